@@ -5,14 +5,17 @@ use std::time::Duration;
 
 use aws_sdk_secretsmanager::Client;
 use aws_sdk_secretsmanager::error::{ProvideErrorMetadata, SdkError};
+use aws_types::SdkConfig;
 use shared::aws::Aws;
 use shared::environment::Environment;
 
 use crate::outcome::Stop;
 
-const TIMEOUT: Duration = Duration::from_secs(10);
+pub const TIMEOUT: Duration = Duration::from_secs(10);
 pub const HOW_TO_SIGN_IN: &str =
     r#"set AWS_REGION and run eval "$(aws configure export-credentials --format env)""#;
+/// A function reads its secrets only when it starts.
+pub const HOW_TO_RESTART: &str = "`make restart STAGE=<stage>`";
 
 /// A call that failed. `action` is its name in IAM.
 pub struct Fault {
@@ -38,6 +41,17 @@ impl From<Fault> for Stop {
 
 pub fn connect(environment: &Environment) -> Result<Aws, Stop> {
     Aws::new(environment).map_err(|error| Stop::usage(format!("{error}; {HOW_TO_SIGN_IN}")))
+}
+
+/// Where a service's calls go. `prefix` is the first label of its host's name.
+pub fn endpoint(config: &SdkConfig, prefix: &str) -> String {
+    let region = config.region().map_or("", AsRef::as_ref);
+    match (config.endpoint_url(), region.split('-').next()) {
+        (Some(url), _) => url.trim_end_matches('/').to_owned(),
+        (None, Some("cn")) => format!("https://{prefix}.{region}.amazonaws.com.cn"),
+        (None, Some("eusc")) => format!("https://{prefix}.{region}.amazonaws.eu"),
+        (None, _) => format!("https://{prefix}.{region}.amazonaws.com"),
+    }
 }
 
 /// Keeps only the error's code, since its message may quote the request.

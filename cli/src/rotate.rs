@@ -45,8 +45,7 @@ impl Rotate {
         let next = self.step.apply(&mut keys).map_err(Stop::refused)?;
         let write = client.put_secret_value().secret_id(id).secret_string(json!(keys).to_string());
         aws::ask("secretsmanager:PutSecretValue", write.send()).await?;
-        let next =
-            format!("Restart the functions by changing their configuration, such as the description. {next}");
+        let next = format!("Restart the functions with {}. {next}", aws::HOW_TO_RESTART);
         Ok(Report::new(
             format!("Updated {id}.\n{next}"),
             json!({"secretId": id, "step": self.step, "next": next}),

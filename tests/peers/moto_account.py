@@ -1,15 +1,26 @@
 """Moto on loopback, holding a `healthy` or a `broken` deployment. Prints its address.
 
-Moto lacks SES's GetAccount and SNS's GetSMSSandboxAccountStatus, never marks an identity as verified for
-sending, and writes DKIM's timestamp in a form that the SDK refuses. Every other answer is Moto's own.
+With `stacks` as a second argument, it also holds the functions of the stacks `right` and `wrong`.
+
+Moto lacks SES's GetAccount and SNS's GetSMSSandboxAccountStatus and ListOriginationNumbers, never marks an
+identity as verified for sending, and writes DKIM's timestamp in a form that the SDK refuses. It checks no
+signature, and says that a function's code is at AWS. Every other answer is Moto's own.
 """
 
+import io
 import json
 import logging
 import sys
 import threading
+import zipfile
 
 import boto3
+from botocore.auth import SigV4Auth
+from botocore.awsrequest import AWSRequest
+from botocore.credentials import Credentials
+from moto.awslambda.exceptions import LambdaClientError
+from moto.awslambda.models import LambdaFunction
+from moto.awslambda.responses import LambdaResponse
 from moto.core import DEFAULT_ACCOUNT_ID
 from moto.core.responses import ActionResult
 from moto.server import ThreadedMotoServer
@@ -25,13 +36,57 @@ url_paths["{0}/v2/email/account$"] = SESV2Response.dispatch
 SESV2Response.get_account = lambda _: json.dumps({"SendingEnabled": True, "ProductionAccessEnabled": healthy})
 SNSResponse.get_sms_sandbox_account_status = lambda _: ActionResult({"IsInSandbox": not healthy})
 
+
+def number(digits, country, status, capability):
+    fields = {"Iso2CountryCode": country, "Status": status, "NumberCapabilities": [capability]}
+    return {"PhoneNumber": digits, **fields}
+
+
+def list_origination_numbers(call):
+    """Each number on the first page is unfit for the United States in one way."""
+    if call._get_param("NextToken"):
+        fit = [number("+18005550100", "US", "Active", "SMS")]
+        return ActionResult({"PhoneNumbers": fit if healthy else []})
+    unfit = [
+        number("+18005550101", "US", "Pending", "SMS"),
+        number("+18005550102", "US", "Active", "VOICE"),
+        number("+16135550103", "CA", "Active", "SMS"),
+    ]
+    return ActionResult({"PhoneNumbers": unfit, "NextToken": "second"})
+
+
+def get_function_if_signed(call, get_function=LambdaResponse.get_function):
+    """Signs the request again with botocore. A session token, if one is sent, must be signed too."""
+    token = call.headers.get("X-Amz-Security-Token")
+    signer = SigV4Auth(Credentials("dummy", "dummy"), "lambda", REGION)
+    names = ["Host", "X-Amz-Date", *(["X-Amz-Security-Token"] if token else [])]
+    request = AWSRequest("GET", call.uri, headers={name: call.headers.get(name, "") for name in names})
+    request.context["timestamp"] = request.headers["X-Amz-Date"]
+    signature = signer.signature(signer.string_to_sign(request, signer.canonical_request(request)), request)
+    if not call.headers.get("Authorization", "").endswith(f"Signature={signature}"):
+        refusal = LambdaClientError("InvalidSignatureException", "The signature does not match.")
+        refusal.code = 403
+        raise refusal
+    return get_function(call)
+
+
+def get_code_from_here(function, get_code=LambdaFunction.get_code):
+    where = {"Bucket": "code", "Key": function.function_name}
+    return get_code(function) | {"Code": {"Location": s3.generate_presigned_url("get_object", where)}}
+
+
+SNSResponse.list_origination_numbers = list_origination_numbers
+LambdaResponse.get_function = get_function_if_signed
+LambdaFunction.get_code = get_code_from_here
+
 logging.getLogger("werkzeug").setLevel(logging.ERROR)
 server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
 server.start()
 url = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
 session = boto3.Session("dummy", "dummy", region_name=REGION)
-dynamodb, secrets, ses, sns = (
-    session.client(name, endpoint_url=url) for name in ["dynamodb", "secretsmanager", "sesv2", "sns"]
+dynamodb, secrets, ses, sns, s3, iam, functions = (
+    session.client(name, endpoint_url=url)
+    for name in ["dynamodb", "secretsmanager", "sesv2", "sns", "s3", "iam", "lambda"]
 )
 
 
@@ -67,6 +122,49 @@ identity = ses_backends[DEFAULT_ACCOUNT_ID][REGION].email_identities[DOMAIN]
 identity.verified_for_sending_status = True
 identity.dkim_attributes.pop("LastKeyGenerationTimestamp", None)
 sns.set_sms_attributes(attributes={"MonthlySpendLimit": "500" if healthy else "1"})
+
+
+def elf(machine):
+    return b"\x7fELF\x02\x01\x01".ljust(16, b"\0") + b"\x03\0" + machine.to_bytes(2, "little") + bytes(44)
+
+
+def deploy(name, architecture, binary, role, variables):
+    package = io.BytesIO()
+    with zipfile.ZipFile(package, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("bootstrap", binary)
+    s3.put_object(Bucket="code", Key=name, Body=package.getvalue())
+    functions.create_function(
+        FunctionName=name,
+        Runtime="provided.al2023",
+        Handler="bootstrap",
+        Role=role,
+        Architectures=[architecture],
+        Code={"S3Bucket": "code", "S3Key": name},
+        Environment={"Variables": variables},
+    )
+
+
+def deploy_stacks():
+    s3.create_bucket(Bucket="code")
+    role = iam.create_role(RoleName="function", AssumeRolePolicyDocument="{}")["Role"]["Arn"]
+    x86_64, arm64, mach_o = elf(62), elf(183), b"\xcf\xfa\xed\xfe".ljust(64, b"\0")
+    variables = {"OTP_TABLE": "codes", "OTP_SECRET_IDS": "root,providers", "OTP_ENV": "staging"}
+    for name in ["otp-request", "otp-verify", "otp-worker", "otp-tasks", "hooks", "admin", "auth"]:
+        deploy(f"right-{name}", "arm64", arm64, role, variables | {"OTP_EMAIL_FROM": f"codes@{DOMAIN}"})
+    for name, architecture, binary in [
+        ("otp-request", "x86_64", x86_64),
+        ("otp-verify", "x86_64", arm64),
+        ("otp-worker", "x86_64", mach_o),
+        ("otp-tasks", "x86_64", x86_64),
+        ("hooks", "x86_64", x86_64),
+        ("twilio-compat", "arm64", x86_64),
+    ]:
+        deploy(f"wrong-{name}", architecture, binary, role, variables | {"OTP_EMAIL_FROM": ""})
+    s3.delete_object(Bucket="code", Key="wrong-hooks")
+
+
+if "stacks" in sys.argv:
+    deploy_stacks()
 
 print(json.dumps(url), flush=True)
 threading.Event().wait()

@@ -10,8 +10,12 @@ use serde_json::{Value, json};
 use crate::commands::{Ran, aws_at, countersign, hanging_up};
 
 async fn doctor(settings: &str, flags: &str, variables: &[(&str, &str)]) -> Ran {
+    doctor_in("GB", settings, flags, variables).await
+}
+
+async fn doctor_in(country: &str, settings: &str, flags: &str, variables: &[(&str, &str)]) -> Ran {
     let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, format!("allowed_countries = [\"GB\"]\n{settings}")).unwrap();
+    std::fs::write(&file, format!("allowed_countries = [\"{country}\"]\n{settings}")).unwrap();
     countersign(format!("doctor --json --config {} {flags}", file.path().display()).trim(), variables).await
 }
 
@@ -57,6 +61,122 @@ async fn a_healthy_account_passes_and_a_wrong_name_is_found() {
     doctor(&format!("webhook.url = {url}"), flags, &variables)
         .await
         .says(1, "OTP_WEBHOOK_SECRET: is not set");
+    doctor(&format!("webhook.url = {url}"), flags, &variables).await.says(1, "make restart STAGE=");
+}
+
+#[tokio::test]
+async fn sms_to_the_united_states_needs_an_active_number_there() {
+    let mut healthy = Peer::start(python("moto_account.py").arg("healthy"));
+    let mut broken = Peer::start(python("moto_account.py").arg("broken"));
+    let (with_number, without) = (healthy.said().await, broken.said().await);
+    let chosen = |number| format!("providers.sns.origination_number = \"{number}\"");
+    for (account, country, settings, expected) in [
+        (&with_number, "US", "", Some("ok")),
+        (&with_number, "US", &chosen("+18005550100"), Some("ok")),
+        (&with_number, "US", &chosen("+18005550101"), Some("problem")),
+        (&with_number, "US", &chosen("+447400123456"), Some("problem")),
+        (&without, "US", &chosen("+18005550199"), Some("warning")),
+        (&without, "US", "", Some("problem")),
+        (&without, "us", "providers.sns.sender_id = \"Acme\"", Some("problem")),
+        (&without, "US", "channels = { sms = [], countries.US.sms = [\"sns\"] }", Some("problem")),
+        (&without, "US", "channels.countries.US.sms = [\"http\"]", None),
+        (&without, "GB", "", None),
+    ] {
+        let ran =
+            doctor_in(country, settings, "--table codes --secret-ids root", &aws_at(text(account))).await;
+        let report = ran.json(if account == &with_number && expected == Some("ok") { 0 } else { 1 });
+        let status = ["ok", "warning", "problem", "unreachable"]
+            .into_iter()
+            .find(|status| checks(&report, status).contains("sns.origination"));
+        assert!(status == expected && !ran.said.contains("AWS refused"), "{country} {settings}: {report}");
+    }
+}
+
+#[tokio::test]
+async fn a_region_without_ses_is_told_from_a_network_fault() {
+    let mut moto = Peer::start(python("moto_account.py").arg("healthy"));
+    let url = moto.said().await;
+    // Bound, so that no other test takes the port, but not listening.
+    let socket = tokio::net::TcpSocket::new_v4().unwrap();
+    socket.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let absent = format!("http://{}", socket.local_addr().unwrap());
+    let (faulty, _task) = hanging_up().await;
+    let ses_at = |ses| [aws_at(text(&url)), vec![("AWS_ENDPOINT_URL_SESV2", ses)]].concat();
+    let no_sender = "--table codes --secret-ids root";
+    let flags = &format!("{no_sender} --email-from codes@countersign.example");
+
+    let ran = doctor("", flags, &ses_at(&absent)).await;
+    assert_eq!(checks(&ran.json(1), "problem"), "ses.region");
+    ran.says(1, "no EmailFrom");
+    let report = doctor("", flags, &ses_at(&faulty)).await.json(3);
+    assert_eq!(checks(&report, "unreachable"), "ses.sandbox ses.identity");
+    let offline = doctor("", flags, &aws_at(&absent)).await.json(3);
+    assert!(checks(&offline, "unreachable").contains("ses.sandbox"), "{offline}");
+
+    assert_eq!(checks(&doctor("", no_sender, &ses_at(&absent)).await.json(0), "warning"), "ses.identity");
+    let no_mail = doctor("channels.email = []", no_sender, &ses_at(&absent)).await;
+    assert_eq!(checks(&no_mail.json(0), "warning"), "");
+}
+
+#[tokio::test]
+async fn each_function_s_binary_must_suit_its_architecture() {
+    let mut moto = Peer::start(python("moto_account.py").args(["healthy", "stacks"]));
+    let url = moto.said().await;
+    let mut variables = aws_at(text(&url));
+    let report = doctor("", "--stack right", &variables).await.json(0);
+    assert_eq!(checks(&report, "ok").matches("architecture").count(), 7, "{report}");
+
+    // The stack has no sender, whatever the shell says.
+    variables.push(("OTP_EMAIL_FROM", "codes@countersign.example"));
+    let ran = doctor("", "--stack wrong", &variables).await;
+    assert_eq!(checks(&ran.json(1), "problem"), ["architecture"; 4].join(" "));
+    assert_eq!(checks(&ran.json(1), "warning"), "ses.identity");
+    for part in [
+        "wrong-otp-request is built for x86_64, and runs on it",
+        "wrong-otp-verify runs on x86_64 but is built for arm64",
+        "wrong-twilio-compat runs on arm64 but is built for x86_64",
+        "wrong-otp-worker has no Linux binary",
+        "wrong-hooks could not be downloaded",
+        "no function wrong-admin",
+        "ARCHITECTURE=x86_64",
+    ] {
+        ran.says(1, part);
+    }
+}
+
+#[tokio::test]
+async fn a_stack_s_name_is_the_whole_command() {
+    let mut moto = Peer::start(python("moto_account.py").args(["healthy", "stacks"]));
+    let url = moto.said().await;
+    let with = |name, value| [aws_at(text(&url)), vec![(name, value)]].concat();
+    let folder = tempfile::tempdir().unwrap();
+    let in_folder = async || {
+        let mut command = command(&binary("countersign"));
+        command.args(["doctor", "--stack", "right"]).envs(with("OTP_TABLE", "stale")).current_dir(&folder);
+        let output = command.output().await.unwrap();
+        let said = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        Ran { exit: output.status.code().unwrap(), said }
+    };
+    in_folder().await.says(2, "--config");
+    std::fs::create_dir(folder.path().join("config")).unwrap();
+    for (file, country, taken) in
+        [("countersign", "GB", "GB"), ("production", "FR", "GB"), ("staging", "DE", "DE")]
+    {
+        let path = folder.path().join(format!("config/{file}.toml"));
+        std::fs::write(path, format!("allowed_countries = [\"{country}\"]")).unwrap();
+        in_folder().await.says(0, &format!("Phones in {taken} may"));
+    }
+    in_folder().await.says(0, "codes@countersign.example is verified");
+    doctor("", "--table other", &with("OTP_STACK", "right")).await.says(1, "no table other");
+    doctor("", "--stack right", &with("AWS_SESSION_TOKEN", "dummy")).await.says(0, "right-otp-request");
+
+    doctor("", "--stack lost", &aws_at(text(&url))).await.says(1, "no function lost-otp-request");
+    doctor("", "--stack a/b", &aws_at(text(&url))).await.says(2, "a stack's name");
+    let mistyped = doctor("", "--stack right", &with("AWS_SECRET_ACCESS_KEY", "mistyped")).await;
+    mistyped.says(1, "AWS refused lambda:GetFunction: InvalidSignatureException");
+    let (silent, _task) = hanging_up().await;
+    let report = doctor("", "--stack right", &with("AWS_ENDPOINT_URL_LAMBDA", &silent)).await.json(3);
+    assert_eq!(checks(&report, "unreachable"), "stack");
 }
 
 #[tokio::test]

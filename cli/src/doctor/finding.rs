@@ -26,6 +26,12 @@ pub struct Finding {
     fix: Option<String>,
 }
 
+impl Finding {
+    pub fn had_no_reply(&self) -> bool {
+        self.status == Status::Unreachable
+    }
+}
+
 /// The name of a check, which stays the same for scripts to rely on.
 #[derive(Clone, Copy)]
 pub struct Check(pub &'static str);

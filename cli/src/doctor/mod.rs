@@ -1,10 +1,14 @@
 //! `countersign doctor`: why a deployment's codes would not arrive. It only reads.
 
+mod architecture;
 mod finding;
+mod lambda;
+mod origination;
 mod providers;
 mod secrets;
 mod ses;
 mod sns;
+mod stack;
 mod table;
 mod telegram;
 
@@ -19,23 +23,28 @@ use crate::outcome::{Outcome, Stop};
 use crate::terminal::cell;
 use crate::{aws, config};
 use finding::{Check, Finding};
+use lambda::Lambda;
 
+// `clap` does not read the variables behind most flags, because a stack's values come between the two.
 #[derive(clap::Args)]
 pub struct Doctor {
-    /// The DynamoDB table.
-    #[arg(long, env = "OTP_TABLE")]
+    /// The stack. Its functions are checked, and supply whatever the flags below do not.
+    #[arg(long, env = "OTP_STACK", value_name = "NAME")]
+    stack: Option<String>,
+    /// The DynamoDB table. [env: OTP_TABLE]
+    #[arg(long)]
     table: Option<String>,
-    /// The secrets in Secrets Manager, with commas between. Without it, secrets come from the environment.
-    #[arg(long, env = "OTP_SECRET_IDS", value_name = "IDS")]
+    /// The secrets in Secrets Manager, with commas between. Without it, secrets come from the environment. [env: OTP_SECRET_IDS]
+    #[arg(long, value_name = "IDS")]
     secret_ids: Option<String>,
-    /// The settings file that was deployed.
-    #[arg(long, env = "OTP_CONFIG", value_name = "FILE")]
+    /// The settings file that was deployed. [env: OTP_CONFIG]
+    #[arg(long, value_name = "FILE")]
     config: Option<String>,
-    /// The sender of e-mail.
-    #[arg(long, env = "OTP_EMAIL_FROM", value_name = "ADDRESS")]
+    /// The sender of e-mail. [env: OTP_EMAIL_FROM]
+    #[arg(long, value_name = "ADDRESS")]
     email_from: Option<String>,
-    /// The deployment's address.
-    #[arg(long, env = "OTP_PUBLIC_URL", value_name = "URL")]
+    /// The deployment's address. [env: OTP_PUBLIC_URL]
+    #[arg(long, value_name = "URL")]
     public_url: Option<String>,
     /// Examine the `countersign dev` at this address. Every other setting then comes from it.
     #[arg(long, value_name = "URL")]
@@ -46,13 +55,32 @@ impl Doctor {
     pub async fn run(self, shell: &Environment) -> Outcome {
         let mut environment = match &self.dev {
             Some(url) => of_dev_server(url).await?,
-            None => self.over(shell),
+            None => shell.clone(),
         };
-        let table = environment
-            .get("OTP_TABLE")
-            .ok_or_else(|| Stop::usage("name the table with --table or OTP_TABLE"))?;
+        let mut findings = Vec::new();
+        if let Some(name) = self.stack() {
+            stack::check_name(name)?;
+            let lambda = Lambda::new(&aws::connect(&environment)?)?;
+            match stack::load(&lambda, name, &mut environment).await {
+                Ok(finding) => findings.push(finding),
+                // Every other check would look at the wrong deployment, or at none.
+                Err(finding) => return Ok(finding::report(&[finding])),
+            }
+            if self.config.is_none() && environment.get("OTP_CONFIG").is_none() {
+                environment.set("OTP_CONFIG", stack::settings_file(&environment)?);
+            }
+            findings.extend(architecture::examine(&lambda, name).await);
+        }
+        if self.dev.is_none() {
+            self.put_flags_in(&mut environment);
+        }
+        let table = environment.get("OTP_TABLE").ok_or_else(|| {
+            Stop::usage("name the stack with --stack, or the table with --table or OTP_TABLE")
+        })?;
         let aws = aws::connect(&environment)?;
-        let mut findings = table::examine(&aws, table).await;
+        let of_table = table::examine(&aws, table).await;
+        let aws_answers = !of_table.iter().all(Finding::had_no_reply);
+        findings.extend(of_table);
         let secrets_were_read = secrets::load(&aws, &mut environment, &mut findings).await;
         // Nothing is hashed or signed here, and a bad root key should not hide every other finding.
         environment.set("OTP_SECRET", config::PLACEHOLDER);
@@ -60,7 +88,7 @@ impl Doctor {
         let engine = Engine::start(environment, Arc::new(SystemClock)).await?;
 
         findings.push(countries(&engine));
-        findings.extend(ses::examine(&engine).await);
+        findings.extend(ses::examine(&engine, aws_answers).await);
         findings.extend(sns::examine(&engine).await);
         // Otherwise each of these would report a secret as missing that may well be there.
         if secrets_were_read {
@@ -71,8 +99,11 @@ impl Doctor {
         Ok(finding::report(&findings))
     }
 
-    fn over(&self, shell: &Environment) -> Environment {
-        let mut environment = shell.clone();
+    fn stack(&self) -> Option<&str> {
+        self.stack.as_deref().filter(|name| !name.is_empty() && self.dev.is_none())
+    }
+
+    fn put_flags_in(&self, environment: &mut Environment) {
         for (name, value) in [
             ("OTP_TABLE", &self.table),
             ("OTP_SECRET_IDS", &self.secret_ids),
@@ -80,9 +111,10 @@ impl Doctor {
             ("OTP_EMAIL_FROM", &self.email_from),
             ("OTP_PUBLIC_URL", &self.public_url),
         ] {
-            environment.set(name, value.clone().unwrap_or_default());
+            if let Some(value) = value {
+                environment.set(name, value);
+            }
         }
-        environment
     }
 }
 
@@ -131,7 +163,7 @@ fn start_up(engine: &Arc<Engine>) -> Finding {
 /// `name` is a secret, or a key of the settings file.
 fn how_to_set(name: &str) -> String {
     match config::SECRETS.contains(&name) {
-        true => format!("Set {name} in the providers' secret, and restart the functions."),
+        true => format!("Set {name} in the providers' secret, and run {}.", aws::HOW_TO_RESTART),
         false => format!("Mend {name} in the settings file, and deploy."),
     }
 }

@@ -5,7 +5,7 @@ use shared::environment::Environment;
 use shared::keyring::Keyring;
 
 use super::finding::{Check, Finding};
-use crate::aws::{read_secret, secrets_manager};
+use crate::aws::{HOW_TO_RESTART, read_secret, secrets_manager};
 use crate::config::SECRETS;
 
 /// Puts the deployment's secrets in `environment`. Gives whether all could be read.
@@ -55,7 +55,7 @@ fn root_key(environment: &Environment) -> Finding {
         Err(error) => check.problem(
             format!("No function will start: {error}."),
             format!(
-                "Name the root secret with --secret-ids, and give {} in it 32 or more random characters.",
+                "Name the root secret with --secret-ids, give {} in it 32 or more random characters, and run {HOW_TO_RESTART}.",
                 error.name
             ),
         ),

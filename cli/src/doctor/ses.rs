@@ -1,15 +1,19 @@
-//! SES: the sandbox, the sender's identity and DKIM.
+//! SES: whether the region has it, the sandbox, the sender's identity and DKIM.
 
 use aws_sdk_sesv2::Client;
 use aws_sdk_sesv2::operation::get_email_identity::GetEmailIdentityOutput as Identity;
 use aws_sdk_sesv2::types::DkimStatus;
+use aws_types::SdkConfig;
 use shared::engine::Engine;
 use shared::settings::ProviderName;
+use tokio::net::TcpStream;
+use url::Url;
 
 use super::finding::{Check, Finding};
-use crate::aws::{Fault, ask};
+use crate::aws::{Fault, TIMEOUT, ask, endpoint};
 
-pub async fn examine(engine: &Engine) -> Vec<Finding> {
+/// `aws_answers` is whether another service in the region has replied.
+pub async fn examine(engine: &Engine, aws_answers: bool) -> Vec<Finding> {
     if !engine.settings.channels.uses(ProviderName::Ses) {
         return Vec::new();
     }
@@ -17,12 +21,23 @@ pub async fn examine(engine: &Engine) -> Vec<Finding> {
     let fix = "Set the stack's EmailFrom, and pass the same with --email-from.";
     let sender = match delivery::ses_sender(engine) {
         Ok(Some(sender)) => sender,
-        Ok(None) => return vec![check.warning("No sender is named, so SES sends nothing.", fix)],
+        Ok(None) => {
+            let fix = format!("{fix} To do without mail, set channels.email = [].");
+            return vec![check.warning("No sender is named, so SES sends nothing.", fix)];
+        }
         Err(error) => return vec![check.problem(error, fix)],
     };
     let domain = sender.rsplit('@').next().unwrap_or_default();
-    let client = Client::new(&engine.aws.config("SESV2"));
-    let mut findings = vec![account(&client).await];
+    let config = engine.aws.config("SESV2");
+    let client = Client::new(&config);
+    let account = account(&client).await;
+    if aws_answers
+        && account.had_no_reply()
+        && let Some(absence) = absence(&config).await
+    {
+        return vec![absence];
+    }
+    let mut findings = vec![account];
     match verified_identities(&client, &sender, domain).await {
         Ok(identities) if identities.is_empty() => findings.push(check.problem(
             format!("Neither {sender} nor its domain is verified in this region, so SES refuses every mail."),
@@ -32,6 +47,20 @@ pub async fn examine(engine: &Engine) -> Vec<Finding> {
         Err(fault) => findings.push(check.failed(fault)),
     }
     findings
+}
+
+/// Where AWS has no SES, there is no host to connect to. A time-out or a dropped connection is the network's
+/// doing. A list of regions would go stale as AWS adds them.
+async fn absence(config: &SdkConfig) -> Option<Finding> {
+    let url = Url::parse(&endpoint(config, "email")).ok()?;
+    let (host, region) = (url.host_str()?, config.region()?);
+    let connecting = TcpStream::connect(format!("{host}:{}", url.port_or_known_default()?));
+    tokio::time::timeout(TIMEOUT, connecting).await.ok()?.err()?;
+    Some(Check("ses.region").problem(
+        format!("{region} seems to have no SES: DynamoDB answers there, but nothing is at {host}."),
+        "Deploy with no EmailFrom, and set channels.email to [\"smtp\"], or to [] for no mail. Or deploy in a region that has SES. \
+         If AWS lists SES in this one, check your DNS and firewall.",
+    ))
 }
 
 async fn account(client: &Client) -> Finding {

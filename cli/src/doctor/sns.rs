@@ -5,6 +5,7 @@ use shared::engine::Engine;
 use shared::settings::ProviderName;
 
 use super::finding::{Check, Finding};
+use super::origination;
 use crate::aws::ask;
 
 /// What a new account may spend in a month, in US dollars.
@@ -16,7 +17,9 @@ pub async fn examine(engine: &Engine) -> Vec<Finding> {
         return Vec::new();
     }
     let client = Client::new(&engine.aws.config("SNS"));
-    vec![sandbox(&client).await, spend_limit(&client).await]
+    let mut findings = vec![sandbox(&client).await, spend_limit(&client).await];
+    findings.extend(origination::examine(engine, &client).await);
+    findings
 }
 
 async fn sandbox(client: &Client) -> Finding {

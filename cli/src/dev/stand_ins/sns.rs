@@ -24,6 +24,12 @@ pub fn call(dev: &Dev, headers: &HeaderMap, body: &[u8]) -> Response {
             action,
             "<attributes><entry><key>MonthlySpendLimit</key><value>1000</value></entry></attributes>",
         ),
+        action @ "ListOriginationNumbers" => answer(
+            action,
+            "<PhoneNumbers><member><PhoneNumber>+18005550100</PhoneNumber><Status>Active</Status>\
+             <Iso2CountryCode>US</Iso2CountryCode><NumberCapabilities><member>SMS</member></NumberCapabilities>\
+             </member></PhoneNumbers>",
+        ),
         _ => refuse(StatusCode::BAD_REQUEST, "InvalidAction"),
     }
 }
