@@ -28,6 +28,9 @@ fn client() -> Result<&'static Client, Failure> {
             .tls_backend_preconfigured(shared::tls::config())
             .redirect(redirect::Policy::none())
             .no_proxy()
+            // A kept connection can die while Lambda has the process frozen, and a send is not safe to repeat.
+            .pool_max_idle_per_host(0)
+            .retry(reqwest::retry::never())
             .timeout(TIMEOUT)
             .user_agent("countersign")
             .build()

@@ -13,10 +13,11 @@ use aws_smithy_types::error::display::DisplayErrorContext;
 use aws_smithy_types::retry::RetryConfig;
 use aws_smithy_types::timeout::TimeoutConfig;
 use aws_types::SdkConfig;
+use aws_types::origin::Origin;
 use futures_util::future::try_join_all;
 
 use crate::StartError;
-use crate::aws_http::Dialler;
+use crate::aws_http::{Connections, Dialler};
 use crate::environment::Environment;
 
 /// Names the Secrets Manager secrets, separated by commas. Each is a JSON object of variables.
@@ -46,7 +47,6 @@ impl Aws {
             .region(Region::new(region.to_owned()))
             .credentials_provider(SharedCredentialsProvider::new(credentials))
             .identity_cache(IdentityCache::no_cache())
-            .http_client(dialler.client())
             .stalled_stream_protection(StalledStreamProtectionConfig::disabled())
             // Each caller retries and times out for itself: only it knows whether a repeat is safe.
             .retry_config(RetryConfig::disabled())
@@ -60,7 +60,11 @@ impl Aws {
         let own = self.environment.get(&format!("AWS_ENDPOINT_URL_{service}"));
         let mut config = self.base.to_builder();
         config.set_endpoint_url(own.or(self.environment.get("AWS_ENDPOINT_URL")).map(str::to_owned));
-        config.build()
+        // Unless it is told that someone chose the retry settings, DynamoDB's client puts its own back.
+        config.insert_origin("retry_config", Origin::shared_config());
+        // Only the store's calls can be repeated when a kept connection turns out to be dead.
+        let connections = if service == "DYNAMODB" { Connections::Kept } else { Connections::OneForEachCall };
+        config.http_client(self.dialler.client(connections)).build()
     }
 
     /// Begins the handshake that the first call to DynamoDB would wait for. Where the SDK chooses another

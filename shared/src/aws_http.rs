@@ -1,6 +1,9 @@
 //! The connections under the AWS SDK, whose own client can neither take our TLS settings nor connect early.
+//!
+//! Lambda freezes the process between calls, and a connection can die meanwhile with no sign. A request
+//! written to it gets a reset or silence, and neither says whether the request arrived.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use aws_smithy_runtime_api::client::http::{
@@ -21,6 +24,8 @@ use tower::{BoxError, Service, ServiceExt};
 
 /// A server soon drops a connection on which nothing has been asked.
 const EARLY_CONNECTION_LIFE: Duration = Duration::from_secs(3);
+/// Under the minute after which servers and load balancers commonly drop an idle connection.
+const KEPT_CONNECTION_LIFE: Duration = Duration::from_secs(50);
 
 type Https = HttpsConnector<connect::HttpConnector>;
 type Connected = Result<<Https as Service<Uri>>::Response, BoxError>;
@@ -38,8 +43,21 @@ struct Early {
     task: JoinHandle<Connected>,
 }
 
-#[derive(Debug)]
-struct Connector(Client<Dialler, SdkBody>);
+#[derive(Clone, Copy, Debug)]
+pub enum Connections {
+    Kept,
+    OneForEachCall,
+}
+
+#[derive(Clone)]
+struct Connector {
+    dialler: Dialler,
+    connections: Connections,
+    pool: Arc<Mutex<Option<Client<Dialler, SdkBody>>>>,
+}
+
+/// A call with no reply yet. If it ends so, the pool goes: what killed one connection killed its neighbours.
+struct Unanswered(Option<Connector>);
 
 impl Dialler {
     pub fn new() -> Self {
@@ -58,9 +76,9 @@ impl Dialler {
         }
     }
 
-    pub fn client(&self) -> SharedHttpClient {
-        let client = Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(self.clone());
-        let connector = SharedHttpConnector::new(Connector(client));
+    pub fn client(&self, connections: Connections) -> SharedHttpClient {
+        let connector =
+            SharedHttpConnector::new(Connector { dialler: self.clone(), connections, pool: Arc::default() });
         http_client_fn(move |_, _| connector.clone())
     }
 
@@ -89,14 +107,52 @@ impl Service<Uri> for Dialler {
     }
 }
 
+impl Connector {
+    fn client(&self) -> Client<Dialler, SdkBody> {
+        let mut pool = self.pool.lock().unwrap_or_else(PoisonError::into_inner);
+        let client = pool.get_or_insert_with(|| {
+            Client::builder(TokioExecutor::new())
+                .pool_timer(TokioTimer::new())
+                .pool_idle_timeout(KEPT_CONNECTION_LIFE)
+                .pool_max_idle_per_host(match self.connections {
+                    Connections::Kept => usize::MAX,
+                    Connections::OneForEachCall => 0,
+                })
+                .build(self.dialler.clone())
+        });
+        client.clone()
+    }
+}
+
+impl std::fmt::Debug for Connector {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.connections.fmt(formatter)
+    }
+}
+
 impl HttpConnector for Connector {
     fn call(&self, request: HttpRequest) -> HttpConnectorFuture {
-        let client = self.0.clone();
+        let (client, mut unanswered) = (self.client(), Unanswered(Some(self.clone())));
         HttpConnectorFuture::new(async move {
             let request = request.try_into_http1x().map_err(|error| ConnectorError::user(error.into()))?;
             let response = client.request(request).await.map_err(|error| ConnectorError::io(error.into()))?;
+            unanswered.answered();
             HttpResponse::try_from(response.map(SdkBody::from_body_1_x))
                 .map_err(|error| ConnectorError::other(error.into(), None))
         })
+    }
+}
+
+impl Unanswered {
+    fn answered(&mut self) {
+        self.0 = None;
+    }
+}
+
+impl Drop for Unanswered {
+    fn drop(&mut self) {
+        if let Some(connector) = &self.0 {
+            connector.pool.lock().unwrap_or_else(PoisonError::into_inner).take();
+        }
     }
 }

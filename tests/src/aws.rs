@@ -36,6 +36,8 @@ pub struct AwsCall {
     /// Such as `UpdateItem`, `Publish` or `SendEmail`.
     pub operation: String,
     pub body: String,
+    /// The SDK's own count of its tries.
+    pub attempt: String,
 }
 
 struct Rule {
@@ -135,11 +137,10 @@ async fn relay(State(shared): State<Arc<Shared>>, uri: Uri, headers: HeaderMap, 
         Some(rule.fault)
     });
     if is_watched {
-        shared
-            .calls
-            .lock()
-            .unwrap()
-            .push(AwsCall { operation: operation.clone(), body: String::from_utf8_lossy(&body).into() });
+        let attempt = headers["amz-sdk-request"].to_str().unwrap().to_owned();
+        let call =
+            AwsCall { operation: operation.clone(), body: String::from_utf8_lossy(&body).into(), attempt };
+        shared.calls.lock().unwrap().push(call);
     }
     if let Some(response) = fault.and_then(|fault| refusal(fault, &operation, &body)) {
         return response;

@@ -52,13 +52,18 @@ impl Carriers {
 
     /// `settings`, in which `CARRIERS` stands for this server, with every provider set up to call it.
     pub fn setup(&self, settings: &str) -> Setup {
+        Self::setup_at(&self.server.url, settings)
+    }
+
+    /// For a relay in front of this server.
+    pub fn setup_at(url: &str, settings: &str) -> Setup {
         let providers = r#"
             [providers]
             twilio = { account_sid = "AC1", from = "+12015550123", content_sid = "HXen", content_sids = { es = "HXes" }, base_url = "CARRIERS" }
             twilio_verify = { service_sid = "VA1", base_url = "CARRIERS/" }
             meta = { phone_number_id = "106", template = "code", languages = ["en_US", "es_ES"], base_url = "CARRIERS/v23.0" }
             http = { base_url = "CARRIERS/http" }"#;
-        Setup::new(&format!("{settings}\n{providers}").replace("CARRIERS", &self.server.url))
+        Setup::new(&format!("{settings}\n{providers}").replace("CARRIERS", url))
             .variable("TWILIO_AUTH_TOKEN", TWILIO_TOKEN)
             .variable("WHATSAPP_TOKEN", META_TOKEN)
             .variable("WHATSAPP_APP_SECRET", META_APP_SECRET)

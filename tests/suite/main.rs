@@ -6,6 +6,7 @@ mod bad_input;
 mod certificates;
 mod codes;
 mod commands;
+mod connections;
 mod delivery;
 mod dev_server;
 mod doctor;

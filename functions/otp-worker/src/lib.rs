@@ -1,11 +1,12 @@
 //! Runs jobs: at once when the table's stream brings a new one, and each minute for those that are due.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use delivery::Post;
 use delivery::standard_webhook::Endpoint;
 use delivery::telegram::Bot;
-use futures_util::future::join_all;
+use futures_util::{StreamExt, stream};
 use serde_json::{Value, json};
 use shared::clock::{HOUR, Timestamp};
 use shared::engine::Engine;
@@ -14,6 +15,11 @@ use shared::rules::job::{Job, Task};
 use shared::rules::target::Target;
 use shared::store::{Key, StoreError, jobs, targets};
 use shared::{StartError, log};
+
+/// Each job holds a connection or two, and the function is small.
+const JOBS_AT_ONCE: usize = 25;
+/// The slowest job that starts by then still ends within the function's time. The rest wait for a sweep.
+const LATEST_START: Duration = Duration::from_secs(8);
 
 pub struct Worker {
     engine: Arc<Engine>,
@@ -51,23 +57,37 @@ impl Worker {
     pub async fn handle(&self, request_id: &str, event: &Value) -> Result<Value, StoreError> {
         let Some(records) = event["Records"].as_array() else {
             let due = self.engine.store.due_jobs(self.engine.now()).await?;
-            join_all(due.iter().map(|key| self.run_logged(request_id, key))).await;
-            return Ok(json!({"swept": due.len()}));
+            let swept = due.len();
+            self.run_all(request_id, due.into_iter().enumerate().collect()).await;
+            return Ok(json!({"swept": swept}));
         };
-        let failures = join_all(records.iter().map(async |record| {
-            let partition =
-                record["dynamodb"]["Keys"]["pk"]["S"].as_str().filter(|_| record["eventName"] == "INSERT")?;
-            let done = self.run_logged(request_id, &Key::job_in_partition(partition)?).await;
-            (!done).then(|| json!({"itemIdentifier": record["dynamodb"]["SequenceNumber"]}))
-        }))
-        .await;
+        let new_job = |record: &Value| {
+            let partition = record["dynamodb"]["Keys"]["pk"]["S"].as_str()?;
+            Key::job_in_partition(partition).filter(|_| record["eventName"] == "INSERT")
+        };
+        let jobs = records.iter().enumerate().filter_map(|(place, record)| Some((place, new_job(record)?)));
+        let failed = self.run_all(request_id, jobs.collect()).await;
         // Lambda brings everything again from the first failure on, so that part is counted then.
-        let settled = failures.iter().position(Option::is_some).unwrap_or(records.len());
+        let settled = failed.first().copied().unwrap_or(records.len());
         // A gap in a chart is better than holding the stream up.
         if let Err(error) = self.engine.store.add_statistics(&records[..settled]).await {
             log::logged(request_id, "statistics", async { log::note_fault(error) }, |()| "unavailable").await;
         }
-        Ok(json!({"batchItemFailures": failures.into_iter().flatten().collect::<Value>()}))
+        let failure =
+            |place: &usize| json!({"itemIdentifier": records[*place]["dynamodb"]["SequenceNumber"]});
+        Ok(json!({"batchItemFailures": failed.iter().map(failure).collect::<Value>()}))
+    }
+
+    /// Takes jobs with their places in the batch, and gives the places of those that failed, in order.
+    async fn run_all(&self, request_id: &str, jobs: Vec<(usize, Key)>) -> Vec<usize> {
+        let began = Instant::now();
+        let run = |(place, key): (usize, Key)| async move {
+            (began.elapsed() < LATEST_START && !self.run_logged(request_id, &key).await).then_some(place)
+        };
+        let outcomes: Vec<_> = stream::iter(jobs).map(run).buffer_unordered(JOBS_AT_ONCE).collect().await;
+        let mut failed: Vec<usize> = outcomes.into_iter().flatten().collect();
+        failed.sort_unstable();
+        failed
     }
 
     async fn run_logged(&self, request_id: &str, key: &Key) -> bool {

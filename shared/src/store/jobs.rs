@@ -68,12 +68,15 @@ impl Store {
         Ok(stored.get::<Lease>(&Key::job(&job.id))?.is_some_and(|lease| lease.holder == Some(holder)))
     }
 
-    /// The longest overdue, up to a limit.
+    /// The longest overdue first, up to a limit.
     pub async fn due_jobs(&self, now: Timestamp) -> Result<Vec<Key>, StoreError> {
         let shards = (0..SHARDS.into()).map(|shard| {
             let listing = Listing::between(due_partition(shard), "0", sortable(now));
             self.list(listing.in_index(BY_TIME).at_most(SWEPT_FROM_EACH_SHARD))
         });
-        Ok(try_join_all(shards).await?.iter().flat_map(|page| page.keys()).collect())
+        let pages = try_join_all(shards).await?;
+        let mut due: Vec<_> = pages.iter().flat_map(|page| page.entries(BY_TIME.sort_attribute)).collect();
+        due.sort_by_key(|(at, _)| *at);
+        Ok(due.into_iter().map(|(_, key)| key).collect())
     }
 }
