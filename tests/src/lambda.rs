@@ -32,6 +32,12 @@ pub fn event(name: &str) -> Value {
     serde_json::from_slice(&std::fs::read(repository().join("events").join(name)).unwrap()).unwrap()
 }
 
+/// The sample bounce, about `address`.
+pub fn bounce_of(address: &str) -> Value {
+    let sample = event("hooks-ses-bounce.json").to_string();
+    serde_json::from_str(&sample.replace("bounce@simulator.amazonses.com", address)).unwrap()
+}
+
 impl Lambda {
     pub async fn start(name: &str, variables: &BTreeMap<String, String>) -> Self {
         let ((events, next_event), (result, results)) = (mpsc::channel(1), mpsc::channel(1));

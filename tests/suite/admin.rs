@@ -140,7 +140,7 @@ async fn a_story_has_everything_but_the_code_and_a_challenge_can_be_cancelled() 
 async fn unlock_lifts_a_lock_and_a_suppression_and_erase_leaves_no_trace() {
     let app = TestApp::with("limits.lock_after_failures = 1").await;
     app.guess(&app.send(EMAIL, "signup").await.id, "0").await;
-    Lambda::start("hooks", &app.variables).await.invoke(event("hooks-ses-bounce.json")).await;
+    Lambda::start("hooks", &app.variables).await.invoke(bounce_of(EMAIL)).await;
     app.request(about(EMAIL, "login")).await.refused(429, "OTP_LOCKED");
     let standing = &admin(&app, "challenges/search", json!({"target": EMAIL})).await.ok()["standing"];
     assert!(

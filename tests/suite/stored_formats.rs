@@ -118,7 +118,7 @@ async fn export_every_kind_of_item() {
     // The worker does not run from here on, so each kind of job stays in the table.
     app.verify(with(about("+447400100002", "signup"), "code", by_twilio)).await.ok();
     app.request(about("queued@example.com", "queued")).await.ok();
-    Lambda::start("hooks", &app.variables).await.invoke(event("hooks-ses-bounce.json")).await;
+    Lambda::start("hooks", &app.variables).await.invoke(bounce_of(EMAIL)).await;
     app.change(&tokens, json!({"password": OTHER_PASSWORD})).await.ok();
     let link = app.call("POST", "/api/v1/portal/link-telegram").bearer(access(&tokens)).await.ok();
     carriers.answer("telegram", 429, json!({"parameters": {"retry_after": 30}}));
