@@ -17,6 +17,7 @@ mod languages;
 mod limits;
 mod model;
 mod providers;
+mod proxy;
 mod pumping;
 mod races;
 mod receipts;

@@ -7,8 +7,9 @@ use std::path::Path;
 use shared::environment::Environment;
 use shared::{StartError, random};
 
-const GENERATED: [&str; 7] = [
+const GENERATED: [&str; 8] = [
     "OTP_SECRET",
+    "OTP_PROXY_KEY",
     "OTP_API_KEY",
     "OTP_ADMIN_KEY",
     "OTP_VOICE_KEY",
@@ -85,9 +86,12 @@ fn kept_secrets(data: &Path, fresh: BTreeMap<String, String>) -> std::io::Result
     match options.write(true).create_new(true).open(&path) {
         Ok(mut file) => file.write_all(&serde_json::to_vec_pretty(&fresh)?).map(|()| fresh),
         Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-            serde_json::from_slice(&std::fs::read(path)?).map_err(|_| {
-                std::io::Error::other("secrets.json is damaged; delete it to have new secrets made")
-            })
+            let kept: BTreeMap<String, String> =
+                serde_json::from_slice(&std::fs::read(path)?).map_err(|_| {
+                    std::io::Error::other("secrets.json is damaged; delete it to have new secrets made")
+                })?;
+            // A file from an earlier release may lack a key.
+            Ok(fresh.into_iter().chain(kept).collect())
         }
         Err(error) => Err(error),
     }

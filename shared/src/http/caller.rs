@@ -1,6 +1,6 @@
 //! Who is calling. `X-Forwarded-For` is never read: its left end is the caller's own text.
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
@@ -8,10 +8,10 @@ use axum::http::HeaderMap;
 use axum::http::request::Parts;
 
 use super::{Refusal, header_text};
-use crate::Error;
 use crate::engine::{Actor, Engine};
 use crate::error::Problem;
 use crate::rules::history::Caller;
+use crate::{Error, log};
 
 const MAX_USER_AGENT_LENGTH: usize = 256;
 const MAX_LOCALE_LENGTH: usize = 128;
@@ -23,7 +23,7 @@ pub struct Peer {
     pub request_id: String,
 }
 
-/// The person behind a request: the peer, or whom a backend with `OTP_API_KEY` says it calls for.
+/// The person behind a request: the peer, or whom the team's backend or CDN says it calls for.
 pub struct Client {
     pub caller: Caller,
     /// The `Accept-Language` value.
@@ -64,12 +64,11 @@ impl<S: Sync> FromRequestParts<S> for Client {
             engine.is_some_and(|engine| engine.environment.key_matches("OTP_API_KEY", header("x-api-key")));
         let vouched = |name| header(name).filter(|_| is_backend);
         let ip: IpAddr = match vouched("x-client-ip") {
-            Some(text) => text.parse().map_err(|_| Error::bad("X-Client-Ip", Problem::NotAnIp))?,
-            // Callers with no known address share one limit, and don't escape it.
-            None => parts
-                .extensions
-                .get::<Peer>()
-                .and_then(|peer| peer.ip)
+            Some(text) => address(text).ok_or(Error::bad("X-Client-Ip", Problem::NotAnIp))?,
+            None => engine
+                .and_then(|engine| address_from_proxy(engine, &parts.headers))
+                .or(parts.extensions.get::<Peer>().and_then(|peer| peer.ip))
+                // Callers with no known address share one limit, and don't escape it.
                 .unwrap_or(Ipv4Addr::UNSPECIFIED.into()),
         };
         let authorization = header("authorization").and_then(|text| text.split_once(' '));
@@ -85,6 +84,36 @@ impl<S: Sync> FromRequestParts<S> for Client {
             bearer,
         })
     }
+}
+
+/// The address that the team's CDN reports, if the request came through it.
+fn address_from_proxy(engine: &Engine, headers: &HeaderMap) -> Option<IpAddr> {
+    let name = engine.settings.proxy.client_ip_header.as_deref()?;
+    if !engine.environment.key_matches("OTP_PROXY_KEY", header_text(headers, "x-proxy-key")) {
+        return None;
+    }
+    let text = header_text(headers, name).unwrap_or_default();
+    // CloudFront puts a port after IPv6 with no brackets, and the two together can pass for another address.
+    let ip = match name {
+        "cloudfront-viewer-address" => before_port(text).or_else(|| address(text)),
+        _ => address(text),
+    };
+    if ip.is_none() {
+        log::note_fault("proxy.client_ip_header: the proxy sent no single address in it");
+    }
+    ip
+}
+
+/// With or without a port, and with or without brackets.
+fn address(text: &str) -> Option<IpAddr> {
+    let bare = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
+    let with_port = || text.parse::<SocketAddr>().ok().map(|socket| socket.ip());
+    bare.parse().ok().or_else(with_port).or_else(|| before_port(text))
+}
+
+fn before_port(text: &str) -> Option<IpAddr> {
+    let (ip, port) = text.rsplit_once(':')?;
+    port.parse::<u16>().ok().and(ip.parse().ok())
 }
 
 pub fn accept_language(headers: &HeaderMap) -> String {

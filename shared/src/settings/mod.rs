@@ -42,6 +42,7 @@ pub struct Settings {
     pub accounts: Accounts,
     pub telegram: Telegram,
     pub voice: Voice,
+    pub proxy: Proxy,
     /// Target → its fixed code. Both are in normal form once the settings are loaded.
     test_targets: BTreeMap<String, String>,
     /// Language → group → name → template.
@@ -83,6 +84,14 @@ pub struct Voice {
     pub onboarding_agent_id: Option<String>,
     /// For one agent that serves every caller, and so must be given every variable.
     pub all_variables: bool,
+}
+
+/// The team's CDN, which is believed when it sends `OTP_PROXY_KEY`.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Proxy {
+    /// In lower case once the settings are loaded.
+    pub client_ip_header: Option<String>,
 }
 
 fn yes() -> bool {
@@ -157,6 +166,7 @@ impl Default for Settings {
             turnstile: Turnstile::default(),
             telegram: Telegram::default(),
             voice: Voice::default(),
+            proxy: Proxy::default(),
             accounts: Accounts { enabled: true, allow_signup: true },
             test_targets: BTreeMap::new(),
             templates: BTreeMap::new(),

@@ -55,6 +55,9 @@ impl Settings {
             let is_name = !name.is_empty() && name.bytes().all(|c| c.is_ascii_alphanumeric() || c == b'_');
             ensure(is_name, "telegram.bot_username", "must be letters, digits and _, such as acme_bot")?;
         }
+        if let Some(name) = &mut self.proxy.client_ip_header {
+            *name = client_ip_header(name)?;
+        }
         self.check_guard()?;
         self.check_sms()?;
         self.check_turnstile()?;
@@ -194,6 +197,17 @@ fn context(name: &str, policy: &Context) -> Result<(), StartError> {
         "gives {possible} possible codes at this code_length; at least {MIN_POSSIBLE_CODES} are needed"
     );
     ensure(possible >= MIN_POSSIBLE_CODES, key("alphabet"), reason)
+}
+
+fn client_ip_header(name: &str) -> Result<String, StartError> {
+    let (key, name) = ("proxy.client_ip_header", name.trim().to_ascii_lowercase());
+    ensure(is_name(&name, 128), key, "must be a header's name, such as CloudFront-Viewer-Address")?;
+    ensure(
+        !["x-forwarded-for", "forwarded"].contains(&name.as_str()),
+        key,
+        "a caller can add to that header; name one that your CDN overwrites, such as CloudFront-Viewer-Address",
+    )?;
+    Ok(name)
 }
 
 fn is_name(text: &str, longest: usize) -> bool {
