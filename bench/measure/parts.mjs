@@ -2,7 +2,7 @@
 
 const OWNERS = {
   "The AWS SDK": /\baws_(sdk|smithy|sigv4|runtime|types|credential)/,
-  "TLS, and the root certificates": /\b(rustls|tokio_rustls|webpki)(_\w+)?::|countersign_shared::tls::/,
+  "TLS, and the root certificates": /\b(rustls|tokio_rustls|webpki)(_\w+)?::|countersign_runtime::tls::/,
   "HTTP, tokio, axum and Lambda's events": /\b(hyper|tokio|mio|axum|tower|lambda|aws_lambda)(_\w+)?::/,
   "Signing the proof": /\bjsonwebtoken::|keyring::Signer/,
   "Phone numbers": /\brlibphonenumber::/,

@@ -32,7 +32,7 @@ export async function profile(rig, subject, { rounds, calls }) {
       maxBuffer: 2 ** 29,
       stdio: "pipe",
     });
-    if (!script.includes("countersign_shared::")) throw new Error("--profile needs symbols; run `make profile`");
+    if (!script.includes("countersign_runtime::")) throw new Error("--profile needs symbols; run `make profile`");
     for (const stack of String(script)
       .trim()
       .split(/\n\s*\n/)) {

@@ -16,9 +16,9 @@ export const stackThrottle = number("template.yaml", /RequestsPerSecond:\s+Type:
 export const fullBatch = number("template.yaml", /BatchSize: (\d+)\s+(?:#.*\s+)*MaximumBatchingWindow/);
 export const streamFilters = [...read("template.yaml").matchAll(/- Pattern: '(.*)'/g)].map(([, x]) => JSON.parse(x));
 export const shards = {
-  BUDGET: number("shared/src/settings/mod.rs", /shards: (\d+),/),
-  RECENT: number("shared/src/store/keys.rs", /const SHARDS: u\d+ = (\d+)/),
-  STATISTICS: number("shared/src/store/statistics.rs", /const SHARDS: u\d+ = (\d+)/),
+  BUDGET: number("shared/runtime/src/settings/mod.rs", /shards: (\d+),/),
+  RECENT: number("shared/store/src/keys.rs", /const SHARDS: u\d+ = (\d+)/),
+  STATISTICS: number("shared/store/src/statistics.rs", /const SHARDS: u\d+ = (\d+)/),
 };
 
 /** Each folder may be laid out as by `cargo lambda build` or as by `cargo build`. The first match wins. */

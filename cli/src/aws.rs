@@ -6,8 +6,8 @@ use std::time::Duration;
 use aws_sdk_secretsmanager::Client;
 use aws_sdk_secretsmanager::error::{ProvideErrorMetadata, SdkError};
 use aws_types::SdkConfig;
-use shared::aws::Aws;
-use shared::environment::Environment;
+use runtime::aws::Aws;
+use runtime::environment::Environment;
 
 use crate::outcome::Stop;
 

@@ -1,7 +1,7 @@
 //! `countersign request` and `countersign verify`.
 
+use runtime::environment::Environment;
 use serde_json::json;
-use shared::environment::Environment;
 use uuid::Uuid;
 
 use crate::deployment::Address;

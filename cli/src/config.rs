@@ -4,13 +4,13 @@ use std::io::{ErrorKind, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use delivery::Post;
+use delivery::Delivery;
 use otp_worker::Worker;
+use runtime::Runtime;
+use runtime::StartError;
+use runtime::clock::SystemClock;
+use runtime::environment::Environment;
 use serde_json::json;
-use shared::StartError;
-use shared::clock::SystemClock;
-use shared::engine::Engine;
-use shared::environment::Environment;
 
 use crate::outcome::{Outcome, Report, Stop};
 
@@ -68,9 +68,9 @@ pub async fn check(path: &Path, shell: &Environment) -> Outcome {
     {
         environment.set(variable, PLACEHOLDER);
     }
-    let engine = Engine::start(environment, Arc::new(SystemClock)).await?;
-    start_functions(&engine)?;
-    let countries = engine.settings.allowed_countries.as_ref().ok_or_else(countries_unset)?;
+    let runtime = Runtime::start(environment, Arc::new(SystemClock)).await?;
+    start_functions(&runtime)?;
+    let countries = runtime.settings.allowed_countries.as_ref().ok_or_else(countries_unset)?;
     let phones = match countries.is_empty() {
         true => "No country is allowed, so only e-mail will work.".to_owned(),
         false => format!("Phones in {} may be sent a code.", countries.join(", ")),
@@ -81,11 +81,11 @@ pub async fn check(path: &Path, shell: &Environment) -> Outcome {
     ))
 }
 
-/// What the functions build on top of the engine.
-pub(crate) fn start_functions(engine: &Arc<Engine>) -> Result<(), StartError> {
-    Worker::new(engine, &Post::new(engine)?)?;
+/// What the functions build on top of the runtime.
+pub(crate) fn start_functions(runtime: &Arc<Runtime>) -> Result<(), StartError> {
+    Worker::new(runtime, &Delivery::new(runtime)?)?;
     // Even with Telegram off: a token added later turns it on.
-    hooks::telegram::phrases(&engine.settings).map(drop)
+    hooks::telegram::phrases(&runtime.settings).map(drop)
 }
 
 pub(crate) fn countries_unset() -> StartError {

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use reqwest::header::{HeaderMap, HeaderValue};
 use reqwest::{Client, Method, redirect};
+use runtime::settings::{ServiceUrl, is_loopback};
 use serde_json::{Value, json};
-use shared::settings::{ServiceUrl, is_loopback};
 use url::Url;
 
 use crate::outcome::{Exit, Stop};

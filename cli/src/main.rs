@@ -5,9 +5,9 @@ use clap::{Parser, Subcommand};
 use countersign::dev::{DevServer, Options};
 use countersign::outcome::{self, Outcome, Report, Stop};
 use countersign::{codes, config, doctor, openapi, prune, rotate, support, telegram};
+use runtime::StartError;
+use runtime::environment::Environment;
 use serde_json::json;
-use shared::StartError;
-use shared::environment::Environment;
 
 /// One-time codes for phone numbers and e-mail addresses.
 #[derive(Parser)]
@@ -123,7 +123,7 @@ async fn dev(
     data: Option<PathBuf>,
     as_json: bool,
 ) -> Result<(), StartError> {
-    shared::log::init(std::io::stderr);
+    runtime::log::init(std::io::stderr);
     let environment = countersign::dev::inheritable(&Environment::from_process());
     let server = DevServer::start(Options {
         port,

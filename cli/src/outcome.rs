@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::process::ExitCode;
 
+use runtime::StartError;
 use serde_json::{Value, json};
-use shared::StartError;
 
 use crate::terminal;
 

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use dynoxide::Database;
 use dynoxide::errors::DynoxideError;
+use rules::time::Timestamp;
+use runtime::clock::{Clock, SystemClock};
 use serde_json::{Value, from_value, json};
-use shared::clock::{Clock, SystemClock, Timestamp};
 
 use crate::outcome::{Outcome, Report, Stop};
 

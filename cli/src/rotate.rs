@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use aws_sdk_secretsmanager::Client;
+use runtime::environment::Environment;
+use runtime::random;
 use serde_json::json;
-use shared::environment::Environment;
-use shared::random;
 
 use crate::aws;
 use crate::outcome::{Outcome, Report, Stop};

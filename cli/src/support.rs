@@ -1,7 +1,7 @@
 //! Support's look-ups and actions, over the admin routes.
 
+use runtime::environment::Environment;
 use serde_json::{Value, json};
-use shared::environment::Environment;
 use uuid::Uuid;
 
 use crate::deployment::{Address, Deployment};

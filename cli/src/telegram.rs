@@ -1,10 +1,10 @@
 //! `countersign telegram set-webhook`.
 
 use delivery::telegram::Bot;
+use runtime::StartError;
+use runtime::environment::Environment;
+use runtime::settings::Settings;
 use serde_json::{Value, json};
-use shared::StartError;
-use shared::environment::Environment;
-use shared::settings::Settings;
 
 use crate::outcome::Stop;
 

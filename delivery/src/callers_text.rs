@@ -1,6 +1,6 @@
 //! Makes a caller's text safe to show in a message that bears the operator's name.
 
-use shared::rules::typed;
+use rules::typed;
 
 /// One line of words and amounts, from which no app can make a link.
 ///

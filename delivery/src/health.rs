@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
-use shared::clock::{MINUTE, Timestamp};
-use shared::rules::history::Route;
+use rules::history::Route;
+use rules::time::{MINUTE, Timestamp};
 
 const FAILURES_IN_A_ROW: u32 = 3;
 const REST: u32 = MINUTE;

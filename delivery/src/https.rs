@@ -4,10 +4,9 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 use reqwest::{Client, RequestBuilder, StatusCode, header, redirect};
+use rules::history::{Failure, FailureKind};
+use rules::time::Timestamp;
 use serde_json::Value;
-use shared::clock::Timestamp;
-use shared::http::header_text;
-use shared::rules::history::{Failure, FailureKind};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_REPLY_BYTES: usize = 64 * 1024;
@@ -25,7 +24,7 @@ fn client() -> Result<&'static Client, Failure> {
     // A redirect could carry a code to a host that nobody chose.
     let build = || {
         Client::builder()
-            .tls_backend_preconfigured(shared::tls::config())
+            .tls_backend_preconfigured(runtime::tls::config())
             .redirect(redirect::Policy::none())
             .no_proxy()
             // A kept connection can die while Lambda has the process frozen, and a send is not safe to repeat.
@@ -63,7 +62,10 @@ pub async fn exchange(request: RequestBuilder) -> Result<Answer, Failure> {
     Ok(Answer {
         status: response.status(),
         body: serde_json::from_slice(&bytes).unwrap_or_default(),
-        retry_after: header_text(response.headers(), header::RETRY_AFTER.as_str()).map(str::to_owned),
+        retry_after: response
+            .headers()
+            .get(header::RETRY_AFTER)
+            .and_then(|value| Some(value.to_str().ok()?.trim().to_owned())),
     })
 }
 

@@ -16,13 +16,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use shared::engine::courier::{Courier, DELIVERY_TIME, Order};
-use shared::engine::{Ask, Engine};
-use shared::log::Metric;
-use shared::rules::history::{Failure, FailureKind, Handover, Route};
-use shared::rules::target::{Channel, Target};
-use shared::settings::ProviderName;
-use shared::{Error, StartError, log};
+use rules::history::{Failure, FailureKind, ProviderResult, Route};
+use rules::target::{Channel, Target};
+use runtime::Runtime;
+use runtime::StartError;
+use runtime::log;
+use runtime::log::Metric;
+use runtime::sender::{BotCheck, CodeToSend, DELIVERY_TIME, Sender};
+use runtime::settings::ProviderName;
 use tokio::time::{Instant, timeout};
 
 use health::Health;
@@ -35,45 +36,28 @@ use turnstile::Turnstile;
 
 const TRY_TIME: Duration = Duration::from_secs(4);
 
-pub struct Post {
-    engine: Arc<Engine>,
+pub struct Delivery {
+    runtime: Arc<Runtime>,
     composer: Composer,
     providers: BTreeMap<&'static str, Box<dyn Provider>>,
     health: Health,
     turnstile: Option<Turnstile>,
 }
 
-impl Post {
-    pub fn new(engine: &Arc<Engine>) -> Result<Arc<Self>, StartError> {
-        Self::logging_to(engine, Box::new(|message| eprintln!("{}", message.text)))
+impl Delivery {
+    pub fn new(runtime: &Arc<Runtime>) -> Result<Arc<Self>, StartError> {
+        Self::logging_to(runtime, Box::new(|message| eprintln!("{}", message.text)))
     }
 
     /// `sink` is where the `log` provider puts its messages.
-    pub fn logging_to(engine: &Arc<Engine>, sink: LogSink) -> Result<Arc<Self>, StartError> {
+    pub fn logging_to(runtime: &Arc<Runtime>, sink: LogSink) -> Result<Arc<Self>, StartError> {
         Ok(Arc::new(Self {
-            engine: engine.clone(),
-            composer: Composer::new(&engine.settings)?,
-            providers: providers::set_up(engine, sink)?,
+            runtime: runtime.clone(),
+            composer: Composer::new(&runtime.settings)?,
+            providers: providers::set_up(runtime, sink)?,
             health: Health::default(),
-            turnstile: Turnstile::new(engine)?,
+            turnstile: Turnstile::new(runtime)?,
         }))
-    }
-
-    /// Passes if Turnstile is off, or vouches for `token`. A refusal is recorded.
-    pub async fn check_human(&self, ask: &Ask, token: Option<&str>) -> Result<(), Error> {
-        let Some(turnstile) = &self.turnstile else { return Ok(()) };
-        self.engine.validate(ask)?;
-        match turnstile.check(ask, token).await {
-            Ok(()) => Ok(()),
-            Err(error) => Err(self.engine.refuse_request(ask, error).await),
-        }
-    }
-
-    /// Sends a message that has no code, such as "your password was changed".
-    pub async fn notify(&self, target: &Target, template: &str, locale: &str) -> Vec<Handover> {
-        let mut routes = self.routes(target, [target.default_channel()]);
-        routes.retain(|route| !route.is_twilio_verify());
-        self.try_in_turn(routes, |_| self.composer.notice(target, template, locale)).await
     }
 
     /// Tells Twilio Verify that a code which it carried was accepted.
@@ -86,9 +70,9 @@ impl Post {
 
     /// Each channel's providers in order, with those that keep failing last in their channel.
     fn routes(&self, target: &Target, channels: impl IntoIterator<Item = Channel>) -> Vec<Route> {
-        let now = self.engine.now();
+        let now = self.runtime.now();
         let of_channel = |channel| {
-            let names = self.engine.settings.channels.providers(channel, target).iter().map(<&str>::from);
+            let names = self.runtime.settings.channels.providers(channel, target).iter().map(<&str>::from);
             let set_up = names.filter(|name| self.providers.contains_key(name));
             let mut routes: Vec<Route> =
                 set_up.map(|name| Route { provider: name.to_owned(), channel }).collect();
@@ -98,14 +82,14 @@ impl Post {
         channels.into_iter().flat_map(of_channel).collect()
     }
 
-    fn routes_for(&self, order: &Order) -> Vec<Route> {
-        let target = &order.purpose.target;
-        let fallback = order
+    fn routes_for(&self, outgoing: &CodeToSend) -> Vec<Route> {
+        let target = &outgoing.purpose.target;
+        let fallback = outgoing
             .policy
             .fallback_channel
-            .filter(|channel| *channel != order.channel && target.suits(*channel));
-        let mut routes = self.routes(target, [order.channel].into_iter().chain(fallback));
-        routes.retain(|route| !order.skip.contains(route));
+            .filter(|channel| *channel != outgoing.channel && target.suits(*channel));
+        let mut routes = self.routes(target, [outgoing.channel].into_iter().chain(fallback));
+        routes.retain(|route| !outgoing.skip.contains(route));
         routes
     }
 
@@ -113,8 +97,8 @@ impl Post {
         &self,
         routes: Vec<Route>,
         compose: impl Fn(Channel) -> Message<'a>,
-    ) -> Vec<Handover> {
-        let (deadline, count, mut handovers) = (Instant::now() + DELIVERY_TIME, routes.len(), Vec::new());
+    ) -> Vec<ProviderResult> {
+        let (deadline, count, mut results) = (Instant::now() + DELIVERY_TIME, routes.len(), Vec::new());
         if count == 0 {
             log::note_fault("no provider is set up for the channel");
         }
@@ -129,30 +113,41 @@ impl Post {
                 log::note_fault(format!("{}: {}", route.provider, failure.detail));
             }
             let go_on = sent.as_ref().is_err_and(|failure| !failure.is_final());
-            self.health.note(&route, go_on, self.engine.now());
-            handovers.push(Handover { route, message_id: sent.clone().ok(), failure: sent.err() });
+            self.health.note(&route, go_on, self.runtime.now());
+            results.push(ProviderResult { route, message_id: sent.clone().ok(), failure: sent.err() });
             if !go_on {
                 break;
             }
         }
-        handovers
+        results
     }
 }
 
 #[async_trait]
-impl Courier for Post {
-    fn has_route(&self, order: &Order<'_>) -> bool {
-        !self.routes_for(order).is_empty()
+impl Sender for Delivery {
+    async fn notify(&self, target: &Target, template: &str, locale: &str) -> Vec<ProviderResult> {
+        let mut routes = self.routes(target, [target.default_channel()]);
+        routes.retain(|route| !route.is_twilio_verify());
+        self.try_in_turn(routes, |_| self.composer.notice(target, template, locale)).await
     }
 
-    async fn deliver(&self, order: &Order<'_>) -> Vec<Handover> {
-        let handovers =
-            self.try_in_turn(self.routes_for(order), |channel| self.composer.compose(order, channel)).await;
-        match handovers.last().map(|last| &last.failure) {
+    fn bot_check(&self) -> Option<&dyn BotCheck> {
+        self.turnstile.as_ref().map(|turnstile| turnstile as _)
+    }
+
+    fn has_route(&self, outgoing: &CodeToSend<'_>) -> bool {
+        !self.routes_for(outgoing).is_empty()
+    }
+
+    async fn deliver(&self, outgoing: &CodeToSend<'_>) -> Vec<ProviderResult> {
+        let results = self
+            .try_in_turn(self.routes_for(outgoing), |channel| self.composer.compose(outgoing, channel))
+            .await;
+        match results.last().map(|last| &last.failure) {
             Some(None) => log::note_metric(Metric::Sent, 1),
             Some(Some(failure)) if failure.is_final() => {}
             _ => log::note_metric(Metric::SendFailures, 1),
         }
-        handovers
+        results
     }
 }

@@ -1,13 +1,13 @@
 //! The words that a code travels in.
 
 use minijinja::{Value, context};
-use shared::StartError;
-use shared::clock::HOUR;
-use shared::engine::courier::Order;
-use shared::phrases::Phrases;
-use shared::rules::code::Code;
-use shared::rules::target::{Channel, Target};
-use shared::settings::Settings;
+use rules::code::Code;
+use rules::target::{Channel, Target};
+use rules::time::HOUR;
+use runtime::StartError;
+use runtime::phrases::Phrases;
+use runtime::sender::CodeToSend;
+use runtime::settings::Settings;
 
 use crate::{callers_text, sms};
 
@@ -66,28 +66,32 @@ impl Composer {
         })
     }
 
-    pub fn compose<'a>(&self, order: &'a Order<'a>, channel: Channel) -> Message<'a> {
-        let locale = &order.wording.locale;
+    pub fn compose<'a>(&self, outgoing: &'a CodeToSend<'a>, channel: Channel) -> Message<'a> {
+        let locale = &outgoing.wording.locale;
         // One language for the whole message, even where an operator's language lacks some templates.
         let language =
             self.phrases.language(locale, if channel == Channel::Email { "email_text" } else { "sms" });
-        let bind = order
+        let bind = outgoing
             .purpose
             .bind
             .as_deref()
-            .filter(|_| order.policy.show_bind)
+            .filter(|_| outgoing.policy.show_bind)
             .map(callers_text::plain)
             .unwrap_or_default();
-        let (code, seconds) = (order.code.reveal(), order.lasts_seconds);
+        let (code, seconds) = (outgoing.code.reveal(), outgoing.lasts_seconds);
         // `minutes` is rounded down: a message must not promise more time than there is.
-        let variables = context! { code, context => order.purpose.context.as_str(), seconds, minutes => seconds / 60, attempts => order.attempts };
+        let variables = context! { code, context => outgoing.purpose.context.as_str(), seconds, minutes => seconds / 60, attempts => outgoing.attempts };
         let variables =
             context! { lifetime => self.phrases.render(&language, "lifetime", &variables), ..variables };
-        let app_name =
-            order.wording.app_name.as_deref().map(callers_text::plain).or(order.policy.friendly_name.clone());
+        let app_name = outgoing
+            .wording
+            .app_name
+            .as_deref()
+            .map(callers_text::plain)
+            .or(outgoing.policy.friendly_name.clone());
         let variables =
             app_name.into_iter().fold(variables, |variables, app_name| context! { app_name, ..variables });
-        let app_hash = order.wording.app_hash.as_deref().or(self.app_hash.as_deref());
+        let app_hash = outgoing.wording.app_hash.as_deref().or(self.app_hash.as_deref());
         let with_bind = context! { bind => bind.as_str(), ..variables.clone() };
         let (subject, text, html) = match channel {
             Channel::Email => self.mail(&language, "email_subject", "email_text", &with_bind),
@@ -99,9 +103,9 @@ impl Composer {
             }
         };
         Message {
-            target: &order.purpose.target,
+            target: &outgoing.purpose.target,
             channel,
-            code: Some(order.code),
+            code: Some(outgoing.code),
             lasts_seconds: seconds,
             locale,
             language,
@@ -128,7 +132,7 @@ impl Composer {
             text.lines().map(str::trim).filter(|line| !line.is_empty()).map(str::to_owned).collect();
         // The layout is shared, so it is told the text's language and not its own.
         let layout =
-            context! { ..context! { lines, ..variables.clone() }, ..shared::phrases::script(language) };
+            context! { ..context! { lines, ..variables.clone() }, ..runtime::phrases::script(language) };
         let html = self.phrases.render(language, "email_html", &layout);
         (self.phrases.render(language, subject, variables).replace(char::is_control, " "), text, html)
     }

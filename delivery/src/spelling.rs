@@ -1,6 +1,6 @@
 //! One handset is one target, but the networks behind Twilio do not all know it by that spelling.
 
-use shared::rules::target::{Channel, Target};
+use rules::target::{Channel, Target};
 
 /// With a leading `+`.
 pub fn dialled(target: &Target, channel: Channel) -> String {

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use aws_lc_rs::hmac;
 use base64::prelude::*;
-use shared::StartError;
-use shared::clock::Timestamp;
-use shared::environment::Environment;
-use shared::rules::history::Failure;
-use shared::settings::ServiceUrl;
+use rules::history::Failure;
+use rules::time::Timestamp;
+use runtime::StartError;
+use runtime::environment::Environment;
+use runtime::settings::ServiceUrl;
 
 use crate::https::{self, Answer};
 

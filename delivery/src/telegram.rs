@@ -1,12 +1,12 @@
 //! Telegram's Bot API. The token is part of each URL, so no URL may reach an error or a log.
 
+use rules::history::Failure;
+use runtime::Runtime;
+use runtime::StartError;
+use runtime::environment::Environment;
+use runtime::log;
+use runtime::settings::{ServiceUrl, Settings};
 use serde_json::Value;
-use shared::StartError;
-use shared::engine::Engine;
-use shared::environment::Environment;
-use shared::log;
-use shared::rules::history::Failure;
-use shared::settings::{ServiceUrl, Settings};
 
 use crate::https::{self, Answer};
 
@@ -18,8 +18,8 @@ pub struct Bot {
 
 impl Bot {
     /// `None` if Telegram is off.
-    pub fn of(engine: &Engine) -> Result<Option<Self>, StartError> {
-        engine.telegram_is_on().then(|| Self::new(&engine.settings, &engine.environment)).transpose()
+    pub fn of(runtime: &Runtime) -> Result<Option<Self>, StartError> {
+        runtime.telegram_is_on().then(|| Self::new(&runtime.settings, &runtime.environment)).transpose()
     }
 
     pub fn new(settings: &Settings, environment: &Environment) -> Result<Self, StartError> {

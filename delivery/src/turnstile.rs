@@ -1,13 +1,17 @@
 //! Cloudflare Turnstile's check that a person, and not a script, is asking.
 
+use async_trait::async_trait;
 use base64::Engine as _;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use rules::Error;
+use rules::digest::fingerprint;
+use rules::error::Block;
+use runtime::Runtime;
+use runtime::StartError;
+use runtime::log;
+use runtime::sender::{BotCheck, BotToken};
+use runtime::settings::ServiceUrl;
 use serde_json::{Value, json};
-use shared::digest::fingerprint;
-use shared::engine::{Ask, Engine};
-use shared::error::Block;
-use shared::settings::ServiceUrl;
-use shared::{Error, StartError, log};
 
 use crate::https;
 
@@ -21,8 +25,8 @@ pub struct Turnstile {
 }
 
 impl Turnstile {
-    pub fn new(engine: &Engine) -> Result<Option<Self>, StartError> {
-        let settings = &engine.settings.turnstile;
+    pub fn new(runtime: &Runtime) -> Result<Option<Self>, StartError> {
+        let settings = &runtime.settings.turnstile;
         if !settings.enabled {
             return Ok(None);
         }
@@ -32,20 +36,37 @@ impl Turnstile {
         );
         Ok(Some(Self {
             url,
-            secret: engine.environment.require("TURNSTILE_SECRET")?.to_owned(),
+            secret: runtime.environment.require("TURNSTILE_SECRET")?.to_owned(),
             action: settings.action.clone(),
             hostnames: settings.hostnames.clone(),
         }))
     }
 
+    /// One site key can serve many forms and hosts, and a token from any of them is a success.
+    fn check_form(&self, verdict: &Value) -> Result<(), Error> {
+        let shown_on = verdict["hostname"].as_str().unwrap_or_default();
+        let is_our_host = self.hostnames.is_empty()
+            || self.hostnames.iter().any(|host| host.eq_ignore_ascii_case(shown_on));
+        if is_our_host && self.action.as_ref().is_none_or(|action| verdict["action"] == *action) {
+            return Ok(());
+        }
+        log::note_fault("turnstile: the token does not fit turnstile.action or turnstile.hostnames");
+        Err(Error::Blocked(Block::BotCheck))
+    }
+}
+
+#[async_trait]
+impl BotCheck for Turnstile {
     /// Fails closed: with no answer from Cloudflare, nothing is sent.
-    pub async fn check(&self, ask: &Ask, token: Option<&str>) -> Result<(), Error> {
-        let token =
-            token.filter(|token| token.len() <= MAX_TOKEN_LENGTH).ok_or(Error::Blocked(Block::BotCheck))?;
-        let mut body = json!({"secret": self.secret, "response": token, "remoteip": ask.caller.ip});
+    async fn check(&self, claim: &BotToken<'_>) -> Result<(), Error> {
+        let token = claim
+            .token
+            .filter(|token| token.len() <= MAX_TOKEN_LENGTH)
+            .ok_or(Error::Blocked(Block::BotCheck))?;
+        let mut body = json!({"secret": self.secret, "response": token, "remoteip": claim.ip});
         // A token passes once, except under the same key. The key holds the target, so one token serves one.
-        if let Some(repeat) = &ask.idempotency {
-            let digest = fingerprint(&[repeat, ask.target.address(), token]);
+        if let Some(repeat) = claim.repeat {
+            let digest = fingerprint(&[repeat, claim.target.address(), token]);
             let bytes =
                 BASE64_URL_SAFE_NO_PAD.decode(digest).ok().and_then(|bytes| bytes.first_chunk().copied());
             body["idempotency_key"] =
@@ -66,17 +87,5 @@ impl Turnstile {
                 Err(Error::Unavailable)
             }
         }
-    }
-
-    /// One site key can serve many forms and hosts, and a token from any of them is a success.
-    fn check_form(&self, verdict: &Value) -> Result<(), Error> {
-        let shown_on = verdict["hostname"].as_str().unwrap_or_default();
-        let is_our_host = self.hostnames.is_empty()
-            || self.hostnames.iter().any(|host| host.eq_ignore_ascii_case(shown_on));
-        if is_our_host && self.action.as_ref().is_none_or(|action| verdict["action"] == *action) {
-            return Ok(());
-        }
-        log::note_fault("turnstile: the token does not fit turnstile.action or turnstile.hostnames");
-        Err(Error::Blocked(Block::BotCheck))
     }
 }

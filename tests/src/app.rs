@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 
 use countersign::dev::{DevServer, Options};
 use reqwest::Method;
+use rules::time::Timestamp;
+use runtime::StartError;
+use runtime::aws::Aws;
+use runtime::clock::{Clock, SystemClock};
+use runtime::environment::Environment;
 use serde_json::{Value, json};
-use shared::StartError;
-use shared::aws::Aws;
-use shared::clock::{Clock, SystemClock, Timestamp};
-use shared::environment::Environment;
 
 use crate::{AwsProxy, Call, client, text};
 

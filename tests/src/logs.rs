@@ -17,7 +17,7 @@ impl std::io::Write for Capture {
 }
 
 pub fn capture_logs() {
-    shared::log::init(|| Capture);
+    runtime::log::init(|| Capture);
 }
 
 pub fn logs() -> String {

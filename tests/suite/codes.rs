@@ -38,7 +38,7 @@ async fn an_address_is_verified_by_target_once() {
 
 #[test]
 fn times_are_rfc_3339() {
-    assert_eq!(shared::clock::Timestamp(1_709_168_523_004).rfc3339(), "2024-02-29T01:02:03.004Z");
+    assert_eq!(rules::time::Timestamp(1_709_168_523_004).rfc3339(), "2024-02-29T01:02:03.004Z");
 }
 
 #[tokio::test]
@@ -203,7 +203,7 @@ async fn codes_in_flight_survive_a_rotation_of_the_root_secret() {
 
 #[test]
 fn every_character_of_a_code_is_equally_likely() {
-    let drawn = shared::random::code("0123456789", 200_000);
+    let drawn = runtime::random::code("0123456789", 200_000);
     let chi_squared: f64 =
         ('0'..='9').map(|digit| (drawn.matches(digit).count() as f64 - 20_000.0).powi(2) / 20_000.0).sum();
     // A fair source passes 60 about once in a billion runs. A byte taken modulo 10 averages 82.

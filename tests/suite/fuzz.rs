@@ -1,12 +1,12 @@
 //! Seeded random text through the parsers that we wrote: none panics, and what each accepts is in normal form.
 
+use accounts::link::Link;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
-use shared::rules::code::Code;
-use shared::rules::link::Link;
-use shared::rules::pumping::Prefix;
-use shared::rules::target::Target;
-use shared::settings::Settings;
+use rules::code::Code;
+use rules::pumping::Prefix;
+use rules::target::Target;
+use runtime::settings::Settings;
 
 /// Damages each of `seeds` with a few insertions and deletions, of characters that parsers care about and of any others.
 fn fuzz(seeds: &'static [&'static str], check: impl Fn(&str)) {
@@ -68,7 +68,7 @@ fn a_locale_always_ends_in_english_and_a_link_token_is_64_bytes() {
     fuzz(
         &["es-MX,es;q=0.9,*;q=0.1", "0123456789abcdef0123456789abcdefAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA"],
         |text| {
-            assert_eq!(shared::phrases::candidates(text).last().unwrap(), "en");
+            assert_eq!(runtime::phrases::candidates(text).last().unwrap(), "en");
             assert!(Link::read(text).is_none() || text.len() == 64);
         },
     );

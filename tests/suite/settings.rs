@@ -1,7 +1,7 @@
 //! The settings file and the environment.
 
 use countersign_tests::*;
-use shared::settings::Settings;
+use runtime::settings::Settings;
 
 #[tokio::test]
 async fn an_unknown_key_or_a_senseless_value_stops_start_up_with_its_name() {

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use aws_sdk_dynamodb::types::AttributeValue;
 use countersign_tests::*;
+use rules::time::Timestamp;
 use serde_json::{Value, json};
-use shared::clock::Timestamp;
 
 const WRITTEN_AT: Timestamp = Timestamp(1_798_000_000_000);
 const SETTINGS: &str = "webhook.url = \"CARRIERS/webhook\"\ntelegram.base_url = \"CARRIERS\"\nchannels.whatsapp = [\"twilio_verify\"]

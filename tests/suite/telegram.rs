@@ -279,8 +279,8 @@ async fn the_gate_passes_a_registered_person_s_messages_but_no_code() {
 
 #[test]
 fn over_five_hundred_messages_a_day_are_dropped() {
-    use shared::rules::chat::{Admission, Pace};
-    let (mut pace, start) = (Pace::default(), shared::clock::Timestamp(0));
+    use accounts::chat::{Admission, Pace};
+    let (mut pace, start) = (Pace::default(), rules::time::Timestamp(0));
     assert_eq!((0..600).filter(|n| pace.admit(start.plus(n * 10)) == Admission::Answer).count(), 500);
     assert!(pace.admit(start.plus(86_400)) == Admission::Answer);
 }

@@ -2,7 +2,7 @@
 
 use countersign_tests::*;
 use rlibphonenumber::{PHONE_NUMBER_UTIL, PhoneNumberFormat, PhoneNumberType};
-use shared::rules::target::Target;
+use rules::target::Target;
 
 #[test]
 fn every_spelling_finds_its_target() {
@@ -47,7 +47,7 @@ fn every_region_s_example_mobile_is_one_target_at_home_and_abroad() {
     let mut checked = 0;
     for region in PHONE_NUMBER_UTIL.get_supported_regions() {
         assert!(
-            &*region.as_region_str() == "001" || shared::rules::target::is_country(&region.as_region_str()),
+            &*region.as_region_str() == "001" || rules::target::is_country(&region.as_region_str()),
             "{region:?}"
         );
         let Ok(number) =

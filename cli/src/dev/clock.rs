@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicI64, Ordering};
 
-use shared::clock::{Clock, SystemClock, Timestamp};
+use rules::time::Timestamp;
+use runtime::clock::{Clock, SystemClock};
 
 pub struct MovableClock {
     frozen_at: Option<Timestamp>,

@@ -13,17 +13,17 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
+use api::Peer;
 use axum::extract::{ConnectInfo, Request};
 use axum::{Router, middleware};
-use delivery::Post;
+use delivery::Delivery;
 use otp_worker::Worker;
-use shared::StartError;
-use shared::aws::Aws;
-use shared::clock::Timestamp;
-use shared::engine::Engine;
-use shared::environment::Environment;
-use shared::http::Peer;
-use shared::store::Store;
+use rules::time::Timestamp;
+use runtime::Runtime;
+use runtime::StartError;
+use runtime::aws::Aws;
+use runtime::environment::Environment;
+use store::Store;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
@@ -79,12 +79,12 @@ impl DevServer {
         direct.set("AWS_ENDPOINT_URL_DYNAMODB", &table.url);
         let mut own = environment.clone();
         own.set_if_absent("AWS_ENDPOINT_URL_DYNAMODB", &table.url);
-        let engine = Engine::start(own, clock.clone()).await?;
+        let runtime = Runtime::start(own, clock.clone()).await?;
         let inbox = Arc::new(Inbox::new(options.print));
-        let post = Post::logging_to(&engine, inbox.clone().log_sink())?;
+        let delivery = Delivery::logging_to(&runtime, inbox.clone().log_sink())?;
 
         let name = environment.require("OTP_TABLE")?;
-        let (store, worker) = (Store::new(&Aws::new(&direct)?, name), Worker::new(&engine, &post)?);
+        let (store, worker) = (Store::new(&Aws::new(&direct)?, name), Worker::new(&runtime, &delivery)?);
         let stream = Arc::new(
             Stream::open(table.database.clone(), name, store, worker, clock.clone(), options.print)
                 .map_err(table::failed)?,
@@ -96,7 +96,7 @@ impl DevServer {
         let table_url = table.url.clone();
         let dev = Dev {
             environment,
-            default_region: engine.settings.default_region.clone(),
+            default_region: runtime.settings.default_region.clone(),
             clock,
             inbox,
             table,
@@ -106,7 +106,8 @@ impl DevServer {
             .merge(stand_ins::routes())
             .with_state(Arc::new(dev))
             .layer(middleware::from_fn(guard::local_only));
-        let service = functions(&engine, &post)?.merge(local_only).layer(middleware::map_request(add_peer));
+        let service =
+            functions(&runtime, &delivery)?.merge(local_only).layer(middleware::map_request(add_peer));
         tasks.spawn(async move {
             // `serve` never gives up: it waits out a failure to accept.
             let _ = axum::serve(listener, service.into_make_service_with_connect_info::<SocketAddr>()).await;
@@ -120,14 +121,14 @@ impl DevServer {
     }
 }
 
-fn functions(engine: &Arc<Engine>, post: &Arc<Post>) -> Result<Router, StartError> {
-    let routes = auth::routes(engine, post)
-        .merge(otp_request::routes(engine, post))
-        .merge(otp_verify::routes(engine))
-        .merge(admin::routes(engine))
-        .merge(twilio_compat::routes(engine, post))
-        .merge(hooks::routes(engine, post)?);
-    Ok(shared::http::service(engine, routes))
+fn functions(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Result<Router, StartError> {
+    let routes = auth::routes(runtime, delivery)
+        .merge(otp_request::routes(runtime, delivery))
+        .merge(otp_verify::routes(runtime))
+        .merge(admin::routes(runtime))
+        .merge(twilio_compat::routes(runtime, delivery))
+        .merge(hooks::routes(runtime, delivery)?);
+    Ok(api::service(runtime, routes))
 }
 
 async fn listen(port: u16) -> Result<(TcpListener, String), StartError> {
@@ -142,6 +143,6 @@ async fn listen(port: u16) -> Result<(TcpListener, String), StartError> {
 }
 
 async fn add_peer(ConnectInfo(address): ConnectInfo<SocketAddr>, mut request: Request) -> Request {
-    request.extensions_mut().insert(Peer { ip: Some(address.ip()), request_id: shared::random::id() });
+    request.extensions_mut().insert(Peer { ip: Some(address.ip()), request_id: runtime::random::id() });
     request
 }

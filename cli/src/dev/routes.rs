@@ -10,10 +10,11 @@ use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use axum::routing::{get, post};
 use axum::{Json, Router};
+use rules::target::Target;
+use rules::time::DAY;
+use runtime::clock::Clock;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use shared::clock::{Clock, DAY};
-use shared::rules::target::Target;
 
 use super::Dev;
 use super::inbox::Letter;

@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use dynoxide::Database;
 use otp_worker::Worker;
+use rules::time::Timestamp;
+use runtime::clock::Clock;
 use serde_json::{Value, json};
-use shared::clock::{Clock, Timestamp};
-use shared::store::Store;
+use store::Store;
 use tokio::sync::Mutex;
 use tokio::task::JoinSet;
 
@@ -79,7 +80,7 @@ impl Stream {
         for event in events {
             let worker = self.worker.clone();
             // A job that fails here stays in the table, and a sweep brings it back.
-            progress.running.spawn(async move { drop(worker.handle(&shared::random::id(), &event).await) });
+            progress.running.spawn(async move { drop(worker.handle(&runtime::random::id(), &event).await) });
         }
     }
 

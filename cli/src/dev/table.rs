@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use dynoxide::Database;
+use runtime::StartError;
+use runtime::environment::Environment;
 use serde_json::{Value, json};
-use shared::StartError;
-use shared::environment::Environment;
-use shared::store::keys::{BY_OWNER, BY_TIME};
+use store::keys::{BY_OWNER, BY_TIME};
 use tokio::task::JoinSet;
 
 pub struct Table {

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 
-use shared::environment::Environment;
-use shared::{StartError, random};
+use runtime::StartError;
+use runtime::environment::Environment;
+use runtime::random;
 
 const GENERATED: [&str; 8] = [
     "OTP_SECRET",

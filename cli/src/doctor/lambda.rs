@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, SystemTime};
 
+use api::header_text;
 use aws_credential_types::provider::ProvideCredentials;
 use aws_sigv4::http_request::{SignableBody, SignableRequest, SigningSettings, sign};
 use aws_sigv4::sign::v4::SigningParams;
 use aws_types::SdkConfig;
 use reqwest::{Client, RequestBuilder, Response, redirect};
+use runtime::aws::Aws;
 use serde::Deserialize;
-use shared::aws::Aws;
-use shared::http::header_text;
 
 use crate::aws::{Fault, TIMEOUT, endpoint};
 use crate::outcome::Stop;

@@ -14,9 +14,9 @@ mod telegram;
 
 use std::sync::Arc;
 
-use shared::clock::SystemClock;
-use shared::engine::Engine;
-use shared::environment::Environment;
+use runtime::Runtime;
+use runtime::clock::SystemClock;
+use runtime::environment::Environment;
 
 use crate::deployment::Deployment;
 use crate::outcome::{Outcome, Stop};
@@ -85,16 +85,16 @@ impl Doctor {
         // Nothing is hashed or signed here, and a bad root key should not hide every other finding.
         environment.set("OTP_SECRET", config::PLACEHOLDER);
         environment.set("OTP_SECRET_PREVIOUS", "");
-        let engine = Engine::start(environment, Arc::new(SystemClock)).await?;
+        let runtime = Runtime::start(environment, Arc::new(SystemClock)).await?;
 
-        findings.push(countries(&engine));
-        findings.extend(ses::examine(&engine, aws_answers).await);
-        findings.extend(sns::examine(&engine).await);
+        findings.push(countries(&runtime));
+        findings.extend(ses::examine(&runtime, aws_answers).await);
+        findings.extend(sns::examine(&runtime).await);
         // Otherwise each of these would report a secret as missing that may well be there.
         if secrets_were_read {
-            findings.push(start_up(&engine));
-            findings.extend(providers::examine(&engine).await);
-            findings.extend(telegram::examine(&engine).await);
+            findings.push(start_up(&runtime));
+            findings.extend(providers::examine(&runtime).await);
+            findings.extend(telegram::examine(&runtime).await);
         }
         Ok(finding::report(&findings))
     }
@@ -130,14 +130,14 @@ async fn of_dev_server(url: &str) -> Result<Environment, Stop> {
     Ok(environment)
 }
 
-fn is_development(engine: &Engine) -> bool {
-    engine.environment.get("OTP_ENV") == Some("development")
+fn is_development(runtime: &Runtime) -> bool {
+    runtime.environment.get("OTP_ENV") == Some("development")
 }
 
-fn countries(engine: &Engine) -> Finding {
+fn countries(runtime: &Runtime) -> Finding {
     let check = Check("countries");
-    match engine.settings.allowed_countries.as_deref() {
-        None if is_development(engine) => check.ok("Development allows every country."),
+    match runtime.settings.allowed_countries.as_deref() {
+        None if is_development(runtime) => check.ok("Development allows every country."),
         None => check.problem(
             "allowed_countries is not set, so every phone is refused.",
             "List the countries that you serve in the settings file, and name that file with --config.",
@@ -150,9 +150,9 @@ fn countries(engine: &Engine) -> Finding {
     }
 }
 
-fn start_up(engine: &Arc<Engine>) -> Finding {
+fn start_up(runtime: &Arc<Runtime>) -> Finding {
     let check = Check("start-up");
-    match config::start_functions(engine) {
+    match config::start_functions(runtime) {
         Ok(()) => check.ok("The functions have the settings and secrets that they need to start."),
         Err(error) => {
             check.problem(format!("Functions that send will not start: {error}."), how_to_set(&error.name))

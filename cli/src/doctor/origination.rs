@@ -2,8 +2,8 @@
 
 use aws_sdk_sns::Client;
 use aws_sdk_sns::types::{NumberCapability, PhoneNumberInformation as Number};
-use shared::engine::Engine;
-use shared::settings::ProviderName;
+use runtime::Runtime;
+use runtime::settings::ProviderName;
 
 use super::finding::{Check, Finding};
 use super::is_development;
@@ -15,12 +15,12 @@ const REGISTER: &str = "Register a toll-free or 10DLC number in AWS End User Mes
     Meanwhile, name another provider in channels.countries.US.sms.";
 
 /// `None` if SNS sends nothing to the United States.
-pub async fn examine(engine: &Engine, client: &Client) -> Option<Finding> {
-    if !sns_serves_the_us(engine) {
+pub async fn examine(runtime: &Runtime, client: &Client) -> Option<Finding> {
+    if !sns_serves_the_us(runtime) {
         return None;
     }
     let numbers = numbers(client).await;
-    Some(match (engine.settings.providers.sns.origination_number.as_deref(), numbers) {
+    Some(match (runtime.settings.providers.sns.origination_number.as_deref(), numbers) {
         (Some(chosen), numbers) => chosen_number(chosen, &numbers.unwrap_or_default()),
         (None, Ok(numbers)) if numbers.iter().any(reaches_the_us) => {
             CHECK.ok("The account has an active number for SMS to the United States.")
@@ -33,12 +33,12 @@ pub async fn examine(engine: &Engine, client: &Client) -> Option<Finding> {
     })
 }
 
-fn sns_serves_the_us(engine: &Engine) -> bool {
-    let is_allowed = match &engine.settings.allowed_countries {
+fn sns_serves_the_us(runtime: &Runtime) -> bool {
+    let is_allowed = match &runtime.settings.allowed_countries {
         Some(countries) => countries.iter().any(|country| country == "US"),
-        None => is_development(engine),
+        None => is_development(runtime),
     };
-    let list = |wanted| engine.settings.channels.lists().find(|(key, ..)| key == wanted);
+    let list = |wanted| runtime.settings.channels.lists().find(|(key, ..)| key == wanted);
     let carriers = list("channels.countries.US.sms").or_else(|| list("channels.sms"));
     is_allowed && carriers.is_some_and(|(.., providers)| providers.contains(&ProviderName::Sns))
 }

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use delivery::{Checked, check_provider};
+use runtime::Runtime;
+use runtime::settings::ProviderName;
 use serde_json::Value;
-use shared::engine::Engine;
-use shared::settings::ProviderName;
 
 use super::finding::{Check, Finding};
 use super::how_to_set;
@@ -22,14 +22,14 @@ const CREDENTIALS: [(ProviderName, &str); 5] = [
     (ProviderName::Http, "OTP_HTTP_PROVIDER_SECRET"),
 ];
 
-pub async fn examine(engine: &Arc<Engine>) -> Vec<Finding> {
+pub async fn examine(runtime: &Arc<Runtime>) -> Vec<Finding> {
     let mut findings = Vec::new();
     for (provider, credentials) in
-        CREDENTIALS.into_iter().filter(|(name, _)| engine.settings.channels.uses(*name))
+        CREDENTIALS.into_iter().filter(|(name, _)| runtime.settings.channels.uses(*name))
     {
         let name: &'static str = provider.into();
         let check = Check(name);
-        findings.push(match check_provider(engine, provider).await {
+        findings.push(match check_provider(runtime, provider).await {
             Err(error) => check.problem(&error, how_to_set(&error.name)),
             Ok(Checked::Accepted(said)) => standing(check, provider, &said),
             Ok(Checked::Refused(detail)) => {
@@ -39,7 +39,7 @@ pub async fn examine(engine: &Arc<Engine>) -> Vec<Finding> {
                 format!("It could not be asked: {detail}."),
                 format!("Check the network, and the address and TLS under [providers.{name}]."),
             ),
-            Ok(Checked::NotTried) if shares_the_webhook_s_key(engine) => check.warning(
+            Ok(Checked::NotTried) if shares_the_webhook_s_key(runtime) => check.warning(
                 "It has the webhook's key, so whoever runs its endpoint can forge events to your webhook.",
                 format!("Give it a key of its own. {}", how_to_set(credentials)),
             ),
@@ -51,10 +51,10 @@ pub async fn examine(engine: &Arc<Engine>) -> Vec<Finding> {
     findings
 }
 
-fn shares_the_webhook_s_key(engine: &Engine) -> bool {
-    let key = |name| engine.environment.get(name).map(|text| text.trim_start_matches("whsec_"));
+fn shares_the_webhook_s_key(runtime: &Runtime) -> bool {
+    let key = |name| runtime.environment.get(name).map(|text| text.trim_start_matches("whsec_"));
     let own = key("OTP_HTTP_PROVIDER_SECRET");
-    engine.settings.webhook.is_some() && (own.is_none() || own == key("OTP_WEBHOOK_SECRET"))
+    runtime.settings.webhook.is_some() && (own.is_none() || own == key("OTP_WEBHOOK_SECRET"))
 }
 
 /// Good credentials may still belong to an account that will not deliver.

@@ -1,8 +1,7 @@
 //! The secrets, and the root key in them.
 
-use shared::aws::Aws;
-use shared::environment::Environment;
-use shared::keyring::Keyring;
+use runtime::aws::Aws;
+use runtime::environment::Environment;
 
 use super::finding::{Check, Finding};
 use crate::aws::{HOW_TO_RESTART, read_secret, secrets_manager};
@@ -51,7 +50,7 @@ pub async fn load(aws: &Aws, environment: &mut Environment, findings: &mut Vec<F
 
 fn root_key(environment: &Environment) -> Finding {
     let check = Check("secrets.root");
-    match Keyring::new(environment) {
+    match environment.keyring() {
         Err(error) => check.problem(
             format!("No function will start: {error}."),
             format!(

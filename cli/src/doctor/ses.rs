@@ -4,8 +4,8 @@ use aws_sdk_sesv2::Client;
 use aws_sdk_sesv2::operation::get_email_identity::GetEmailIdentityOutput as Identity;
 use aws_sdk_sesv2::types::DkimStatus;
 use aws_types::SdkConfig;
-use shared::engine::Engine;
-use shared::settings::ProviderName;
+use runtime::Runtime;
+use runtime::settings::ProviderName;
 use tokio::net::TcpStream;
 use url::Url;
 
@@ -13,13 +13,13 @@ use super::finding::{Check, Finding};
 use crate::aws::{Fault, TIMEOUT, ask, endpoint};
 
 /// `aws_answers` is whether another service in the region has replied.
-pub async fn examine(engine: &Engine, aws_answers: bool) -> Vec<Finding> {
-    if !engine.settings.channels.uses(ProviderName::Ses) {
+pub async fn examine(runtime: &Runtime, aws_answers: bool) -> Vec<Finding> {
+    if !runtime.settings.channels.uses(ProviderName::Ses) {
         return Vec::new();
     }
     let check = Check("ses.identity");
     let fix = "Set the stack's EmailFrom, and pass the same with --email-from.";
-    let sender = match delivery::ses_sender(engine) {
+    let sender = match delivery::ses_sender(runtime) {
         Ok(Some(sender)) => sender,
         Ok(None) => {
             let fix = format!("{fix} To do without mail, set channels.email = [].");
@@ -28,7 +28,7 @@ pub async fn examine(engine: &Engine, aws_answers: bool) -> Vec<Finding> {
         Err(error) => return vec![check.problem(error, fix)],
     };
     let domain = sender.rsplit('@').next().unwrap_or_default();
-    let config = engine.aws.config("SESV2");
+    let config = runtime.aws.config("SESV2");
     let client = Client::new(&config);
     let account = account(&client).await;
     if aws_answers

@@ -1,8 +1,8 @@
 //! SNS: the SMS sandbox and the spend limit. Under either, it reports success and sends nothing.
 
 use aws_sdk_sns::Client;
-use shared::engine::Engine;
-use shared::settings::ProviderName;
+use runtime::Runtime;
+use runtime::settings::ProviderName;
 
 use super::finding::{Check, Finding};
 use super::origination;
@@ -11,14 +11,14 @@ use crate::aws::ask;
 /// What a new account may spend in a month, in US dollars.
 const STARTING_LIMIT: f64 = 1.0;
 
-pub async fn examine(engine: &Engine) -> Vec<Finding> {
-    let serves_no_phone = engine.settings.allowed_countries.as_ref().is_some_and(Vec::is_empty);
-    if serves_no_phone || !engine.settings.channels.uses(ProviderName::Sns) {
+pub async fn examine(runtime: &Runtime) -> Vec<Finding> {
+    let serves_no_phone = runtime.settings.allowed_countries.as_ref().is_some_and(Vec::is_empty);
+    if serves_no_phone || !runtime.settings.channels.uses(ProviderName::Sns) {
         return Vec::new();
     }
-    let client = Client::new(&engine.aws.config("SNS"));
+    let client = Client::new(&runtime.aws.config("SNS"));
     let mut findings = vec![sandbox(&client).await, spend_limit(&client).await];
-    findings.extend(origination::examine(engine, &client).await);
+    findings.extend(origination::examine(runtime, &client).await);
     findings
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use shared::environment::Environment;
+use runtime::environment::Environment;
 
 use super::finding::{Check, Finding};
 use super::lambda::Lambda;

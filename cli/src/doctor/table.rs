@@ -4,8 +4,8 @@ use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::{
     IndexStatus, KeySchemaElement, KeyType, TableDescription, TableStatus, TimeToLiveStatus,
 };
-use shared::aws::Aws;
-use shared::store::keys::{BY_OWNER, BY_TIME};
+use runtime::aws::Aws;
+use store::keys::{BY_OWNER, BY_TIME};
 
 use super::finding::{Check, Finding};
 use crate::aws::ask;

@@ -1,9 +1,9 @@
 //! The bot's token, and where Telegram sends its updates.
 
 use delivery::telegram::Bot;
+use rules::time::HOUR;
+use runtime::Runtime;
 use serde_json::{Value, json};
-use shared::clock::HOUR;
-use shared::engine::Engine;
 
 use super::finding::{Check, Finding};
 use super::{how_to_set, is_development};
@@ -14,14 +14,14 @@ use crate::terminal::cell;
 const CHECK: Check = Check("telegram");
 
 /// `None` if Telegram is off.
-pub async fn examine(engine: &Engine) -> Option<Finding> {
-    let bot = Bot::of(engine).transpose()?;
-    let bot = match bot.and_then(|bot| engine.environment.require("TELEGRAM_WEBHOOK_SECRET").map(|_| bot)) {
+pub async fn examine(runtime: &Runtime) -> Option<Finding> {
+    let bot = Bot::of(runtime).transpose()?;
+    let bot = match bot.and_then(|bot| runtime.environment.require("TELEGRAM_WEBHOOK_SECRET").map(|_| bot)) {
         Ok(bot) => bot,
         Err(error) => return Some(CHECK.problem(&error, how_to_set(&error.name))),
     };
     Some(match call(&bot, "getWebhookInfo", &json!({})).await {
-        Ok(info) => webhook(engine, &info),
+        Ok(info) => webhook(runtime, &info),
         Err(stop) if stop.exit == Exit::Unreachable => {
             CHECK.unreachable(stop.message, "Check the network, and telegram.base_url.")
         }
@@ -31,14 +31,16 @@ pub async fn examine(engine: &Engine) -> Option<Finding> {
     })
 }
 
-fn webhook(engine: &Engine, info: &Value) -> Finding {
-    let fix = format!("Run `countersign telegram set-webhook {}`.", engine.public_url().unwrap_or("URL"));
+fn webhook(runtime: &Runtime, info: &Value) -> Finding {
+    let fix = format!("Run `countersign telegram set-webhook {}`.", runtime.public_url().unwrap_or("URL"));
     // Telegram keeps its last error long after the cause is gone.
     let is_failing = info["last_error_date"].as_i64().is_some_and(|at| {
-        at > engine.now().minus(HOUR).epoch_seconds() || info["pending_update_count"].as_u64() > Some(0)
+        at > runtime.now().minus(HOUR).epoch_seconds() || info["pending_update_count"].as_u64() > Some(0)
     });
-    match (info["url"].as_str().unwrap_or_default(), engine.public_url().map(webhook_url)) {
-        ("", _) if is_development(engine) => CHECK.ok("The token is accepted. Development needs no webhook."),
+    match (info["url"].as_str().unwrap_or_default(), runtime.public_url().map(webhook_url)) {
+        ("", _) if is_development(runtime) => {
+            CHECK.ok("The token is accepted. Development needs no webhook.")
+        }
         ("", _) => CHECK.problem("No webhook is set, so the bot hears nothing.", fix),
         (url, Some(ours)) if url != ours => {
             CHECK.problem(format!("The webhook is {url}, and not {ours}."), fix)

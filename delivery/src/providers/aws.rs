@@ -2,7 +2,7 @@
 
 use aws_sdk_sns::error::{ProvideErrorMetadata, SdkError};
 use aws_smithy_runtime_api::client::orchestrator::HttpResponse;
-use shared::rules::history::{Failure, FailureKind};
+use rules::history::{Failure, FailureKind};
 
 pub fn failure<E: ProvideErrorMetadata>(error: &SdkError<E, HttpResponse>) -> Failure {
     match error {

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use rules::history::{Failure, FailureKind};
+use runtime::Runtime;
+use runtime::StartError;
+use runtime::settings::ProviderName;
 use serde_json::Value;
-use shared::StartError;
-use shared::engine::Engine;
-use shared::rules::history::{Failure, FailureKind};
-use shared::settings::ProviderName;
 
 use super::{http, meta, sender, smtp, twilio, twilio_verify};
 
@@ -23,16 +23,16 @@ pub enum Checked {
 }
 
 /// `Err` is a setting or a secret that would stop start-up.
-pub async fn check_provider(engine: &Arc<Engine>, name: ProviderName) -> Result<Checked, StartError> {
+pub async fn check_provider(runtime: &Arc<Runtime>, name: ProviderName) -> Result<Checked, StartError> {
     let answer = match name {
-        ProviderName::Twilio => twilio::Twilio::new(engine)?.read_account().await,
-        ProviderName::TwilioVerify => twilio_verify::TwilioVerify::new(engine)?.read_service().await,
-        ProviderName::Meta => meta::Meta::new(engine)?.read_phone_number().await,
-        ProviderName::Smtp => tokio::time::timeout(SMTP_TIME, smtp::Smtp::new(engine)?.sign_in())
+        ProviderName::Twilio => twilio::Twilio::new(runtime)?.read_account().await,
+        ProviderName::TwilioVerify => twilio_verify::TwilioVerify::new(runtime)?.read_service().await,
+        ProviderName::Meta => meta::Meta::new(runtime)?.read_phone_number().await,
+        ProviderName::Smtp => tokio::time::timeout(SMTP_TIME, smtp::Smtp::new(runtime)?.sign_in())
             .await
             .unwrap_or_else(|_| Err(Failure::new(FailureKind::Unanswered, "timed out")))
             .map(|()| Value::Null),
-        ProviderName::Http => return http::Http::new(engine).map(|_| Checked::NotTried),
+        ProviderName::Http => return http::Http::new(runtime).map(|_| Checked::NotTried),
         ProviderName::Log | ProviderName::Ses | ProviderName::Sns => return Ok(Checked::NotTried),
     };
     Ok(match answer {
@@ -47,7 +47,7 @@ pub async fn check_provider(engine: &Arc<Engine>, name: ProviderName) -> Result<
 }
 
 /// The bare address that SES would send from, if one is named.
-pub fn ses_sender(engine: &Engine) -> Result<Option<String>, StartError> {
-    let from = sender(engine, engine.settings.providers.ses.from.as_deref(), "ses")?;
+pub fn ses_sender(runtime: &Runtime) -> Result<Option<String>, StartError> {
+    let from = sender(runtime, runtime.settings.providers.ses.from.as_deref(), "ses")?;
     Ok(from.map(|from| from.email.to_string()))
 }

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use rules::history::{Failure, FailureKind};
+use runtime::Runtime;
+use runtime::StartError;
 use serde_json::json;
-use shared::StartError;
-use shared::engine::Engine;
-use shared::rules::history::{Failure, FailureKind};
 use uuid::Uuid;
 
 use super::{Provider, required};
@@ -14,25 +14,25 @@ use crate::message::Message;
 use crate::standard_webhook::Endpoint;
 
 pub struct Http {
-    engine: Arc<Engine>,
+    runtime: Arc<Runtime>,
     endpoint: Endpoint,
 }
 
 impl Http {
-    pub fn new(engine: &Arc<Engine>) -> Result<Self, StartError> {
-        let url = required(engine.settings.providers.http.base_url.as_ref(), "http.base_url")?;
-        let secret = engine
+    pub fn new(runtime: &Arc<Runtime>) -> Result<Self, StartError> {
+        let url = required(runtime.settings.providers.http.base_url.as_ref(), "http.base_url")?;
+        let secret = runtime
             .environment
             .get("OTP_HTTP_PROVIDER_SECRET")
             .map_or("OTP_WEBHOOK_SECRET", |_| "OTP_HTTP_PROVIDER_SECRET");
-        Ok(Self { engine: engine.clone(), endpoint: Endpoint::new(&url, &engine.environment, secret)? })
+        Ok(Self { runtime: runtime.clone(), endpoint: Endpoint::new(&url, &runtime.environment, secret)? })
     }
 }
 
 #[async_trait]
 impl Provider for Http {
     async fn send(&self, message: &Message<'_>) -> Result<String, Failure> {
-        let (id, now) = (format!("msg_{}", Uuid::new_v4().simple()), self.engine.now());
+        let (id, now) = (format!("msg_{}", Uuid::new_v4().simple()), self.runtime.now());
         let filled = |text: &str| (!text.is_empty()).then(|| text.to_owned());
         let data = json!({
             "channel": message.channel,

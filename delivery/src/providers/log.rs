@@ -1,7 +1,7 @@
 //! Sends nothing, and shows the message to the developer. Production refuses to start with it.
 
 use async_trait::async_trait;
-use shared::rules::history::Failure;
+use rules::history::Failure;
 
 use super::Provider;
 use crate::message::Message;
@@ -14,6 +14,6 @@ pub struct Log(pub LogSink);
 impl Provider for Log {
     async fn send(&self, message: &Message<'_>) -> Result<String, Failure> {
         (self.0)(message);
-        Ok(shared::random::id())
+        Ok(runtime::random::id())
     }
 }

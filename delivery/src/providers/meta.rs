@@ -1,11 +1,11 @@
 //! WhatsApp through Meta's Cloud API, with an authentication template.
 
 use async_trait::async_trait;
+use rules::history::{Failure, FailureKind};
+use runtime::Runtime;
+use runtime::StartError;
+use runtime::settings::ServiceUrl;
 use serde_json::{Value, json};
-use shared::StartError;
-use shared::engine::Engine;
-use shared::rules::history::{Failure, FailureKind};
-use shared::settings::ServiceUrl;
 
 use super::{Provider, code_of, nearest, required};
 use crate::https;
@@ -21,12 +21,12 @@ pub struct Meta {
 }
 
 impl Meta {
-    pub fn new(engine: &Engine) -> Result<Self, StartError> {
-        let settings = &engine.settings.providers.meta;
+    pub fn new(runtime: &Runtime) -> Result<Self, StartError> {
+        let settings = &runtime.settings.providers.meta;
         let sender = required(settings.phone_number_id.as_ref(), "meta.phone_number_id")?;
         Ok(Self {
             url: format!("{}/{sender}/messages", ServiceUrl::base(&settings.base_url, GRAPH_API)),
-            token: engine.environment.require("WHATSAPP_TOKEN")?.to_owned(),
+            token: runtime.environment.require("WHATSAPP_TOKEN")?.to_owned(),
             template: required(settings.template.as_ref(), "meta.template")?,
             languages: settings.languages.clone(),
         })

@@ -16,10 +16,10 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use lettre::message::Mailbox;
-use shared::StartError;
-use shared::engine::Engine;
-use shared::rules::history::{Failure, FailureKind};
-use shared::settings::ProviderName;
+use rules::history::{Failure, FailureKind};
+use runtime::Runtime;
+use runtime::StartError;
+use runtime::settings::ProviderName;
 
 pub use log::LogSink;
 pub use meta::failure_kind as meta_failure_kind;
@@ -41,22 +41,22 @@ pub trait Provider: Send + Sync {
 type Providers = BTreeMap<&'static str, Box<dyn Provider>>;
 
 /// Only the providers that a channel lists. One that lacks a setting or a secret stops start-up.
-pub fn set_up(engine: &Arc<Engine>, sink: LogSink) -> Result<Providers, StartError> {
+pub fn set_up(runtime: &Arc<Runtime>, sink: LogSink) -> Result<Providers, StartError> {
     let (mut providers, mut sink) = (Providers::new(), Some(sink));
-    for name in engine.settings.channels.lists().flat_map(|list| list.2) {
+    for name in runtime.settings.channels.lists().flat_map(|list| list.2) {
         if providers.contains_key(<&str>::from(name)) {
             continue;
         }
         let provider: Option<Box<dyn Provider>> = match name {
-            ProviderName::Http => Some(Box::new(http::Http::new(engine)?)),
+            ProviderName::Http => Some(Box::new(http::Http::new(runtime)?)),
             ProviderName::Log => sink.take().map(|sink| Box::new(log::Log(sink)) as _),
-            ProviderName::Meta => Some(Box::new(meta::Meta::new(engine)?)),
+            ProviderName::Meta => Some(Box::new(meta::Meta::new(runtime)?)),
             // SES is listed by default, so a team that sends no mail need not name a sender.
-            ProviderName::Ses => ses::Ses::new(engine)?.map(|ses| Box::new(ses) as _),
-            ProviderName::Smtp => Some(Box::new(smtp::Smtp::new(engine)?)),
-            ProviderName::Sns => Some(Box::new(sns::Sns::new(engine))),
-            ProviderName::Twilio => Some(Box::new(twilio::Twilio::new(engine)?)),
-            ProviderName::TwilioVerify => Some(Box::new(twilio_verify::TwilioVerify::new(engine)?)),
+            ProviderName::Ses => ses::Ses::new(runtime)?.map(|ses| Box::new(ses) as _),
+            ProviderName::Smtp => Some(Box::new(smtp::Smtp::new(runtime)?)),
+            ProviderName::Sns => Some(Box::new(sns::Sns::new(runtime))),
+            ProviderName::Twilio => Some(Box::new(twilio::Twilio::new(runtime)?)),
+            ProviderName::TwilioVerify => Some(Box::new(twilio_verify::TwilioVerify::new(runtime)?)),
         };
         providers.extend(provider.map(|provider| (name.into(), provider)));
     }
@@ -70,8 +70,8 @@ fn required<T: Clone>(value: Option<&T>, key: &str) -> Result<T, StartError> {
 }
 
 /// The sender of mail: the provider's own `from`, or else `OTP_EMAIL_FROM`.
-fn sender(engine: &Engine, from: Option<&str>, provider: &str) -> Result<Option<Mailbox>, StartError> {
-    from.or(engine.environment.get("OTP_EMAIL_FROM")).map(str::parse).transpose().map_err(|_| {
+fn sender(runtime: &Runtime, from: Option<&str>, provider: &str) -> Result<Option<Mailbox>, StartError> {
+    from.or(runtime.environment.get("OTP_EMAIL_FROM")).map(str::parse).transpose().map_err(|_| {
         StartError::new(
             format!("providers.{provider}.from (or OTP_EMAIL_FROM)"),
             "must be an address, or `Name <address>`",
@@ -89,9 +89,9 @@ fn code_of<'a>(message: &'a Message) -> Result<&'a str, Failure> {
 
 /// Of `offered` languages, the one that the reader wants most: `es-MX` takes `es_MX`, then `es`, then `es_ES`.
 fn nearest<'a>(locale: &str, offered: impl Iterator<Item = &'a String> + Clone) -> Option<&'a String> {
-    shared::phrases::candidates(locale).into_iter().find_map(|wanted| {
+    runtime::phrases::candidates(locale).into_iter().find_map(|wanted| {
         let find = |matches: &dyn Fn(&str) -> bool| {
-            offered.clone().find(|tag| matches(&shared::phrases::normalise(tag)))
+            offered.clone().find(|tag| matches(&runtime::phrases::normalise(tag)))
         };
         find(&|tag| tag == wanted).or_else(|| find(&|tag| tag.split('-').next() == Some(&wanted)))
     })

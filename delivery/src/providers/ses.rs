@@ -4,9 +4,9 @@ use async_trait::async_trait;
 use aws_sdk_sesv2::Client;
 use aws_sdk_sesv2::types::{Body, Content, Destination, EmailContent};
 use lettre::message::Mailbox;
-use shared::StartError;
-use shared::engine::Engine;
-use shared::rules::history::Failure;
+use rules::history::Failure;
+use runtime::Runtime;
+use runtime::StartError;
 
 use super::{Provider, aws, sender};
 use crate::message::Message;
@@ -20,12 +20,12 @@ pub struct Ses {
 
 impl Ses {
     /// `None` if no sender is named.
-    pub fn new(engine: &Engine) -> Result<Option<Self>, StartError> {
-        let from = sender(engine, engine.settings.providers.ses.from.as_deref(), "ses")?;
+    pub fn new(runtime: &Runtime) -> Result<Option<Self>, StartError> {
+        let from = sender(runtime, runtime.settings.providers.ses.from.as_deref(), "ses")?;
         Ok(from.map(|from| Self {
-            client: Client::new(&engine.aws.config("SESV2")),
+            client: Client::new(&runtime.aws.config("SESV2")),
             from: ascii_header(from),
-            configuration_set: engine.environment.get("OTP_SES_CONFIGURATION_SET").map(str::to_owned),
+            configuration_set: runtime.environment.get("OTP_SES_CONFIGURATION_SET").map(str::to_owned),
         }))
     }
 }

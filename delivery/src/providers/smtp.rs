@@ -8,10 +8,10 @@ use lettre::transport::smtp::client::{AsyncSmtpConnection, TlsParameters};
 use lettre::transport::smtp::commands::{Data, Mail, Rcpt};
 use lettre::transport::smtp::extension::{ClientId, Extension, MailBodyParameter, MailParameter};
 use lettre::transport::smtp::{self, SUBMISSION_PORT, SUBMISSIONS_PORT};
-use shared::StartError;
-use shared::engine::Engine;
-use shared::rules::history::{Failure, FailureKind};
-use shared::settings::{SmtpSecurity, is_loopback};
+use rules::history::{Failure, FailureKind};
+use runtime::Runtime;
+use runtime::StartError;
+use runtime::settings::{SmtpSecurity, is_loopback};
 use uuid::Uuid;
 
 use super::{Provider, required, sender};
@@ -30,8 +30,8 @@ pub struct Smtp {
 }
 
 impl Smtp {
-    pub fn new(engine: &Engine) -> Result<Self, StartError> {
-        let settings = &engine.settings.providers.smtp;
+    pub fn new(runtime: &Runtime) -> Result<Self, StartError> {
+        let settings = &runtime.settings.providers.smtp;
         let (host, security) = (required(settings.host.as_ref(), "smtp.host")?, settings.security);
         if security == SmtpSecurity::None && !is_loopback(&host) {
             return Err(StartError::new(
@@ -40,7 +40,7 @@ impl Smtp {
             ));
         }
         let credentials = |name: &String| {
-            Ok(Credentials::new(name.clone(), engine.environment.require("SMTP_PASSWORD")?.to_owned()))
+            Ok(Credentials::new(name.clone(), runtime.environment.require("SMTP_PASSWORD")?.to_owned()))
         };
         Ok(Self {
             host,
@@ -51,7 +51,7 @@ impl Smtp {
             }),
             security,
             credentials: settings.username.as_ref().map(credentials).transpose()?,
-            from: required(sender(engine, settings.from.as_deref(), "smtp")?.as_ref(), "smtp.from")?,
+            from: required(sender(runtime, settings.from.as_deref(), "smtp")?.as_ref(), "smtp.from")?,
         })
     }
 

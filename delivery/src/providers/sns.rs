@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use async_trait::async_trait;
 use aws_sdk_sns::Client;
 use aws_sdk_sns::types::MessageAttributeValue;
-use shared::engine::Engine;
-use shared::rules::history::Failure;
+use rules::history::Failure;
+use runtime::Runtime;
 
 use super::{Provider, aws};
 use crate::message::Message;
@@ -17,8 +17,8 @@ pub struct Sns {
 }
 
 impl Sns {
-    pub fn new(engine: &Engine) -> Self {
-        let settings = &engine.settings.providers.sns;
+    pub fn new(runtime: &Runtime) -> Self {
+        let settings = &runtime.settings.providers.sns;
         let attributes = [
             // The default is Promotional, which carriers may delay or drop.
             ("AWS.SNS.SMS.SMSType", Some("Transactional")),
@@ -31,7 +31,7 @@ impl Sns {
                 MessageAttributeValue::builder().data_type("String").string_value(value?).build().ok()?,
             ))
         });
-        Self { client: Client::new(&engine.aws.config("SNS")), attributes: attributes.collect() }
+        Self { client: Client::new(&runtime.aws.config("SNS")), attributes: attributes.collect() }
     }
 }
 

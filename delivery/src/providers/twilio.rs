@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use async_trait::async_trait;
+use rules::history::{Failure, FailureKind};
+use rules::target::Channel;
+use runtime::Runtime;
+use runtime::StartError;
+use runtime::settings::{ProviderName, ServiceUrl};
 use serde_json::{Value, json};
-use shared::StartError;
-use shared::engine::Engine;
-use shared::rules::history::{Failure, FailureKind};
-use shared::rules::target::Channel;
-use shared::settings::{ProviderName, ServiceUrl};
 
 use super::{Provider, code_of, nearest, required};
 use crate::message::Message;
@@ -32,10 +32,10 @@ pub struct Twilio {
 }
 
 impl Account {
-    pub fn new(engine: &Engine, sid: Option<&String>, key: &str) -> Result<Self, StartError> {
+    pub fn new(runtime: &Runtime, sid: Option<&String>, key: &str) -> Result<Self, StartError> {
         Ok(Self {
             sid: required(sid, key)?,
-            token: engine.environment.require("TWILIO_AUTH_TOKEN")?.to_owned(),
+            token: runtime.environment.require("TWILIO_AUTH_TOKEN")?.to_owned(),
         })
     }
 
@@ -56,10 +56,10 @@ impl Account {
 }
 
 impl Twilio {
-    pub fn new(engine: &Engine) -> Result<Self, StartError> {
-        let settings = &engine.settings.providers.twilio;
-        let account = Account::new(engine, settings.account_sid.as_ref(), "twilio.account_sid")?;
-        let needed_for = |channel, value: Option<&String>, key| match engine
+    pub fn new(runtime: &Runtime) -> Result<Self, StartError> {
+        let settings = &runtime.settings.providers.twilio;
+        let account = Account::new(runtime, settings.account_sid.as_ref(), "twilio.account_sid")?;
+        let needed_for = |channel, value: Option<&String>, key| match runtime
             .settings
             .channels
             .uses_for(ProviderName::Twilio, channel)
@@ -79,7 +79,7 @@ impl Twilio {
             )?,
             content_sid: needed_for(Channel::Whatsapp, settings.content_sid.as_ref(), "twilio.content_sid")?,
             content_sids: settings.content_sids.clone(),
-            status_callback: engine.public_url().map(|url| format!("{url}/receipts/twilio")),
+            status_callback: runtime.public_url().map(|url| format!("{url}/receipts/twilio")),
         })
     }
 

@@ -1,11 +1,11 @@
 //! Twilio Verify as a carrier of our own code. The service needs custom codes turned on.
 
 use async_trait::async_trait;
+use rules::history::Failure;
+use runtime::Runtime;
+use runtime::StartError;
+use runtime::settings::ServiceUrl;
 use serde_json::Value;
-use shared::StartError;
-use shared::engine::Engine;
-use shared::rules::history::Failure;
-use shared::settings::ServiceUrl;
 
 use super::twilio::{Account, failure_kind};
 use super::{Provider, code_of, required};
@@ -18,13 +18,13 @@ pub struct TwilioVerify {
 }
 
 impl TwilioVerify {
-    pub fn new(engine: &Engine) -> Result<Self, StartError> {
-        let providers = &engine.settings.providers;
+    pub fn new(runtime: &Runtime) -> Result<Self, StartError> {
+        let providers = &runtime.settings.providers;
         let settings = &providers.twilio_verify;
         let account_sid = settings.account_sid.as_ref().or(providers.twilio.account_sid.as_ref());
         let service = required(settings.service_sid.as_ref(), "twilio_verify.service_sid")?;
         Ok(Self {
-            account: Account::new(engine, account_sid, "twilio_verify.account_sid")?,
+            account: Account::new(runtime, account_sid, "twilio_verify.account_sid")?,
             url: format!(
                 "{}/v2/Services/{service}/Verifications",
                 ServiceUrl::base(&settings.base_url, "https://verify.twilio.com")

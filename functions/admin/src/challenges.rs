@@ -1,32 +1,34 @@
 //! Finding challenges, and telling one's story. The views name each field, so that no hash can ride along.
 
+use api::{Body, ErrorReply, FromField, PathId, Refusal, request_body, text_of};
 use axum::Json;
+use rules::Error;
+use rules::challenge::{Challenge, Status};
+use rules::error::Problem;
+use rules::history::{Dispatch, EventKind, Receipts};
+use rules::target::Channel;
+use rules::time::Timestamp;
 use serde::Serialize;
-use shared::Error;
-use shared::clock::{DAY, Timestamp};
-use shared::error::Problem;
-use shared::http::{Body, ErrorReply, Fields, FromFields, PathId, Refusal};
-use shared::rules::challenge::{Challenge, Status};
-use shared::rules::history::{Dispatch, Event, EventKind, Receipts};
-use shared::rules::target::Channel;
+use serde_json::Value;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use crate::access::Admin;
+use crate::access::Call;
+use crate::step::Step;
 use crate::targets::{self, Standing};
 
-/// How many pages of the index one search reads for a match, before it hands back a cursor.
-const PAGES_SEARCHED: usize = 8;
-
-#[derive(ToSchema)]
-pub struct Search {
-    /// A phone number or an address, as anyone would type it.
-    target: Option<String>,
-    /// A status, or `open` for `pending` and `sent`.
-    #[schema(value_type = Option<String>)]
-    status: Option<Vec<Status>>,
-    cursor: Option<String>,
+request_body! {
+    pub struct Search {
+        /// A phone number or an address, as anyone would type it.
+        "target" => target: Option<String>,
+        /// A status, or `open` for `pending` and `sent`.
+        #[schema(value_type = Option<String>)]
+        "status" => status: Option<Statuses>,
+        "cursor" => cursor: Option<String> [max 128],
+    }
 }
+
+pub struct Statuses(Vec<Status>);
 
 #[derive(Serialize, ToSchema)]
 pub struct Found {
@@ -67,17 +69,6 @@ pub struct Story {
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
-pub struct Step {
-    at: String,
-    context: String,
-    /// What came of it, or why it was refused.
-    result: String,
-    ip: Option<String>,
-    user_agent: Option<String>,
-}
-
-#[derive(Serialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
 struct Sending {
     at: String,
     provider: String,
@@ -97,20 +88,13 @@ struct ReceiptView {
 
 const STATUSES: &[&str] = &["open", "pending", "sent", "verified", "expired", "cancelled"];
 
-impl FromFields for Search {
-    fn from_fields(fields: &Fields) -> Result<Self, Error> {
-        let statuses = |name: String| match name.as_str() {
-            "open" => Ok(vec![Status::Pending, Status::Sent]),
-            name => name
-                .parse()
-                .map(|status| vec![status])
-                .map_err(|_| Error::bad("status", Problem::UnknownValue { allowed: STATUSES })),
-        };
-        Ok(Self {
-            target: fields.filled("target")?,
-            status: fields.filled("status")?.map(statuses).transpose()?,
-            cursor: fields.bounded("cursor", 128)?,
-        })
+impl FromField for Statuses {
+    fn from_field(field: &'static str, value: &Value) -> Result<Self, Error> {
+        let unknown = |_| Error::bad(field, Problem::UnknownValue { allowed: STATUSES });
+        Ok(Self(match text_of(field, value)? {
+            "open" => vec![Status::Pending, Status::Sent],
+            name => vec![name.parse().map_err(unknown)?],
+        }))
     }
 }
 
@@ -119,30 +103,13 @@ impl FromFields for Search {
     (status = 200, description = "A page of challenges.", body = Found),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn search(admin: Admin, Body(search): Body<Search>) -> Result<Json<Found>, Refusal> {
-    let (engine, now, target) =
-        (&admin.engine, admin.engine.now(), search.target.map(|typed| admin.target(&typed)).transpose()?);
-    admin.audit("search", target.as_ref().map_or("", |target| target.masked())).await?;
-    // An open challenge was sent within one lifetime.
-    let only_open = search
-        .status
-        .as_ref()
-        .is_some_and(|wanted| wanted.iter().all(|status| matches!(status, Status::Pending | Status::Sent)));
-    let since = now.minus(if only_open { engine.settings.longest_lifetime() } else { DAY });
-    let (mut challenges, mut cursor) = (Vec::new(), search.cursor);
-    for _ in 0..PAGES_SEARCHED {
-        let (page, next) = engine.store.challenges(target.as_ref(), since, cursor.as_deref(), now).await?;
-        let wanted = page.iter().filter(|challenge| {
-            search.status.as_ref().is_none_or(|wanted| wanted.contains(&challenge.status(now)))
-        });
-        challenges.extend(wanted.map(|challenge| Summary::of(challenge, now)));
-        cursor = next;
-        if cursor.is_none() || !challenges.is_empty() {
-            break;
-        }
-    }
+pub async fn search(Call { app, admin }: Call, Body(search): Body<Search>) -> Result<Json<Found>, Refusal> {
+    let target = search.target.map(|typed| app.target(&typed)).transpose()?;
+    let statuses = search.status.as_ref().map(|wanted| wanted.0.as_slice());
+    let (found, cursor) = app.codes.search(&admin, target.as_ref(), statuses, search.cursor).await?;
+    let challenges = found.iter().map(|challenge| Summary::of(challenge, app.runtime.now())).collect();
     let standing = match &target {
-        Some(target) => Some(targets::standing(engine, target).await?),
+        Some(target) => Some(targets::standing(&app, target).await?),
         None => None,
     };
     Ok(Json(Found { challenges, cursor, standing }))
@@ -153,16 +120,11 @@ pub async fn search(admin: Admin, Body(search): Body<Search>) -> Result<Json<Fou
     (status = 200, description = "The challenge.", body = Story),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn story(admin: Admin, PathId(id): PathId) -> Result<Json<Story>, Refusal> {
-    admin.audit("read_challenge", id).await?;
-    let (store, now) = (&admin.engine.store, admin.engine.now());
-    let challenge = store.retained_challenge(id, now).await?.ok_or(Error::NotFound)?;
-    let target = &challenge.purpose.target;
-    let (events, dispatches) =
-        futures_util::try_join!(store.events(target, Some(id), now), store.dispatches(target, id, now))?;
+pub async fn story(Call { app, admin }: Call, PathId(id): PathId) -> Result<Json<Story>, Refusal> {
+    let engine::Story { challenge, events, dispatches } = app.codes.story(&admin, id).await?;
     let steps = |kind| events.iter().rev().filter(|event| event.kind == kind).map(Step::of).collect();
     Ok(Json(Story {
-        summary: Summary::of(&challenge, now),
+        summary: Summary::of(&challenge, app.runtime.now()),
         requests: steps(EventKind::Request),
         attempts: steps(EventKind::Attempt),
         dispatches: dispatches.into_iter().rev().map(Sending::of).collect(),
@@ -174,9 +136,8 @@ pub async fn story(admin: Admin, PathId(id): PathId) -> Result<Json<Story>, Refu
     (status = 200, description = "The challenge.", body = Summary),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn cancel(admin: Admin, PathId(id): PathId) -> Result<Json<Summary>, Refusal> {
-    admin.audit("cancel", id).await?;
-    Ok(Json(Summary::of(&admin.engine.cancel(id, "admin").await?, admin.engine.now())))
+pub async fn cancel(Call { app, admin }: Call, PathId(id): PathId) -> Result<Json<Summary>, Refusal> {
+    Ok(Json(Summary::of(&app.codes.cancel(&admin, id).await?, app.runtime.now())))
 }
 
 impl Summary {
@@ -196,21 +157,8 @@ impl Summary {
     }
 }
 
-impl Step {
-    pub fn of(event: &Event) -> Self {
-        let Event { at, context, result, caller, .. } = event.clone();
-        Self {
-            at: at.rfc3339(),
-            context,
-            result,
-            ip: caller.ip.map(|ip| ip.to_string()),
-            user_agent: caller.user_agent,
-        }
-    }
-}
-
 impl Sending {
-    fn of((Dispatch { at, handover, .. }, said): (Dispatch, Receipts)) -> Self {
+    fn of((Dispatch { at, result, .. }, said): (Dispatch, Receipts)) -> Self {
         let by_weight = [
             ("in_transit", said.in_transit_at),
             ("undelivered", said.undelivered_at),
@@ -223,15 +171,15 @@ impl Sending {
             .collect();
         Self {
             at: at.rfc3339(),
-            provider: handover.route.provider,
-            channel: handover.route.channel,
-            message_id: handover.message_id,
+            provider: result.route.provider,
+            channel: result.route.channel,
+            message_id: result.message_id,
             status: receipts
                 .last()
-                .map_or(if handover.failure.is_some() { "failed" } else { "accepted" }, |receipt| {
+                .map_or(if result.failure.is_some() { "failed" } else { "accepted" }, |receipt| {
                     receipt.status
                 }),
-            detail: handover.failure.map(|failure| failure.detail).or(said.undelivered_because),
+            detail: result.failure.map(|failure| failure.detail).or(said.undelivered_because),
             receipts,
         }
     }

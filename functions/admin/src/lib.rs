@@ -4,6 +4,7 @@ mod access;
 mod challenges;
 pub mod console;
 mod overview;
+mod step;
 mod targets;
 mod users;
 
@@ -11,7 +12,7 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::routing::{get, post};
-use shared::engine::Engine;
+use runtime::Runtime;
 use utoipa::OpenApi;
 
 #[derive(OpenApi)]
@@ -30,7 +31,7 @@ use utoipa::OpenApi;
 ))]
 pub struct Api;
 
-pub fn routes(engine: &Arc<Engine>) -> Router {
+pub fn routes(runtime: &Arc<Runtime>) -> Router {
     Router::new()
         .route("/admin/challenges/search", post(challenges::search))
         .route("/admin/challenges/{id}", get(challenges::story))
@@ -43,6 +44,10 @@ pub fn routes(engine: &Arc<Engine>) -> Router {
         .route("/admin/users/{id}/reset-two-factor", post(users::reset_two_factor))
         .route("/admin/statistics", get(overview::statistics))
         .route("/admin/audit", get(overview::audit))
-        .with_state(engine.clone())
+        .with_state(Arc::new(access::App {
+            runtime: runtime.clone(),
+            codes: engine::Support::new(runtime),
+            accounts: accounts::Support::new(runtime),
+        }))
         .merge(console::routes())
 }

@@ -1,8 +1,8 @@
 use std::process::ExitCode;
 
-use shared::{http, startup};
+use runtime::startup;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    startup::run(async |engine| http::serve(http::service(&engine, admin::routes(&engine))).await).await
+    startup::run(async |runtime| api::serve(api::service(&runtime, admin::routes(&runtime))).await).await
 }

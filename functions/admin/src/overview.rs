@@ -2,21 +2,21 @@
 
 use std::collections::BTreeMap;
 
+use api::{ErrorReply, Refusal};
 use axum::Json;
 use axum::extract::RawQuery;
+use rules::Error;
+use rules::error::Problem;
+use rules::history::Audit;
+use rules::pumping::period;
+use rules::time::{DAY, HOUR, Timestamp};
 use serde::Serialize;
-use shared::Error;
-use shared::clock::{DAY, HOUR, Timestamp};
-use shared::error::Problem;
-use shared::http::{ErrorReply, Refusal};
-use shared::rules::history::Audit;
-use shared::rules::pumping::period;
 use utoipa::ToSchema;
 
-use crate::access::Admin;
+use crate::access::Call;
 
 const WEEK_HOURS: u32 = 7 * 24;
-const AUDIT_DAYS: u32 = shared::store::history::AUDIT_RETENTION / DAY;
+const AUDIT_DAYS: u32 = rules::history::AUDIT_RETENTION / DAY;
 
 #[derive(Serialize, ToSchema)]
 pub struct Hour {
@@ -56,12 +56,9 @@ impl Record {
     (status = 200, description = "168 hours, oldest first.", body = Vec<Hour>),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn statistics(admin: Admin) -> Result<Json<Vec<Hour>>, Refusal> {
-    admin.audit("read_statistics", "").await?;
-    let (now, mut counts) = (
-        period(admin.engine.now(), HOUR),
-        admin.engine.store.statistics(WEEK_HOURS, admin.engine.now()).await?,
-    );
+pub async fn statistics(Call { app, admin }: Call) -> Result<Json<Vec<Hour>>, Refusal> {
+    let mut counts = app.codes.statistics(&admin, WEEK_HOURS).await?;
+    let now = period(app.runtime.now(), HOUR);
     let hour = |hour: i64| Hour {
         at: Timestamp(hour * 3_600_000).rfc3339(),
         counts: counts.remove(&hour).unwrap_or_default(),
@@ -74,7 +71,10 @@ pub async fn statistics(admin: Admin) -> Result<Json<Vec<Hour>>, Refusal> {
     (status = 200, description = "The day's newest 100 records, newest first.", body = Vec<Record>),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn audit(admin: Admin, RawQuery(query): RawQuery) -> Result<Json<Vec<Record>>, Refusal> {
+pub async fn audit(
+    Call { app, admin }: Call,
+    RawQuery(query): RawQuery,
+) -> Result<Json<Vec<Record>>, Refusal> {
     let days_ago = query
         .as_deref()
         .unwrap_or_default()
@@ -86,16 +86,5 @@ pub async fn audit(admin: Admin, RawQuery(query): RawQuery) -> Result<Json<Vec<R
         .ok()
         .filter(|days| *days <= AUDIT_DAYS)
         .ok_or(Error::bad("daysAgo", Problem::NotUpTo { limit: AUDIT_DAYS as usize }))?;
-    admin.audit("read_audit", "").await?;
-    let now = admin.engine.now();
-    Ok(Json(
-        admin
-            .engine
-            .store
-            .audit(None, now.minus(days_ago * DAY), now)
-            .await?
-            .into_iter()
-            .map(Record::of)
-            .collect(),
-    ))
+    Ok(Json(app.codes.admins_actions(&admin, days_ago).await?.into_iter().map(Record::of).collect()))
 }

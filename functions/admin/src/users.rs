@@ -1,16 +1,13 @@
 //! Finding an account, disabling it, and resetting its second factor.
 
+use accounts::UserRecord;
+use accounts::account::User;
+use api::{Body, ErrorReply, PathId, Refusal};
 use axum::Json;
 use serde::Serialize;
-use shared::Error;
-use shared::http::{Body, ErrorReply, PathId, Refusal};
-use shared::rules::account::{Account, User};
-use shared::rules::history::Audit;
-use shared::store::{Key, Write, history};
 use utoipa::ToSchema;
-use uuid::Uuid;
 
-use crate::access::Admin;
+use crate::access::Call;
 use crate::overview::Record;
 use crate::targets::Named;
 
@@ -27,16 +24,11 @@ pub struct Dossier {
     (status = 200, description = "The account.", body = Dossier),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn search(admin: Admin, Body(named): Body<Named>) -> Result<Json<Dossier>, Refusal> {
-    let account = if let Ok(id) = named.target.trim().parse::<Uuid>() {
-        admin.audit("find_user", id).await?;
-        admin.engine.store.get(&Key::account(id)).await?
-    } else {
-        let target = admin.target(&named.target)?;
-        admin.audit("find_user", target.masked()).await?;
-        admin.engine.store.account_holding(&Key::holder(&target)).await?
-    };
-    dossier(&admin, &account.ok_or(Error::NoSuchUser)?).await
+pub async fn search(Call { app, admin }: Call, Body(named): Body<Named>) -> Result<Json<Dossier>, Refusal> {
+    Ok(dossier(match named.target.trim().parse() {
+        Ok(id) => app.accounts.find_by_id(&admin, id).await?,
+        Err(_) => app.accounts.find_by_target(&admin, &app.target(&named.target)?).await?,
+    }))
 }
 
 /// Disable an account, and end its sign-ins
@@ -44,13 +36,8 @@ pub async fn search(admin: Admin, Body(named): Body<Named>) -> Result<Json<Dossi
     (status = 200, description = "The account.", body = Dossier),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn disable(admin: Admin, PathId(id): PathId) -> Result<Json<Dossier>, Refusal> {
-    let disable = |account: &mut Account| {
-        account.disabled = true;
-        account.void_sign_ins(admin.engine.now());
-        Vec::new()
-    };
-    change(&admin, id, "disable", disable).await
+pub async fn disable(Call { app, admin }: Call, PathId(id): PathId) -> Result<Json<Dossier>, Refusal> {
+    Ok(dossier(app.accounts.disable(&admin, id).await?))
 }
 
 /// Let an account sign in again
@@ -58,12 +45,8 @@ pub async fn disable(admin: Admin, PathId(id): PathId) -> Result<Json<Dossier>, 
     (status = 200, description = "The account.", body = Dossier),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn enable(admin: Admin, PathId(id): PathId) -> Result<Json<Dossier>, Refusal> {
-    let enable = |account: &mut Account| {
-        account.disabled = false;
-        Vec::new()
-    };
-    change(&admin, id, "enable", enable).await
+pub async fn enable(Call { app, admin }: Call, PathId(id): PathId) -> Result<Json<Dossier>, Refusal> {
+    Ok(dossier(app.accounts.enable(&admin, id).await?))
 }
 
 /// Turn off an account's second factor
@@ -73,31 +56,14 @@ pub async fn enable(admin: Admin, PathId(id): PathId) -> Result<Json<Dossier>, R
     (status = 200, description = "The account.", body = Dossier),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn reset_two_factor(admin: Admin, PathId(id): PathId) -> Result<Json<Dossier>, Refusal> {
-    let reset = |account: &mut Account| {
-        let was_on = account.drop_second_factor(admin.engine.now());
-        admin.engine.notices(account.mailbox().filter(|_| was_on), "two_factor_off", "")
-    };
-    change(&admin, id, "reset_two_factor", reset).await
-}
-
-/// It goes on the admins' record and on the account's.
-async fn change(
-    admin: &Admin,
-    id: Uuid,
-    action: &str,
-    change: impl Fn(&mut Account) -> Vec<Write>,
+pub async fn reset_two_factor(
+    Call { app, admin }: Call,
+    PathId(id): PathId,
 ) -> Result<Json<Dossier>, Refusal> {
-    admin.audit(action, id).await?;
-    let own = history::audit(&Audit { user_id: Some(id), ..admin.record(action, "") });
-    let account =
-        admin.engine.change_account(id, |account| Ok([change(account), vec![own.clone()]].concat())).await?;
-    dossier(admin, &account).await
+    Ok(dossier(app.accounts.reset_two_factor(&admin, id).await?))
 }
 
-async fn dossier(admin: &Admin, account: &Account) -> Result<Json<Dossier>, Refusal> {
-    let now = admin.engine.now();
-    let audit =
-        admin.engine.store.audit(Some(account.id), now, now).await?.into_iter().map(Record::of).collect();
-    Ok(Json(Dossier { user: account.user(), disabled: account.disabled, audit }))
+fn dossier(UserRecord { account, audit }: UserRecord) -> Json<Dossier> {
+    let audit = audit.into_iter().map(Record::of).collect();
+    Json(Dossier { user: account.user(), disabled: account.disabled, audit })
 }

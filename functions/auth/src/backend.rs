@@ -1,30 +1,21 @@
 //! `/api/v1/users/{id}`, for the app's backend.
 
+use std::sync::Arc;
+
+use accounts::account::{Onboarding, User};
+use api::{Body, Client, ErrorReply, PathId, Refusal, request_body};
 use axum::Json;
 use axum::extract::State;
-use shared::Error;
-use shared::engine::Engine;
-use shared::error::Problem;
-use shared::http::{Body, Client, ErrorReply, Fields, FromFields, PathId, Refusal};
-use shared::rules::account::{Account, Onboarding, User};
-use shared::rules::history::Audit;
-use shared::store::{Key, history};
-use strum::VariantNames;
-use utoipa::ToSchema;
+use rules::Error;
+use runtime::Runtime;
 
 use crate::App;
+use crate::fields::OnboardingStatus;
 
-#[derive(ToSchema)]
-#[schema(rename_all = "camelCase")]
-pub struct UserChanges {
-    onboarding_status: Onboarding,
-}
-
-impl FromFields for UserChanges {
-    fn from_fields(fields: &Fields) -> Result<Self, Error> {
-        let status = fields.required("onboardingStatus")?.parse();
-        let unknown = Problem::UnknownValue { allowed: Onboarding::VARIANTS };
-        Ok(Self { onboarding_status: status.map_err(|_| Error::bad("onboardingStatus", unknown))? })
+request_body! {
+    pub struct UserChanges {
+        #[schema(value_type = Onboarding)]
+        "onboardingStatus" => onboarding_status: OnboardingStatus,
     }
 }
 
@@ -33,10 +24,13 @@ impl FromFields for UserChanges {
     (status = 200, description = "The user.", body = User),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn read(State(app): State<App>, client: Client, PathId(id): PathId) -> Result<Json<User>, Refusal> {
-    check_key(&app.engine, &client)?;
-    let account: Account = app.engine.store.get(&Key::account(id)).await?.ok_or(Error::NoSuchUser)?;
-    Ok(Json(account.user()))
+pub async fn read(
+    State(app): State<Arc<App>>,
+    client: Client,
+    PathId(id): PathId,
+) -> Result<Json<User>, Refusal> {
+    check_key(&app.runtime, &client)?;
+    Ok(Json(app.users.get(id).await?))
 }
 
 /// Set a user's onboarding status
@@ -45,25 +39,15 @@ pub async fn read(State(app): State<App>, client: Client, PathId(id): PathId) ->
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
 pub async fn update(
-    State(app): State<App>,
+    State(app): State<Arc<App>>,
     client: Client,
     PathId(id): PathId,
     body: Result<Body<UserChanges>, Refusal>,
 ) -> Result<Json<User>, Refusal> {
-    check_key(&app.engine, &client)?;
-    let Body(body) = body?;
-    let audit = Audit {
-        user_id: Some(id),
-        actor: Some("backend".to_owned()),
-        ..Audit::new("onboarding_changed", &client.caller, app.engine.now())
-    };
-    let account = app.engine.change_account(id, |account| {
-        account.onboarding_status = body.onboarding_status;
-        Ok(vec![history::audit(&audit)])
-    });
-    Ok(Json(account.await?.user()))
+    check_key(&app.runtime, &client)?;
+    Ok(Json(app.users.set_onboarding(id, body?.0.onboarding_status.0, &client.caller).await?))
 }
 
-fn check_key(engine: &Engine, client: &Client) -> Result<(), Error> {
-    if client.is_backend { Ok(()) } else { client.check_key(engine, "OTP_API_KEY") }
+fn check_key(runtime: &Runtime, client: &Client) -> Result<(), Error> {
+    if client.is_backend { Ok(()) } else { client.check_key(runtime, "OTP_API_KEY") }
 }

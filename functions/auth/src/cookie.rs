@@ -1,36 +1,36 @@
 //! The refresh token as a cookie, out of a page's scripts' reach.
 
+use accounts::session::IDLE_LIFETIME;
+use accounts::sign_in::Tokens;
+use api::header_text;
 use axum::Json;
 use axum::http::{HeaderMap, header};
 use axum::response::{IntoResponse, Response};
-use shared::Error;
-use shared::engine::Engine;
-use shared::error::Forbidden;
-use shared::http::header_text;
-use shared::rules::session::IDLE_LIFETIME;
-
-use crate::tokens::Tokens;
+use rules::Error;
+use rules::error::Forbidden;
+use runtime::Runtime;
 
 /// With `__Host-`, browsers let no other subdomain set it.
 const NAME: &str = "__Host-countersign";
 
+/// Where the refresh token travels.
 #[derive(Clone, Copy)]
-pub enum Carriage {
+pub enum TokenPlace {
     Body,
     Cookie,
 }
 
-impl Carriage {
+impl TokenPlace {
     /// Another site must neither use the cookie nor plant one. `SameSite` admits sibling subdomains, so we
     /// also want an allowed `Origin`, and a content type that no plain form can send.
-    pub fn chosen(engine: &Engine, headers: &HeaderMap, wants_cookie: bool) -> Result<Self, Error> {
+    pub fn chosen(runtime: &Runtime, headers: &HeaderMap, wants_cookie: bool) -> Result<Self, Error> {
         let header = |name| header_text(headers, name);
         let is_own = |origin: &str| {
-            origin == engine.issuer() || origin.split_once("://").map(|(_, host)| host) == header("host")
+            origin == runtime.issuer() || origin.split_once("://").map(|(_, host)| host) == header("host")
         };
         let origin_is_allowed = match header("origin") {
             Some(origin) => {
-                is_own(origin) || engine.settings.allowed_origins.iter().any(|allowed| allowed == origin)
+                is_own(origin) || runtime.settings.allowed_origins.iter().any(|allowed| allowed == origin)
             }
             None => header("sec-fetch-site").is_none_or(|site| site == "same-origin"),
         };

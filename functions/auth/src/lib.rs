@@ -1,31 +1,25 @@
-//! Accounts, on top of the challenge engine. It has no counter, hash or expiry check for codes of its own.
+//! The routes for accounts.
 
 mod backend;
 mod cookie;
+mod fields;
 mod me;
-mod password;
-mod proof;
 mod refresh;
 mod register;
 mod reset;
-mod second_factor;
 mod sign_in;
 mod telegram;
-mod tokens;
 mod voice;
 
 use std::sync::Arc;
 
+use accounts::sign_in::{FirstFactors, PasswordResets, Profile, SecondFactors, Sessions, SignUps};
+use accounts::{Users, VoiceCallers};
 use axum::Router;
 use axum::routing::{delete, get, post};
-use delivery::Post;
-use shared::engine::Engine;
-use shared::rules::history::{Audit, Caller};
-use shared::rules::target::Target;
-use shared::store::history;
-use shared::{Error, log};
+use delivery::Delivery;
+use runtime::Runtime;
 use utoipa::OpenApi;
-use uuid::Uuid;
 
 #[derive(OpenApi)]
 #[openapi(paths(
@@ -50,15 +44,21 @@ use uuid::Uuid;
 ))]
 pub struct Api;
 
-#[derive(Clone)]
 struct App {
-    engine: Arc<Engine>,
-    post: Arc<Post>,
+    runtime: Arc<Runtime>,
+    sign_ups: SignUps,
+    first_factors: FirstFactors,
+    second_factors: SecondFactors,
+    sessions: Sessions,
+    resets: PasswordResets,
+    profile: Profile,
+    users: Users,
+    voice_callers: VoiceCallers,
 }
 
 /// Empty if accounts are off.
-pub fn routes(engine: &Arc<Engine>, courier: &Arc<Post>) -> Router {
-    if !engine.settings.accounts.enabled {
+pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Router {
+    if !runtime.settings.accounts.enabled {
         return Router::new();
     }
     Router::new()
@@ -77,47 +77,15 @@ pub fn routes(engine: &Arc<Engine>, courier: &Arc<Post>) -> Router {
         .route("/api/v1/portal/link-telegram", post(telegram::link))
         .route("/api/v1/voice/pre-call", post(voice::pre_call))
         .route("/api/v1/voice/check-token", post(voice::check_token))
-        .with_state(App { engine: engine.clone(), post: courier.clone() })
-}
-
-/// The audit record of a step that has no transaction to carry it, such as one that fails.
-struct Trail<'a> {
-    engine: &'a Engine,
-    audit: Audit,
-}
-
-impl<'a> Trail<'a> {
-    fn new(engine: &'a Engine, action: &str, caller: &Caller) -> Self {
-        Self { engine, audit: Audit::new(action, caller, engine.now()) }
-    }
-
-    fn of_target(mut self, target: &Target) -> Self {
-        log::note_target(target);
-        self.audit.target = Some(target.clone());
-        self
-    }
-
-    fn of_user(&mut self, id: Uuid) {
-        self.audit.user_id = Some(id);
-    }
-
-    /// Records `outcome`, and gives it back. A fault in recording it does not change it.
-    async fn record<T>(mut self, outcome: Result<T, Error>) -> Result<T, Error> {
-        // With the store down there is nowhere to write, and trying would double the wait.
-        if !matches!(outcome, Err(Error::Unavailable)) {
-            self.audit.result = outcome.as_ref().map_or_else(Error::reason, |_| "ok").to_owned();
-            self.engine
-                .store
-                .update(history::audit(&self.audit))
-                .await
-                .map(drop)
-                .unwrap_or_else(log::note_fault);
-        }
-        outcome
-    }
-
-    /// For a step whose success is recorded in its own transaction.
-    async fn record_failure<T>(self, outcome: Result<T, Error>) -> Result<T, Error> {
-        if outcome.is_ok() { outcome } else { self.record(outcome).await }
-    }
+        .with_state(Arc::new(App {
+            runtime: runtime.clone(),
+            sign_ups: SignUps::new(runtime, delivery.clone()),
+            first_factors: FirstFactors::new(runtime, delivery.clone()),
+            second_factors: SecondFactors::new(runtime, delivery.clone()),
+            sessions: Sessions::new(runtime),
+            resets: PasswordResets::new(runtime),
+            profile: Profile::new(runtime),
+            users: Users::new(runtime),
+            voice_callers: VoiceCallers::new(runtime),
+        }))
 }

@@ -1,15 +1,16 @@
 //! Starting a link to Telegram from the app. The bot finishes it.
 
+use std::sync::Arc;
+
+use api::{Client, ErrorReply, Refusal};
 use axum::Json;
 use axum::extract::State;
+use rules::Error;
+use runtime::log;
 use serde::Serialize;
-use shared::error::Conflict;
-use shared::http::{Client, ErrorReply, Refusal};
-use shared::rules::link::Link;
-use shared::{Error, log, random};
 use utoipa::ToSchema;
 
-use crate::{App, me};
+use crate::App;
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -30,28 +31,19 @@ pub struct PendingLink {
     (status = 200, description = "The link to open.", body = PendingLink),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn link(State(app): State<App>, client: Client) -> Result<Json<PendingLink>, Refusal> {
-    let engine = &app.engine;
-    if !engine.telegram_is_on() {
+pub async fn link(State(app): State<Arc<App>>, client: Client) -> Result<Json<PendingLink>, Refusal> {
+    let runtime = &app.runtime;
+    if !runtime.telegram_is_on() {
         return Err(Error::NoSuchRoute.into());
     }
-    let member = me::signed_in(engine, &client, "telegram_link_started", true).await?;
+    let (link, token) = app.profile.start_telegram_link(client.bearer.as_deref(), &client.caller).await?;
     let Some(bot) =
-        engine.settings.telegram.bot_username.as_deref().or(engine.environment.get("OTP_TELEGRAM_BOT"))
+        runtime.settings.telegram.bot_username.as_deref().or(runtime.environment.get("OTP_TELEGRAM_BOT"))
     else {
         log::note_fault("telegram.bot_username is not set");
         return Err(Error::Unavailable.into());
     };
-    let (link, token) = Link::new(member.account.id, &random::secret(), engine.now());
-    let started = me::change(engine, &member, |account| {
-        if account.telegram_id.is_some() {
-            return Err(Error::Conflict(Conflict::HasTelegram));
-        }
-        account.telegram_link = Some(link.clone());
-        Ok(vec![engine.audit("telegram_link_started", account.id, &client.caller)])
-    });
-    started.await?;
-    let words = engine.error_messages.render(&client.locale, "link_instructions", &minijinja::context! {});
+    let words = runtime.error_messages.render(&client.locale, "link_instructions", &minijinja::context! {});
     Ok(Json(PendingLink {
         status: "pending",
         url: format!("https://t.me/{bot}?start={token}"),

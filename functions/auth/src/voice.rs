@@ -1,30 +1,26 @@
-//! Who is calling a voice agent. Caller id can be forged, so the token says no more than that it matched.
+//! The routes that a voice agent calls.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
+use accounts::account::User;
+use api::{Body, Client, ErrorReply, Refusal, request_body};
 use axum::Json;
 use axum::extract::State;
-use serde::{Deserialize, Serialize};
-use serde_json::json;
-use shared::clock::MINUTE;
-use shared::http::{Body, Client, ErrorReply, Fields, FromFields, Refusal};
-use shared::rules::account::{Account, User};
-use shared::rules::target::Target;
-use shared::store::Key;
-use shared::{Error, log};
+use rules::target::Target;
+use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use crate::App;
 
 const KEY: &str = "OTP_VOICE_KEY";
-const AUDIENCE: &str = "voice";
-const LIFETIME: u32 = 30 * MINUTE;
 
-#[derive(ToSchema)]
-pub struct Call {
-    /// Absent, empty or a word such as `anonymous` for a withheld number.
-    caller_id: Option<String>,
+request_body! {
+    pub struct Call {
+        /// Absent, empty or a word such as `anonymous` for a withheld number.
+        "caller_id" => caller_id: Option<String>,
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -38,10 +34,11 @@ pub struct CallStart {
     dynamic_variables: BTreeMap<&'static str, String>,
 }
 
-#[derive(ToSchema)]
-pub struct VoiceToken {
-    user_id: String,
-    signed_token: String,
+request_body! {
+    pub struct VoiceToken {
+        "user_id" => user_id: String,
+        "signed_token" => signed_token: String,
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -52,55 +49,29 @@ pub struct VoiceCaller {
     user: User,
 }
 
-#[derive(Deserialize)]
-struct Claims {
-    sub: Uuid,
-    generation: u32,
-}
-
-impl FromFields for Call {
-    fn from_fields(fields: &Fields) -> Result<Self, Error> {
-        Ok(Self { caller_id: fields.filled("caller_id")? })
-    }
-}
-
-impl FromFields for VoiceToken {
-    fn from_fields(fields: &Fields) -> Result<Self, Error> {
-        Ok(Self { user_id: fields.required("user_id")?, signed_token: fields.required("signed_token")? })
-    }
-}
-
 /// Look up a caller, with `OTP_VOICE_KEY`
 #[utoipa::path(post, path = "/api/v1/voice/pre-call", tag = "voice", operation_id = "preCall", security(("bearer" = [])), request_body = Call, responses(
     (status = 200, description = "The agent to use, and what it is told.", body = CallStart),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
 pub async fn pre_call(
-    State(app): State<App>,
+    State(app): State<Arc<App>>,
     client: Client,
     body: Result<Body<Call>, Refusal>,
 ) -> Result<Json<CallStart>, Refusal> {
-    let (engine, agents) = (&app.engine, &app.engine.settings.voice);
-    client.check_key(engine, KEY)?;
+    let (runtime, agents) = (&app.runtime, &app.runtime.settings.voice);
+    client.check_key(runtime, KEY)?;
     let number = body?.0.caller_id.unwrap_or_default();
     // Some trunks leave out the +.
-    let phone = Target::phone(&number, engine.settings.default_region.as_deref())
+    let phone = Target::phone(&number, runtime.settings.default_region.as_deref())
         .or_else(|_| Target::phone(&format!("+{number}"), None))
         .ok();
     let account = match &phone {
-        Some(phone) => {
-            log::note_target(phone);
-            engine.store.account_holding(&Key::holder(phone)).await?.filter(|account| !account.disabled)
-        }
+        Some(phone) => app.voice_callers.identify(phone).await?,
         None => None,
     };
     let (agent_id, mut dynamic_variables): (_, BTreeMap<_, _>) = match account {
-        Some(account) => {
-            let token = engine.sign_token(
-                AUDIENCE,
-                LIFETIME,
-                json!({"sub": account.id, "generation": account.generation}),
-            );
+        Some((account, token)) => {
             let variables = [
                 ("user_id", account.id.to_string()),
                 ("signed_token", token),
@@ -139,17 +110,12 @@ pub async fn pre_call(
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
 pub async fn check_token(
-    State(app): State<App>,
+    State(app): State<Arc<App>>,
     client: Client,
     body: Result<Body<VoiceToken>, Refusal>,
 ) -> Result<Json<VoiceCaller>, Refusal> {
-    client.check_key(&app.engine, KEY)?;
+    client.check_key(&app.runtime, KEY)?;
     let Body(body) = body?;
-    let claims: Claims = app.engine.read_token(&body.signed_token, AUDIENCE)?;
-    let account: Option<Account> = app.engine.store.get(&Key::account(claims.sub)).await?;
-    let is_good = |account: &Account| {
-        body.user_id.parse() == Ok(account.id) && account.generation == claims.generation && !account.disabled
-    };
-    let account = account.filter(is_good).ok_or(Error::InvalidToken)?;
+    let account = app.voice_callers.check(&body.user_id, &body.signed_token).await?;
     Ok(Json(VoiceCaller { valid: true, user_id: account.id, user: account.user() }))
 }

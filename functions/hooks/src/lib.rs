@@ -6,11 +6,11 @@ pub mod telegram;
 use std::sync::Arc;
 
 use axum::Router;
-use shared::StartError;
-use shared::engine::Engine;
+use delivery::Delivery;
+use runtime::{Runtime, StartError};
 
-pub use receipts::ses::ses_events;
+pub use receipts::ReceiptHooks;
 
-pub fn routes(engine: &Arc<Engine>, post: &Arc<delivery::Post>) -> Result<Router, StartError> {
-    Ok(receipts::routes().with_state(engine.clone()).merge(telegram::routes(engine, post)?))
+pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Result<Router, StartError> {
+    Ok(receipts::routes().with_state(ReceiptHooks::new(runtime)).merge(telegram::routes(runtime, delivery)?))
 }

@@ -2,21 +2,21 @@
 
 use std::sync::Arc;
 
+use accounts::CodeVerifications;
+use api::{Body, Client, ErrorReply, Refusal, request_body};
 use axum::extract::State;
 use axum::http::header::CACHE_CONTROL;
 use axum::response::IntoResponse;
 use axum::routing::{get, post};
 use axum::{Json, Router};
+use engine::{Guess, Subject};
+use rules::Error;
+use rules::code::Code;
+use rules::error::Problem;
+use rules::keyring::Jwk;
+use rules::target::Target;
+use runtime::Runtime;
 use serde::Serialize;
-use shared::Error;
-use shared::engine::{Attach, Engine, Guess, Subject};
-use shared::error::Problem;
-use shared::http::{Body, Client, ErrorReply, Fields, FromFields, Refusal};
-use shared::keyring::Jwk;
-use shared::rules::challenge::Challenge;
-use shared::rules::code::Code;
-use shared::rules::target::Target;
-use shared::store::Key;
 use utoipa::{OpenApi, ToSchema};
 use uuid::Uuid;
 
@@ -24,27 +24,34 @@ use uuid::Uuid;
 #[openapi(paths(verify_code, public_keys))]
 pub struct Api;
 
-pub fn routes(engine: &Arc<Engine>) -> Router {
+struct App {
+    runtime: Arc<Runtime>,
+    verifications: CodeVerifications,
+}
+
+pub fn routes(runtime: &Arc<Runtime>) -> Router {
     Router::new()
         .route("/functions/v1/otp-verify", post(verify_code))
         .route("/.well-known/jwks.json", get(public_keys))
-        .with_state(engine.clone())
+        .with_state(Arc::new(App {
+            runtime: runtime.clone(),
+            verifications: CodeVerifications::new(runtime),
+        }))
 }
 
-/// Name the challenge by `challengeId`, or by `context` with one of `phone` and `email`.
-#[derive(ToSchema)]
-#[schema(rename_all = "camelCase")]
-struct CodeGuess {
-    challenge_id: Option<Uuid>,
-    phone: Option<String>,
-    email: Option<String>,
-    context: Option<String>,
-    /// As the person typed it: spaces, dashes and any script's digits are fine.
-    #[schema(value_type = String, max_length = 64, example = "012345")]
-    code: Code,
-    /// The `bind` that the code was asked for with.
-    #[schema(max_length = 512)]
-    bind: Option<String>,
+request_body! {
+    /// Name the challenge by `challengeId`, or by `context` with one of `phone` and `email`.
+    struct CodeGuess {
+        "challengeId" => challenge_id: Option<Uuid>,
+        "phone" => phone: Option<String>,
+        "email" => email: Option<String>,
+        "context" => context: Option<String>,
+        /// As the person typed it: spaces, dashes and any script's digits are fine.
+        #[schema(value_type = String, example = "012345")]
+        "code" => code: Code [max 64],
+        /// The `bind` that the code was asked for with.
+        "bind" => bind: Option<String> [max 512],
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -65,19 +72,6 @@ struct CodeVerified {
 #[derive(Serialize, ToSchema)]
 struct PublicKeys {
     keys: Vec<Jwk>,
-}
-
-impl FromFields for CodeGuess {
-    fn from_fields(fields: &Fields) -> Result<Self, Error> {
-        Ok(Self {
-            challenge_id: fields.id("challengeId")?,
-            phone: fields.filled("phone")?,
-            email: fields.filled("email")?,
-            context: fields.filled("context")?,
-            code: Code::typed("code", &fields.required("code")?)?,
-            bind: fields.bind()?,
-        })
-    }
 }
 
 impl CodeGuess {
@@ -107,25 +101,17 @@ impl CodeGuess {
     ),
 )]
 async fn verify_code(
-    State(engine): State<Arc<Engine>>,
+    State(app): State<Arc<App>>,
     client: Client,
     Body(body): Body<CodeGuess>,
 ) -> Result<Json<CodeVerified>, Refusal> {
-    let subject = body.subject(engine.settings.default_region.as_deref())?;
+    let subject = body.subject(app.runtime.settings.default_region.as_deref())?;
     let guess =
         Guess { subject, private: false, code: body.code, bind: body.bind, caller: client.caller.clone() };
-    let verified = if client.bearer.is_some()
-        && engine.settings.accounts.enabled
-        && is_signup(&engine, &guess.subject).await?
-    {
-        let member = engine.authenticate_fresh(client.bearer.as_deref()).await?;
-        engine.verify_for(&guess, &Attach { member, actor: client.actor() }).await?.0
-    } else {
-        engine.verify(&guess).await?
-    };
+    let verified = app.verifications.verify_as(&guess, client.bearer.as_deref(), client.actor()).await?;
     Ok(Json(CodeVerified {
         verified: true,
-        proof: engine.proof(&verified),
+        proof: verified.proof(&app.runtime),
         challenge_id: verified.purpose.id,
         target: verified.purpose.target.address().to_owned(),
         context: verified.purpose.context,
@@ -133,23 +119,11 @@ async fn verify_code(
     }))
 }
 
-/// Known before the guess is counted, so that a bad token costs no attempt.
-async fn is_signup(engine: &Engine, subject: &Subject) -> Result<bool, Error> {
-    Ok(match subject {
-        Subject::Target { context, .. } | Subject::Id { context: Some(context), .. } => context == "signup",
-        Subject::Id { id, context: None } => engine
-            .store
-            .get::<Challenge>(&Key::challenge(*id))
-            .await?
-            .is_some_and(|challenge| challenge.purpose.context == "signup"),
-    })
-}
-
 /// The keys that check proofs and tokens
 #[utoipa::path(
     get, path = "/.well-known/jwks.json", tag = "codes", operation_id = "getPublicKeys",
     responses((status = 200, description = "The current key and, during a rotation, the other one.", body = PublicKeys)),
 )]
-async fn public_keys(State(engine): State<Arc<Engine>>) -> impl IntoResponse {
-    ([(CACHE_CONTROL, "public, max-age=300")], Json(PublicKeys { keys: engine.keyring.public_keys() }))
+async fn public_keys(State(app): State<Arc<App>>) -> impl IntoResponse {
+    ([(CACHE_CONTROL, "public, max-age=300")], Json(PublicKeys { keys: app.runtime.keyring.public_keys() }))
 }

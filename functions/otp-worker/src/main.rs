@@ -6,8 +6,8 @@ use serde_json::Value;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    shared::startup::run(async |engine| {
-        let worker = &Worker::new(&engine, &delivery::Post::new(&engine)?)?;
+    runtime::startup::run(async |runtime| {
+        let worker = &Worker::new(&runtime, &delivery::Delivery::new(&runtime)?)?;
         lambda_runtime::run(service_fn(|event: LambdaEvent<Value>| async move {
             worker
                 .handle(&event.context.request_id, &event.payload)

@@ -3,25 +3,43 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use accounts::CodeVerifications;
+use api::header_text;
 use axum::extract::{FromRequestParts, Path};
 use axum::http::request::Parts;
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
-use shared::Error;
-use shared::engine::Engine;
-use shared::http::header_text;
-use shared::rules::challenge::Challenge;
-use shared::rules::target::Target;
-use shared::rules::target_state::TargetState;
-use shared::settings::{Context, is_sid};
-use shared::store::Key;
+use delivery::Delivery;
+use engine::{Challenges, Requests};
+use rules::Error;
+use rules::challenge::Challenge;
+use rules::target::Target;
+use runtime::Runtime;
+use runtime::settings::{Context, is_sid};
 use uuid::Uuid;
 
-use crate::App;
 use crate::fault::Fault;
 
+pub struct App {
+    pub runtime: Arc<Runtime>,
+    pub requests: Requests,
+    pub verifications: CodeVerifications,
+    pub challenges: Challenges,
+}
+
+impl App {
+    pub fn new(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Self {
+        Self {
+            runtime: runtime.clone(),
+            requests: Requests::new(runtime, delivery.clone()),
+            verifications: CodeVerifications::new(runtime),
+            challenges: Challenges::new(runtime),
+        }
+    }
+}
+
 pub struct Call {
-    pub engine: Arc<Engine>,
+    pub app: Arc<App>,
     /// Also the context's name.
     pub service_sid: String,
     pub account_sid: String,
@@ -30,13 +48,13 @@ pub struct Call {
     pub which: String,
 }
 
-impl FromRequestParts<App> for Call {
+impl FromRequestParts<Arc<App>> for Call {
     type Rejection = Fault;
 
-    async fn from_request_parts(parts: &mut Parts, App { engine, .. }: &App) -> Result<Self, Fault> {
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Fault> {
         let credentials = header_text(&parts.headers, "authorization").and_then(basic).unwrap_or_default();
         let (user, password) = credentials.split_once(':').unwrap_or_default();
-        if !engine.environment.key_matches("OTP_TWILIO_COMPAT_KEY", Some(password)) {
+        if !app.runtime.environment.key_matches("OTP_TWILIO_COMPAT_KEY", Some(password)) {
             return Err(Error::InvalidToken.into());
         }
         let Path(mut path) = Path::<HashMap<String, String>>::from_request_parts(parts, &())
@@ -44,8 +62,8 @@ impl FromRequestParts<App> for Call {
             .map_err(|_| Error::NotFound)?;
         let service_sid = path.remove("service").filter(|sid| is_sid("VA", sid)).ok_or(Error::NotFound)?;
         Ok(Self {
-            engine: engine.clone(),
-            policy: engine.context(&service_sid, true).map_err(|_| Error::NotFound)?.clone(),
+            app: app.clone(),
+            policy: app.runtime.context(&service_sid, true).map_err(|_| Error::NotFound)?.clone(),
             service_sid,
             account_sid: if is_sid("AC", user) {
                 user.to_owned()
@@ -66,7 +84,7 @@ fn basic(authorization: &str) -> Option<String> {
 impl Call {
     pub fn target(&self, to: &str) -> Result<Target, Error> {
         let to = to.strip_prefix("whatsapp:").unwrap_or(to);
-        Target::either(to, self.engine.settings.default_region.as_deref())
+        Target::either(to, self.app.runtime.settings.default_region.as_deref())
             .map_err(|problem| Error::InvalidTarget { field: "To", problem })
     }
 
@@ -74,19 +92,15 @@ impl Call {
     pub async fn open_verification(&self, which: &str) -> Result<Challenge, Error> {
         let id = match which.strip_prefix("VE").filter(|_| !which.contains('@')) {
             Some(digits) => digits.parse().ok(),
-            None => {
-                let state: Option<TargetState> =
-                    self.engine.store.get(&Key::target_state(&self.target(which)?)).await?;
-                state.and_then(|state| Some(state.slots.get(&self.service_sid)?.challenge_id))
-            }
+            None => self.app.challenges.latest(&self.target(which)?, &self.service_sid).await?,
         };
         let challenge = self.verification(id.ok_or(Error::NotFound)?).await?;
-        challenge.ended(self.engine.now()).map_or(Ok(challenge), Err)
+        challenge.ended(self.app.runtime.now()).map_or(Ok(challenge), Err)
     }
 
     pub async fn verification(&self, id: Uuid) -> Result<Challenge, Error> {
-        shared::log::note_challenge(id);
-        let challenge: Option<Challenge> = self.engine.store.get(&Key::challenge(id)).await?;
+        runtime::log::note_challenge(id);
+        let challenge = self.app.challenges.get(id).await?;
         challenge.filter(|challenge| challenge.purpose.context == self.service_sid).ok_or(Error::NotFound)
     }
 }

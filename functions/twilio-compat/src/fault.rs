@@ -1,12 +1,12 @@
 //! Our errors as Twilio's.
 
+use api::Outcome;
 use axum::http::{StatusCode, header};
 use axum::response::{AppendHeaders, IntoResponse, Response};
 use axum::{Extension, Json};
+use rules::Error;
+use rules::error::{Block, Limit};
 use serde_json::json;
-use shared::Error;
-use shared::error::{Block, Limit};
-use shared::http::Outcome;
 
 pub struct Fault {
     status: u16,

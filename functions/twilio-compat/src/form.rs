@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use api::{BODY_LIMIT, read_body};
 use axum::body::Body;
-use shared::http::{BODY_LIMIT, read_body};
 
 use crate::fault::Fault;
 

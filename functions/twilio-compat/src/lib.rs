@@ -10,17 +10,11 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::routing::{any, get, post};
-use delivery::Post;
-use shared::Error;
-use shared::engine::Engine;
+use delivery::Delivery;
+use rules::Error;
+use runtime::Runtime;
 
-#[derive(Clone)]
-struct App {
-    engine: Arc<Engine>,
-    post: Arc<Post>,
-}
-
-pub fn routes(engine: &Arc<Engine>, courier: &Arc<Post>) -> Router {
+pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Router {
     Router::new()
         .route("/v2/Services/{service}", get(async |call: call::Call| axum::Json(resources::service(&call))))
         .route("/v2/Services/{service}/Verifications", post(verifications::create))
@@ -30,5 +24,5 @@ pub fn routes(engine: &Arc<Engine>, courier: &Arc<Post>) -> Router {
         )
         .route("/v2/Services/{service}/VerificationCheck", post(verifications::check))
         .route("/v2/Services/{service}/{*rest}", any(async || fault::Fault::from(Error::NoSuchRoute)))
-        .with_state(App { engine: engine.clone(), post: courier.clone() })
+        .with_state(Arc::new(call::App::new(runtime, delivery)))
 }

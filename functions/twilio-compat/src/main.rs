@@ -1,12 +1,12 @@
 use std::process::ExitCode;
 
-use shared::{http, startup};
+use runtime::startup;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    startup::run(async |engine| {
-        let routes = twilio_compat::routes(&engine, &delivery::Post::new(&engine)?);
-        http::serve(http::service(&engine, routes)).await
+    startup::run(async |runtime| {
+        let routes = twilio_compat::routes(&runtime, &delivery::Delivery::new(&runtime)?);
+        api::serve(api::service(&runtime, routes)).await
     })
     .await
 }

@@ -1,8 +1,8 @@
 //! A challenge and a context, in Twilio's JSON.
 
+use rules::challenge::{Challenge, IssuedCode, Status};
+use rules::time::Timestamp;
 use serde_json::{Value, json};
-use shared::clock::Timestamp;
-use shared::rules::challenge::{Challenge, IssuedCode, Status};
 
 use crate::call::Call;
 
@@ -12,21 +12,21 @@ fn date(at: Timestamp) -> String {
 }
 
 fn url(call: &Call, path: &str) -> String {
-    format!("{}/v2/Services/{}{path}", call.engine.public_url().unwrap_or_default(), call.service_sid)
+    format!("{}/v2/Services/{}{path}", call.app.runtime.public_url().unwrap_or_default(), call.service_sid)
 }
 
 pub fn service(call: &Call) -> Value {
     // A service is a table in the settings, and has no history.
-    let now = date(call.engine.now());
+    let now = date(call.app.runtime.now());
     json!({
         "sid": call.service_sid,
         "account_sid": call.account_sid,
-        "friendly_name": call.policy.friendly_name.as_ref().unwrap_or(&call.engine.settings.app_name),
+        "friendly_name": call.policy.friendly_name.as_ref().unwrap_or(&call.app.runtime.settings.app_name),
         "code_length": call.policy.code_length,
         "custom_code_enabled": call.policy.allow_custom_code,
         "psd2_enabled": true,
         "do_not_share_warning_enabled": true,
-        "skip_sms_to_landlines": !call.engine.settings.guard.allowed_lines.contains(&shared::rules::target::LineKind::Landline),
+        "skip_sms_to_landlines": !call.app.runtime.settings.guard.allowed_lines.contains(&rules::target::LineKind::Landline),
         "lookup_enabled": false,
         "dtmf_input_required": false,
         "verify_event_subscription_enabled": false,
@@ -63,7 +63,7 @@ pub fn check(call: &Call, challenge: &Challenge) -> Value {
 fn common(call: &Call, challenge: &Challenge) -> Value {
     let (latest, payment) =
         (challenge.codes.first(), challenge.purpose.bind.as_deref().and_then(|bind| bind.split_once('\n')));
-    let status = match challenge.status(call.engine.now()) {
+    let status = match challenge.status(call.app.runtime.now()) {
         Status::Pending | Status::Sent => "pending",
         Status::Verified => "approved",
         Status::Cancelled => "canceled",

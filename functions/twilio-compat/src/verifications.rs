@@ -1,22 +1,21 @@
 //! Creating, fetching, updating and checking a verification.
 
+use api::Client;
 use axum::Json;
 use axum::body::Body;
-use axum::extract::State;
 use axum::http::StatusCode;
+use engine::{Guess, Request, Subject};
+use rules::Error;
+use rules::challenge::Wording;
+use rules::code::Code;
+use rules::history::Caller;
+use runtime::settings::Settings;
 use serde_json::Value;
-use shared::Error;
-use shared::engine::{Ask, Guess, Subject};
-use shared::http::Client;
-use shared::rules::challenge::Wording;
-use shared::rules::code::Code;
-use shared::rules::history::Caller;
-use shared::settings::Settings;
 
 use crate::call::Call;
 use crate::fault::Fault;
 use crate::form::Form;
-use crate::{App, resources};
+use crate::resources;
 
 /// The last two are ignored: one could only weaken the guard, and the other is for Twilio's reports.
 const CREATE: [&str; 11] = [
@@ -34,11 +33,7 @@ const CREATE: [&str; 11] = [
 ];
 const MAX_NAME_LENGTH: usize = 64;
 
-pub async fn create(
-    State(app): State<App>,
-    call: Call,
-    body: Body,
-) -> Result<(StatusCode, Json<Value>), Fault> {
+pub async fn create(call: Call, body: Body) -> Result<(StatusCode, Json<Value>), Fault> {
     let form = Form::read(body, &CREATE).await?;
     let checked = |name, is_good: &dyn Fn(&str) -> bool, why| match form.get(name) {
         Some(text) if !is_good(text) => Err(Fault::invalid(name, why)),
@@ -54,7 +49,7 @@ pub async fn create(
         .map(str::parse)
         .transpose()
         .map_err(|_| Fault::invalid("DeviceIp", "it is not an IP address"))?;
-    let ask = Ask {
+    let request = Request {
         channel: form
             .required("Channel")?
             .parse()
@@ -66,14 +61,14 @@ pub async fn create(
         },
         bind: form.bind()?,
         code: checked("CustomCode", &is_code, "it must be 4 to 10 letters or digits")?.map(Code::drawn),
-        ..Ask::private(
+        ..Request::private(
             &call.target(form.required("To")?)?,
             &call.service_sid,
             "",
             &Caller { ip, ..Caller::default() },
         )
     };
-    let issued = call.engine.request(app.post.as_ref(), &ask).await.map_err(Fault::of_send)?.issued;
+    let issued = call.app.requests.request(&request).await.map_err(Fault::of_send)?.issued;
     Ok((
         StatusCode::CREATED,
         Json(resources::verification(&call, &call.verification(issued.challenge_id).await?)),
@@ -88,10 +83,14 @@ pub async fn update(call: Call, client: Client, body: Body) -> Result<Json<Value
     let form = Form::read(body, &["Status"]).await?;
     let ended = match form.required("Status")? {
         "canceled" => {
-            call.engine.cancel(call.open_verification(&call.which).await?.purpose.id, "twilio-compat").await?
+            call.app
+                .challenges
+                .cancel(call.open_verification(&call.which).await?.purpose.id, "twilio-compat")
+                .await?
         }
         "approved" => {
-            call.engine
+            call.app
+                .challenges
                 .approve(call.open_verification(&call.which).await?, "twilio-compat", &client.caller)
                 .await?
         }
@@ -115,7 +114,12 @@ pub async fn check(call: Call, body: Body) -> Result<Json<Value>, Fault> {
         return Err(Error::NotFound.into());
     }
     let subject = Subject::Id { id: challenge.purpose.id, context: Some(call.service_sid.clone()) };
-    match call.engine.verify(&Guess { subject, private: true, code, bind, caller: Caller::default() }).await {
+    match call
+        .app
+        .verifications
+        .verify(&Guess { subject, private: true, code, bind, caller: Caller::default() })
+        .await
+    {
         Ok(verified) => challenge.verified_at = Some(verified.at),
         // To Twilio a wrong code is no error: the verification stays pending.
         Err(Error::WrongCode { .. }) => {}

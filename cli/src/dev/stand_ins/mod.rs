@@ -6,13 +6,13 @@ mod telegram;
 
 use std::sync::Arc;
 
+use api::header_text;
 use axum::Router;
 use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use shared::http::header_text;
 
 use super::Dev;
 

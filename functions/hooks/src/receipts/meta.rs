@@ -4,18 +4,21 @@ use std::cell::Cell;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use api::{PROVIDER_BODY_LIMIT, Refusal, header_text, read_body};
 use aws_lc_rs::hmac;
 use axum::body::{Body, Bytes};
 use axum::extract::{RawQuery, State};
 use axum::http::{HeaderMap, StatusCode};
 use futures_util::future::try_join_all;
+use rules::Error;
+use rules::digest::same_secret;
+use rules::history::{Failure, Receipt};
+use runtime::Runtime;
+use runtime::log;
 use serde::Deserialize;
 use serde_json::value::RawValue;
-use shared::digest::same_secret;
-use shared::engine::Engine;
-use shared::http::{PROVIDER_BODY_LIMIT, Refusal, header_text, read_body};
-use shared::rules::history::{Failure, Receipt};
-use shared::{Error, log};
+
+use super::ReceiptHooks;
 
 /// The most that Meta sends at once, in up to 1,000 updates.
 const BATCH_LIMIT: usize = 3 * 1024 * 1024;
@@ -48,35 +51,36 @@ struct StatusError {
 
 /// Meta asks this once, when the webhook is set up.
 pub async fn handshake(
-    State(engine): State<Arc<Engine>>,
+    State(hooks): State<Arc<ReceiptHooks>>,
     RawQuery(query): RawQuery,
 ) -> Result<String, Refusal> {
     let query: HashMap<String, String> =
         serde_urlencoded::from_str(&query.unwrap_or_default()).unwrap_or_default();
-    let is_meta = engine
+    let is_meta = hooks
+        .runtime
         .environment
         .key_matches("WHATSAPP_VERIFY_TOKEN", query.get("hub.verify_token").map(String::as_str));
     query.get("hub.challenge").filter(|_| is_meta).cloned().ok_or(Error::BadSignature.into())
 }
 
 pub async fn statuses(
-    State(engine): State<Arc<Engine>>,
+    State(hooks): State<Arc<ReceiptHooks>>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<StatusCode, Refusal> {
-    let body = signed_body(&engine, &headers, body).await?;
+    let body = signed_body(&hooks.runtime, &headers, body).await?;
     let receipts = receipts_in(str::from_utf8(&body).unwrap_or_default());
     for group in receipts.chunks(WRITES_AT_ONCE) {
-        try_join_all(group.iter().map(|(id, receipt)| super::record(&engine, "meta", id, receipt))).await?;
+        try_join_all(group.iter().map(|(id, receipt)| hooks.receipts.record("meta", id, receipt))).await?;
     }
     Ok(StatusCode::OK)
 }
 
 /// Only Meta may go past the limit of the other providers' routes.
-async fn signed_body(engine: &Engine, headers: &HeaderMap, body: Body) -> Result<Bytes, Error> {
+async fn signed_body(runtime: &Runtime, headers: &HeaderMap, body: Body) -> Result<Bytes, Error> {
     let body = read_body(body, BATCH_LIMIT).await?;
     let signed =
-        engine.environment.get("WHATSAPP_APP_SECRET").zip(header_text(headers, "x-hub-signature-256"));
+        runtime.environment.get("WHATSAPP_APP_SECRET").zip(header_text(headers, "x-hub-signature-256"));
     match signed.is_some_and(|(secret, offered)| same_secret(offered, &signature(secret, &body))) {
         true => Ok(body),
         false if body.len() > PROVIDER_BODY_LIMIT => Err(Error::TooLarge { limit: PROVIDER_BODY_LIMIT }),

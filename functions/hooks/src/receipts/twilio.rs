@@ -2,20 +2,22 @@
 
 use std::sync::Arc;
 
+use api::{PROVIDER_BODY_LIMIT, Refusal, header_text, read_body};
 use aws_lc_rs::hmac;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri};
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
-use shared::Error;
-use shared::engine::Engine;
-use shared::http::{PROVIDER_BODY_LIMIT, Refusal, header_text, read_body};
-use shared::rules::history::{Failure, Receipt};
+use rules::Error;
+use rules::history::{Failure, Receipt};
+use runtime::Runtime;
 use url::{Position, Url};
 
+use super::ReceiptHooks;
+
 pub async fn status_callback(
-    State(engine): State<Arc<Engine>>,
+    State(hooks): State<Arc<ReceiptHooks>>,
     uri: Uri,
     headers: HeaderMap,
     body: Body,
@@ -23,7 +25,7 @@ pub async fn status_callback(
     let mut form: Vec<(String, String)> =
         serde_urlencoded::from_bytes(&read_body(body, PROVIDER_BODY_LIMIT).await?).unwrap_or_default();
     form.sort();
-    if !is_signed(&engine, &uri, &headers, &form) {
+    if !is_signed(&hooks.runtime, &uri, &headers, &form) {
         return Err(Error::BadSignature.into());
     }
     let field = |name: &str| form.iter().find(|(key, _)| key == name).map_or("", |(_, value)| value);
@@ -36,14 +38,14 @@ pub async fn status_callback(
         }
         _ => return Ok(StatusCode::NO_CONTENT),
     };
-    super::record(&engine, "twilio", field("MessageSid"), &receipt).await?;
+    hooks.receipts.record("twilio", field("MessageSid"), &receipt).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
-fn is_signed(engine: &Engine, uri: &Uri, headers: &HeaderMap, sorted_form: &[(String, String)]) -> bool {
+fn is_signed(runtime: &Runtime, uri: &Uri, headers: &HeaderMap, sorted_form: &[(String, String)]) -> bool {
     let signature =
         header_text(headers, "x-twilio-signature").and_then(|text| BASE64_STANDARD.decode(text).ok());
-    let Some((token, signature)) = engine.environment.get("TWILIO_AUTH_TOKEN").zip(signature) else {
+    let Some((token, signature)) = runtime.environment.get("TWILIO_AUTH_TOKEN").zip(signature) else {
         return false;
     };
     let key = hmac::Key::new(hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY, token.as_bytes());
@@ -51,7 +53,7 @@ fn is_signed(engine: &Engine, uri: &Uri, headers: &HeaderMap, sorted_form: &[(St
     let path = uri.path_and_query().map_or("", |path| path.as_str());
     // The address that we gave Twilio, which a proxy may have changed; then the one that the request came to.
     let host = header_text(headers, "host").map(|host| format!("https://{host}"));
-    let bases = engine.public_url().into_iter().chain(host.as_deref());
+    let bases = runtime.public_url().into_iter().chain(host.as_deref());
     let mut urls = bases
         .filter_map(|base| Url::parse(&format!("{base}{path}")).ok())
         .flat_map(|url| with_and_without_port(&url));

@@ -1,36 +1,30 @@
-//! The conversation with someone who has no account linked yet.
+//! Which use case each message calls for, and what the bot then says.
 
+use accounts::account::Account;
+use accounts::chat::Step;
+use accounts::link::Link;
+use accounts::{Chats, Joined};
 use minijinja::context;
-use serde_json::{Value, json};
-use shared::Error;
-use shared::clock::{DAY, MINUTE};
-use shared::rules::account::Account;
-use shared::rules::chat::{Chat, Step};
-use shared::rules::history::Caller;
-use shared::rules::link::Link;
-use shared::rules::target::Target;
-use shared::store::{Write, chats};
+use rules::Error;
+use rules::code::Code;
+use rules::target::Target;
+use runtime::phrases::Phrases;
+use uuid::Uuid;
 
-use super::Telegram;
+use super::say::Say;
 use super::update::{Content, Incoming};
 
 pub struct Dialogue<'a> {
-    pub telegram: &'a Telegram,
+    pub chats: &'a Chats,
+    pub phrases: &'a Phrases,
     pub incoming: &'a Incoming<'a>,
-    pub step: Option<Step>,
-}
-
-/// A reply, by the name of its template.
-pub struct Say {
-    template: &'static str,
-    target: String,
-    error: Option<Error>,
 }
 
 impl Dialogue<'_> {
-    pub async fn for_stranger(&self) -> Result<Option<Say>, Error> {
+    pub async fn for_stranger(&self, step: Option<&Step>) -> Result<Option<Say>, Error> {
+        let user = self.incoming.user();
         let invalid = |field| move |problem| Error::InvalidTarget { field, problem };
-        Ok(Some(match (&self.incoming.content, &self.step) {
+        Ok(Some(match (&self.incoming.content, step) {
             (Content::Other, _) => return Ok(None),
             (Content::Command { name: "link", argument: "" }, _) => {
                 self.go_to(Step::LinkByContact, Say::words("link_by_contact")).await?
@@ -38,7 +32,7 @@ impl Dialogue<'_> {
             (Content::Command { name, argument }, _)
                 if *name == "link" || (*name == "start" && Link::read(argument).is_some()) =>
             {
-                self.offer_link(argument).await?
+                Say::about_account("link_confirm", &self.chats.offer_link(user, argument).await?)
             }
             (Content::Command { name: "start", .. }, _) => {
                 self.go_to(Step::Pending, Say::words("welcome")).await?
@@ -51,7 +45,8 @@ impl Dialogue<'_> {
 
             (Content::OthersContact, _) => Say::words("not_own_contact"),
             (Content::OwnContact(phone), Some(Step::LinkByContact)) => {
-                self.link_by_phone(&phone.clone().map_err(invalid("phone"))?).await?
+                let phone = phone.clone().map_err(invalid("phone"))?;
+                Say::about_account("linked", &self.chats.link_by_phone(user, &phone).await?)
             }
             (Content::OwnContact(phone), _) => {
                 self.send_code(&phone.clone().map_err(invalid("phone"))?).await?
@@ -69,10 +64,13 @@ impl Dialogue<'_> {
             (Content::Text(text), Some(Step::CodeSent { challenge_id, code_length, .. }))
                 if let Some(code) = self.code_in(text, *code_length) =>
             {
-                self.check_code(*challenge_id, code).await?
+                match self.chats.check_code(user, *challenge_id, code).await? {
+                    (Joined::Registered, target) => Say::about("registered", &target),
+                    (Joined::Linked, target) => Say::about("linked", &target),
+                }
             }
             (Content::Text(text), None | Some(Step::Pending))
-                if self.code_in(text, self.policy()?.code_length).is_some() =>
+                if self.code_in(text, self.chats.policy()?.code_length).is_some() =>
             {
                 Say::words("nothing_pending")
             }
@@ -87,77 +85,54 @@ impl Dialogue<'_> {
         }))
     }
 
-    /// Telegram hides people's addresses, so the limits for a network count each person.
-    pub fn caller(&self) -> Caller {
-        Caller { relayed_for: Some(format!("telegram:{}", self.incoming.user_id)), ..Caller::default() }
-    }
-
-    pub fn step_write(&self, step: Step) -> Write {
-        let kept_for = if matches!(step, Step::Verified { .. }) { 10 * MINUTE } else { DAY };
-        chats::save(
-            self.incoming.user_id,
-            &Chat { step, expires_at: self.telegram.engine.now().plus(kept_for) },
-        )
-    }
-
-    pub async fn go_to(&self, step: Step, say: Say) -> Result<Say, Error> {
-        Ok(self.telegram.engine.store.transact(vec![self.step_write(step)]).await.map(|_| say)?)
-    }
-
-    pub async fn end(&self, say: Say) -> Result<Say, Error> {
-        Ok(self
-            .telegram
-            .engine
-            .store
-            .transact(vec![chats::forget(self.incoming.user_id)])
-            .await
-            .map(|_| say)?)
-    }
-}
-
-impl Say {
-    pub fn words(template: &'static str) -> Self {
-        Self { template, target: String::new(), error: None }
-    }
-
-    pub fn about(template: &'static str, target: &Target) -> Self {
-        Self { target: target.masked().to_owned(), ..Self::words(template) }
-    }
-
-    pub fn about_account(template: &'static str, account: &Account) -> Self {
-        account.targets().next().map_or(Self::words(template), |target| Self::about(template, target))
-    }
-
-    pub fn of_error(error: Error) -> Self {
-        let template = match error {
-            Error::WrongCode { attempts_remaining: 0 } | Error::MaxAttempts => "too_many_tries",
-            Error::WrongCode { .. } => "wrong_code",
-            Error::Expired => "expired",
-            Error::NotFound | Error::AlreadyUsed => "nothing_pending",
-            Error::RateLimit { .. } | Error::Locked { .. } => "rate_limit",
-            Error::InvalidToken | Error::NoSuchUser => "link_invalid",
-            Error::Unavailable => "our_fault",
-            _ => "refused",
-        };
-        Self { error: Some(error), ..Self::words(template) }
-    }
-
-    /// The body of `sendMessage`. It has no `parse_mode`, so a name full of markup stays text.
-    pub fn message(&self, telegram: &Telegram, incoming: &Incoming) -> Value {
-        let explanation =
-            self.error.as_ref().map(|error| telegram.engine.error_messages.explain(error, incoming.locale));
-        let variables = context! { name => incoming.name, target => self.target.as_str(), explanation => explanation.unwrap_or_default() };
-        let render = |template| telegram.phrases.render(incoming.locale, template, &variables);
-        let keyboard = |buttons: Value| json!({"keyboard": [buttons], "resize_keyboard": true, "one_time_keyboard": true});
-        let reply_markup = match self.template {
-            "welcome" | "link_by_contact" | "not_own_contact" | "not_an_address" => {
-                keyboard(json!([{"text": render("button_share"), "request_contact": true}]))
+    /// `None` if the message is the app's to answer.
+    pub fn for_registered(&self, account: &Account, step: Option<&Step>) -> Option<Say> {
+        match (&self.incoming.content, step) {
+            _ if account.disabled => account.check_enabled().err().map(Say::of_error),
+            (Content::Command { name: "start" | "link", .. }, _) => Some(Say::words("already_linked")),
+            (Content::Text(text), Some(Step::Verified { code_length })) => {
+                self.code_in(text, *code_length).map(|_| Say::words("already_linked"))
             }
-            "link_confirm" | "link_reminder" => {
-                keyboard(json!([{"text": render("button_yes")}, {"text": render("button_no")}]))
-            }
-            _ => json!({"remove_keyboard": true}),
+            _ => None,
+        }
+    }
+
+    /// Only text with a code's shape is a guess, so that chatter costs no attempt.
+    fn code_in(&self, text: &str, length: usize) -> Option<Code> {
+        let alphabet = self.chats.policy().ok()?.alphabet.to_ascii_uppercase();
+        let is_allowed = |c: char| c.is_ascii_digit() || alphabet.contains(c.to_ascii_uppercase());
+        let fits = |code: &Code| code.reveal().len() == length && code.reveal().chars().all(is_allowed);
+        Code::typed("code", text).ok().filter(fits)
+    }
+
+    async fn send_code(&self, target: &Target) -> Result<Say, Error> {
+        self.chats.send_code(self.incoming.user(), target).await.map(|()| Say::about("code_sent", target))
+    }
+
+    async fn confirm_link(&self, text: &str, user_id: Uuid, link: &str) -> Result<Say, Error> {
+        // People often leave accents out.
+        let plain = |text: &str| text.trim_end_matches(['.', '!']).to_lowercase().replace('í', "i");
+        let is = |button| {
+            let label = |locale| plain(&self.phrases.render(locale, button, &context! {}));
+            [self.incoming.locale, "en"].into_iter().any(|locale| label(locale) == plain(text))
         };
-        json!({"chat_id": incoming.user_id, "text": render(self.template), "reply_markup": reply_markup, "link_preview_options": {"is_disabled": true}})
+        if is("button_yes") {
+            Ok(Say::about_account(
+                "linked",
+                &self.chats.link(self.incoming.user(), user_id, Some(link)).await?,
+            ))
+        } else if is("button_no") {
+            self.end(Say::words("cancelled")).await
+        } else {
+            Ok(Say::words("link_reminder"))
+        }
+    }
+
+    async fn go_to(&self, step: Step, say: Say) -> Result<Say, Error> {
+        self.chats.go_to(self.incoming.user(), step).await.map(|()| say)
+    }
+
+    async fn end(&self, say: Say) -> Result<Say, Error> {
+        self.chats.end(self.incoming.user()).await.map(|()| say)
     }
 }

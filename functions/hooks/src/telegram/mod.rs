@@ -1,34 +1,33 @@
 //! `POST /telegram/webhook`: takes each update once, keeps the pace, and lets registered people through to the app.
 
 mod dialogue;
-mod linking;
-mod registration;
+mod say;
 mod update;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use accounts::{Admitted, Chats};
+use api::{PROVIDER_BODY_LIMIT, Refusal, header_text, read_body};
 use axum::Router;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::routing::post;
-use delivery::Post;
+use delivery::Delivery;
 use delivery::telegram::Bot;
+use engine::Jobs;
 use minijinja::context;
-use serde_json::{Value, json};
-use shared::engine::Engine;
-use shared::http::{PROVIDER_BODY_LIMIT, Refusal, header_text, read_body};
-use shared::phrases::Phrases;
-use shared::rules::account::{Account, Onboarding};
-use shared::rules::chat::{Admission, Chat, Pace, Step};
-use shared::rules::job::Task;
-use shared::settings::Settings;
-use shared::store::{Key, Patience, chats, jobs};
-use shared::{Error, StartError, log};
+use rules::Error;
+use rules::job::Task;
+use runtime::phrases::Phrases;
+use runtime::settings::Settings;
+use runtime::{Runtime, StartError, log};
+use serde_json::Value;
 
-use dialogue::{Dialogue, Say};
-use update::{Content, Incoming};
+use dialogue::Dialogue;
+use say::Say;
+use update::Incoming;
 
 const BUILT_IN: [(&str, &str); 3] = [
     ("en", include_str!("../../locales/telegram.en.toml")),
@@ -39,8 +38,9 @@ const BUILT_IN: [(&str, &str); 3] = [
 const LONGEST_PAUSE: u32 = 3;
 
 struct Telegram {
-    engine: Arc<Engine>,
-    post: Arc<Post>,
+    runtime: Arc<Runtime>,
+    chats: Chats,
+    jobs: Jobs,
     bot: Bot,
     phrases: Phrases,
 }
@@ -50,10 +50,15 @@ pub fn phrases(settings: &Settings) -> Result<Phrases, StartError> {
 }
 
 /// Empty if Telegram is off.
-pub fn routes(engine: &Arc<Engine>, courier: &Arc<Post>) -> Result<Router, StartError> {
-    let Some(bot) = Bot::of(engine)? else { return Ok(Router::new()) };
-    let telegram =
-        Telegram { engine: engine.clone(), post: courier.clone(), bot, phrases: phrases(&engine.settings)? };
+pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Result<Router, StartError> {
+    let Some(bot) = Bot::of(runtime)? else { return Ok(Router::new()) };
+    let telegram = Telegram {
+        runtime: runtime.clone(),
+        chats: Chats::new(runtime, delivery.clone()),
+        jobs: Jobs::new(runtime),
+        bot,
+        phrases: phrases(&runtime.settings)?,
+    };
     Ok(Router::new().route("/telegram/webhook", post(webhook)).with_state(Arc::new(telegram)))
 }
 
@@ -64,7 +69,7 @@ async fn webhook(
     body: Body,
 ) -> Result<StatusCode, Refusal> {
     if !telegram
-        .engine
+        .runtime
         .environment
         .key_matches("TELEGRAM_WEBHOOK_SECRET", header_text(&headers, "x-telegram-bot-api-secret-token"))
     {
@@ -75,7 +80,7 @@ async fn webhook(
     if let Some(incoming) = Incoming::of(&update) {
         let say = telegram.answer(&incoming).await.unwrap_or_else(|error| Some(Say::of_error(error)));
         if let Some(say) = say {
-            telegram.send(say.message(&telegram, &incoming)).await;
+            telegram.send(say.message(&telegram.phrases, &telegram.runtime.error_messages, &incoming)).await;
         }
     }
     Ok(StatusCode::OK)
@@ -83,38 +88,16 @@ async fn webhook(
 
 impl Telegram {
     async fn answer(&self, incoming: &Incoming<'_>) -> Result<Option<Say>, Error> {
-        let (engine, id) = (&self.engine, incoming.user_id);
-        let (holder, seen, mut patience) =
-            (Key::telegram_holder(id), Key::telegram_update(id, incoming.update_id), Patience::new());
-        loop {
-            let (items, now) =
-                (engine.store.read([holder.clone(), Key::chat(id), Key::pace(id)]).await?, engine.now());
-            let mut pace: Pace = items.get(&Key::pace(id))?.unwrap_or_default();
-            let admission = pace.admit(now);
-            if admission == Admission::Drop {
-                return Ok(None);
-            }
-            let account =
-                if items.has(&holder) { engine.store.account_named(&items, &holder).await? } else { None };
-            let step =
-                items.get::<Chat>(&Key::chat(id))?.filter(|chat| chat.expires_at > now).map(|chat| chat.step);
-            let dialogue = Dialogue { telegram: self, incoming, step };
-            let own_reply = account.as_ref().and_then(|account| dialogue.for_registered(account));
-
-            // The event goes with the claim, so that a message reaches the app exactly if it counts as seen.
-            let mut writes =
-                vec![chats::claim_update(seen.clone(), now), chats::save_pace(id, &mut pace, now)];
-            let passes = account.as_ref().filter(|_| admission == Admission::Answer && own_reply.is_none());
-            writes.extend(
-                passes.and_then(|account| engine.announce("telegram.message", event(account, incoming))),
-            );
-            match engine.store.transact(writes).await? {
-                Err(refused) if refused.has(&seen) => return Ok(None),
-                Err(_) => patience.pause().await?,
-                Ok(()) if admission == Admission::SlowDown => return Ok(Some(Say::words("slow_down"))),
-                Ok(()) if account.is_some() => return Ok(own_reply),
-                Ok(()) => return dialogue.for_stranger().await,
-            }
+        let dialogue = Dialogue { chats: &self.chats, phrases: &self.phrases, incoming };
+        let admitted =
+            self.chats.admit(incoming.user(), incoming.update_id, incoming.message, |account, step| {
+                dialogue.for_registered(account, step)
+            });
+        match admitted.await? {
+            Admitted::Nothing => Ok(None),
+            Admitted::SlowDown => Ok(Some(Say::words("slow_down"))),
+            Admitted::Reply(say) => Ok(Some(say)),
+            Admitted::Stranger(step) => dialogue.for_stranger(step.as_ref()).await,
         }
     }
 
@@ -125,32 +108,6 @@ impl Telegram {
             let Err(again) = self.bot.send_message(&body).await else { return };
             wait = again;
         }
-        let now = self.engine.now();
-        let job = jobs::put_held(&jobs::new(Task::Chat { body: body.to_string() }, now), now.plus(wait));
-        self.engine.store.transact(vec![job]).await.map(drop).unwrap_or_else(log::note_fault);
+        self.jobs.add(Task::Chat { body: body.to_string() }, wait).await.unwrap_or_else(log::note_fault);
     }
-}
-
-impl Dialogue<'_> {
-    /// `None` if the message is the app's to answer.
-    fn for_registered(&self, account: &Account) -> Option<Say> {
-        match (&self.incoming.content, &self.step) {
-            _ if account.disabled => account.check_enabled().err().map(Say::of_error),
-            (Content::Command { name: "start" | "link", .. }, _) => Some(Say::words("already_linked")),
-            (Content::Text(text), Some(Step::Verified { code_length })) => {
-                self.code_in(text, *code_length).map(|_| Say::words("already_linked"))
-            }
-            _ => None,
-        }
-    }
-}
-
-fn event(account: &Account, incoming: &Incoming) -> Value {
-    json!({
-        "user": account.user(),
-        "onboarding": !matches!(account.onboarding_status, Onboarding::Completed | Onboarding::Skipped),
-        "chatId": incoming.user_id,
-        "text": incoming.message["text"],
-        "message": incoming.message,
-    })
 }

@@ -1,7 +1,9 @@
 //! What an update from Telegram says.
 
+use accounts::TelegramUser;
+use rules::error::TargetProblem;
+use rules::target::Target;
 use serde_json::Value;
-use shared::rules::target::{Target, TargetProblem};
 
 /// A new message from a person, in a private chat. There the chat's id is the person's.
 pub struct Incoming<'a> {
@@ -27,6 +29,10 @@ pub enum Content<'a> {
 }
 
 impl<'a> Incoming<'a> {
+    pub fn user(&self) -> TelegramUser<'a> {
+        TelegramUser { id: self.user_id, locale: self.locale }
+    }
+
     /// `None` for edits, groups, bots and every other kind of update.
     pub fn of(update: &'a Value) -> Option<Self> {
         let (message, from) = (&update["message"], &update["message"]["from"]);

@@ -1,0 +1,249 @@
+//! An account, and what may be done to it.
+
+use serde::{Deserialize, Serialize};
+use strum::{EnumString, VariantNames};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::link::Link;
+use rules::Error;
+use rules::digest::same_secret;
+use rules::error::{Conflict, Forbidden};
+use rules::history::{Erasure, Past};
+use rules::target::Target;
+use rules::time::Timestamp;
+
+const FORMER_TARGETS_KEPT: usize = 20;
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Account {
+    pub id: Uuid,
+    /// Changes with every write. Empty until the account is stored.
+    pub revision: String,
+    pub created_at: Timestamp,
+    pub email: Option<Proven>,
+    pub phone: Option<Proven>,
+    /// The latest targets that it gave up, so that deleting the account can erase their history too.
+    pub former_targets: Vec<Past>,
+    pub telegram_id: Option<i64>,
+    pub telegram_link: Option<Link>,
+    pub nickname: Option<String>,
+    /// Argon2id, as a PHC string.
+    pub password_hash: Option<String>,
+    pub has_signed_in_by_code: bool,
+    pub onboarding_status: Onboarding,
+    pub two_factor: bool,
+    pub disabled: bool,
+    /// Sessions, tickets and voice tokens carry the number they were made under, and die when it goes up.
+    pub generation: u32,
+    /// When it last went up. A proof names no account, so it is judged by its time.
+    pub voided_at: Timestamp,
+}
+
+/// An account holds only targets that were verified.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Proven {
+    pub target: Target,
+    pub at: Timestamp,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema, EnumString, VariantNames)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Onboarding {
+    Pending,
+    InProgress,
+    Completed,
+    Skipped,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum AuthProvider {
+    Credentials,
+    Otp,
+    Telegram,
+}
+
+/// An account as its owner and the app see it.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct User {
+    id: Uuid,
+    #[schema(required)]
+    email: Option<String>,
+    #[schema(required, format = DateTime)]
+    email_verified_at: Option<String>,
+    #[schema(required)]
+    phone: Option<String>,
+    #[schema(required, format = DateTime)]
+    phone_verified_at: Option<String>,
+    #[schema(required)]
+    telegram_id: Option<i64>,
+    #[schema(required)]
+    nickname: Option<String>,
+    nickname_setup_required: bool,
+    auth_providers: Vec<AuthProvider>,
+    onboarding_status: Onboarding,
+    two_factor: bool,
+}
+
+impl Account {
+    pub fn new(id: Uuid, target: &Target, now: Timestamp) -> Self {
+        let mut account = Self {
+            id,
+            revision: String::new(),
+            created_at: now,
+            email: None,
+            phone: None,
+            former_targets: Vec::new(),
+            telegram_id: None,
+            telegram_link: None,
+            nickname: None,
+            password_hash: None,
+            has_signed_in_by_code: false,
+            onboarding_status: Onboarding::Pending,
+            two_factor: false,
+            disabled: false,
+            generation: 0,
+            voided_at: Timestamp::default(),
+        };
+        account.prove(target, now);
+        account
+    }
+
+    /// Takes the place of the account's target of the same kind.
+    pub fn prove(&mut self, target: &Target, at: Timestamp) {
+        let place = if target.is_phone() { &mut self.phone } else { &mut self.email };
+        let old = place.replace(Proven { target: target.clone(), at });
+        self.give_up(old, at);
+    }
+
+    fn give_up(&mut self, old: Option<Proven>, at: Timestamp) {
+        self.former_targets.splice(0..0, old.map(|old| Past::of(&old.target, at)));
+        self.former_targets.truncate(FORMER_TARGETS_KEPT);
+    }
+
+    pub fn erasure(&self, now: Timestamp) -> Erasure {
+        let targets =
+            self.targets().map(|target| Past::of(target, now)).chain(self.former_targets.iter().cloned());
+        Erasure { targets: targets.collect(), account: Some((self.id, now)) }
+    }
+
+    pub fn targets(&self) -> impl Iterator<Item = &Target> {
+        self.email.iter().chain(&self.phone).map(|proven| &proven.target)
+    }
+
+    pub fn mailbox(&self) -> Option<&Target> {
+        self.email.as_ref().map(|proven| &proven.target)
+    }
+
+    pub fn has(&self, target: &Target) -> bool {
+        self.targets().any(|own| own.address() == target.address())
+    }
+
+    pub fn check_enabled(&self) -> Result<(), Error> {
+        if self.disabled { Err(Error::Forbidden(Forbidden::AccountDisabled)) } else { Ok(()) }
+    }
+
+    /// Whether proving `target` may start a sign-in or a reset. A phone that is the second factor may not.
+    pub fn check_first_factor(&self, target: &Target) -> Result<(), Error> {
+        self.check_enabled()?;
+        if self.two_factor && target.is_phone() {
+            Err(Error::Forbidden(Forbidden::PhoneIsSecondFactor))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Ends every session, ticket, link and proof so far.
+    pub fn void_sign_ins(&mut self, now: Timestamp) {
+        self.generation += 1;
+        self.voided_at = now;
+        self.telegram_link = None;
+    }
+
+    /// Whether a link from the app is pending and, if `fingerprint` is given, is that one.
+    pub fn check_link(&self, fingerprint: Option<&str>, now: Timestamp) -> Result<(), Error> {
+        let is_it = |link: &Link| {
+            link.expires_at > now && fingerprint.is_none_or(|offered| same_secret(offered, &link.fingerprint))
+        };
+        if self.telegram_link.as_ref().is_some_and(is_it) { Ok(()) } else { Err(Error::InvalidToken) }
+    }
+
+    pub fn link_telegram(&mut self, telegram_id: i64) -> Result<(), Error> {
+        self.check_enabled()?;
+        if self.telegram_id.is_some_and(|own| own != telegram_id) {
+            return Err(Error::Conflict(Conflict::HasTelegram));
+        }
+        (self.telegram_id, self.telegram_link) = (Some(telegram_id), None);
+        Ok(())
+    }
+
+    pub fn set_two_factor(&mut self, on: bool) -> Result<(), Error> {
+        if on && (self.email.is_none() || self.phone.is_none()) {
+            return Err(Error::Conflict(Conflict::NeedsEmailAndPhone));
+        }
+        self.two_factor = on;
+        Ok(())
+    }
+
+    /// For someone who has lost the phone. It goes too, or it would become a first factor. Says whether it was on.
+    pub fn drop_second_factor(&mut self, now: Timestamp) -> bool {
+        let was_on = std::mem::take(&mut self.two_factor);
+        if was_on {
+            let old = self.phone.take();
+            self.give_up(old, now);
+            self.void_sign_ins(now);
+        }
+        was_on
+    }
+
+    /// A password is used with an address, so it needs one.
+    pub fn set_password(&mut self, hash: &str) -> Result<(), Error> {
+        self.email.as_ref().ok_or(Error::Conflict(Conflict::NeedsEmail))?;
+        self.password_hash = Some(hash.to_owned());
+        Ok(())
+    }
+
+    /// Telegram alone is not enough to keep, since it yields no tokens.
+    pub fn remove_phone(&mut self, now: Timestamp) -> Result<(), Error> {
+        if self.two_factor {
+            return Err(Error::Conflict(Conflict::SecondFactorIsOn));
+        }
+        self.email.as_ref().ok_or(Error::Conflict(Conflict::LastWayIn))?;
+        let old = self.phone.take();
+        self.give_up(old, now);
+        Ok(())
+    }
+
+    pub fn user(&self) -> User {
+        let (password, telegram) = (self.password_hash.is_some(), self.telegram_id.is_some());
+        let providers = [
+            (AuthProvider::Credentials, password),
+            (AuthProvider::Otp, self.has_signed_in_by_code || !(password || telegram)),
+            (AuthProvider::Telegram, telegram),
+        ];
+        let address =
+            |proven: &Option<Proven>| proven.as_ref().map(|proven| proven.target.address().to_owned());
+        let verified_at = |proven: &Option<Proven>| proven.as_ref().map(|proven| proven.at.rfc3339());
+        User {
+            id: self.id,
+            email: address(&self.email),
+            email_verified_at: verified_at(&self.email),
+            phone: address(&self.phone),
+            phone_verified_at: verified_at(&self.phone),
+            telegram_id: self.telegram_id,
+            nickname: self.nickname.clone(),
+            nickname_setup_required: self.nickname.is_none(),
+            auth_providers: providers
+                .into_iter()
+                .filter(|(_, has)| *has)
+                .map(|(provider, _)| provider)
+                .collect(),
+            onboarding_status: self.onboarding_status,
+            two_factor: self.two_factor,
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! The token that links a Telegram user to an account.
+//!
+//! It is the account's id and 192 random bits, in the 64 characters that Telegram's `start` parameter allows.
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use rules::digest::fingerprint;
+use rules::time::{DAY, Timestamp};
+
+const HALF: usize = 32;
+
+/// An account has one at a time.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Link {
+    pub fingerprint: String,
+    pub expires_at: Timestamp,
+}
+
+impl Link {
+    /// Gives the token too. `secret` is at least 32 random URL-safe characters.
+    pub fn new(user_id: Uuid, secret: &str, now: Timestamp) -> (Self, String) {
+        let token = format!("{}{}", user_id.simple(), &secret[..HALF]);
+        (Self { fingerprint: fingerprint(&[&token]), expires_at: now.plus(DAY) }, token)
+    }
+
+    /// The account that a token names, and the token's fingerprint.
+    pub fn read(token: &str) -> Option<(Uuid, String)> {
+        Some((token.get(..HALF).filter(|_| token.len() == 2 * HALF)?.parse().ok()?, fingerprint(&[token])))
+    }
+}

@@ -1,0 +1,62 @@
+//! One sign-in, and the family of refresh tokens that keeps it going.
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::account::{Account, AuthProvider};
+use rules::time::{DAY, HOUR, MINUTE, Timestamp};
+
+pub const ACCESS_AUDIENCE: &str = "authenticated";
+pub const ACCESS_LIFETIME: u32 = HOUR;
+pub const FRESH_FOR: u32 = 10 * MINUTE;
+pub const IDLE_LIFETIME: u32 = 30 * DAY;
+const WHOLE_LIFETIME: u32 = 180 * DAY;
+/// A refresh token works again for this long, since two tabs may send it at once.
+pub const REUSE_GRACE: u32 = 10;
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Session {
+    pub id: Uuid,
+    pub user_id: Uuid,
+    pub generation: u32,
+    pub signed_in_at: Timestamp,
+    pub method: Method,
+}
+
+/// How someone signed in.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Method {
+    pub provider: AuthProvider,
+    /// The `amr` claim: `pwd`, or `otp` and the channel; then `mfa` after a second factor.
+    pub amr: Vec<String>,
+}
+
+/// Stored under its hash.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct RefreshToken {
+    pub expires_at: Timestamp,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub used_at: Option<Timestamp>,
+}
+
+impl Session {
+    pub fn ends_at(&self) -> Timestamp {
+        self.signed_in_at.plus(WHOLE_LIFETIME)
+    }
+
+    pub fn is_live(&self, account: &Account, now: Timestamp) -> bool {
+        self.user_id == account.id
+            && self.generation == account.generation
+            && !account.disabled
+            && self.ends_at() > now
+    }
+}
+
+impl RefreshToken {
+    /// A use after the grace means that two parties hold the token.
+    pub fn is_stolen(&self, now: Timestamp) -> bool {
+        self.used_at.is_some_and(|used_at| used_at.plus(REUSE_GRACE) < now)
+    }
+}

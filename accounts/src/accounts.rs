@@ -1,0 +1,138 @@
+//! What the use cases have in common: finding an account, changing it safely, and the records of a change.
+
+use std::sync::{Arc, OnceLock};
+
+use account_rules::account::Account;
+use engine::webhook;
+use rules::Error;
+use rules::history::{Audit, Caller};
+use rules::job::Task;
+use rules::target::Target;
+use runtime::{Runtime, log};
+use serde_json::json;
+use store::{Decision, Store, StoreError, Write, history, jobs};
+use uuid::Uuid;
+
+use crate::items::{accounts, keys};
+
+#[derive(Clone)]
+pub struct Accounts {
+    pub runtime: Arc<Runtime>,
+    pub store: Store,
+}
+
+impl Accounts {
+    pub fn new(runtime: &Arc<Runtime>) -> Self {
+        Self { runtime: runtime.clone(), store: Store::of(runtime) }
+    }
+
+    pub async fn get(&self, id: Uuid) -> Result<Option<Account>, StoreError> {
+        self.store.get(&keys::account(id)).await
+    }
+
+    pub async fn holding(&self, target: &Target) -> Result<Option<Account>, StoreError> {
+        let holder = keys::holder(target);
+        accounts::named(&self.store, &self.store.read([holder.clone()]).await?, &holder).await
+    }
+
+    pub async fn is_held(&self, target: &Target) -> Result<bool, StoreError> {
+        Ok(self.store.read([keys::holder(target)]).await?.has(&keys::holder(target)))
+    }
+
+    /// Stores the account as `change` leaves it, with the writes that it gives.
+    pub async fn change(
+        &self,
+        id: Uuid,
+        change: impl Fn(&mut Account) -> Result<Vec<Write>, Error>,
+    ) -> Result<Account, Error> {
+        let changed = self.store.change(|_| async {
+            let before = self.get(id).await?.ok_or(Error::NoSuchUser)?;
+            let mut account = before.clone();
+            let mut writes = change(&mut account)?;
+            writes.extend(accounts::save(Some(&before), &mut account));
+            Ok(Decision::new(writes, account))
+        });
+        changed.await
+    }
+
+    /// Stores a new account, and tells the app of it. Refused where sign-up is closed.
+    pub fn create(&self, account: &mut Account, caller: &Caller) -> Result<Vec<Write>, Error> {
+        self.check_sign_up_is_open()?;
+        let mut writes = accounts::save(None, account);
+        writes.extend(webhook::event(&self.runtime, "user.created", json!({"user": account.user()})));
+        writes.push(self.audit("account_created", account.id, caller));
+        Ok(writes)
+    }
+
+    pub fn check_sign_up_is_open(&self) -> Result<(), Error> {
+        let is_open = self.runtime.settings.accounts.allow_signup;
+        if is_open { Ok(()) } else { Err(Error::Forbidden(rules::error::Forbidden::SignupClosed)) }
+    }
+
+    /// The record of something that succeeded.
+    pub fn audit(&self, action: &str, user_id: Uuid, caller: &Caller) -> Write {
+        history::audit(&Audit { user_id: Some(user_id), ..Audit::new(action, caller, self.runtime.now()) })
+    }
+
+    pub fn pending_audit(&self, action: &str, caller: &Caller) -> PendingAudit<'_> {
+        let audit = Audit::new(action, caller, self.runtime.now());
+        PendingAudit { store: &self.store, audit, user_id: OnceLock::new() }
+    }
+
+    /// Has the worker tell each of `targets` of a change, in the words of `template`.
+    pub fn notices<'a>(
+        &self,
+        targets: impl IntoIterator<Item = &'a Target>,
+        template: &str,
+        locale: &str,
+    ) -> Vec<Write> {
+        let real = targets.into_iter().filter(|target| self.runtime.settings.test_code(target).is_none());
+        let notice = |target: &Target| Task::Notice {
+            target: target.clone(),
+            template: template.to_owned(),
+            locale: locale.to_owned(),
+        };
+        real.map(|target| jobs::create(notice(target), self.runtime.now())).collect()
+    }
+}
+
+/// The audit record of a step that has no transaction to carry it, such as one that fails.
+pub struct PendingAudit<'a> {
+    store: &'a Store,
+    audit: Audit,
+    user_id: OnceLock<Uuid>,
+}
+
+impl PendingAudit<'_> {
+    pub fn of_target(mut self, target: &Target) -> Self {
+        log::note_target(target);
+        self.audit.target = Some(target.clone());
+        self
+    }
+
+    pub fn by_actor(mut self, actor: String) -> Self {
+        self.audit.actor = Some(actor);
+        self
+    }
+
+    /// Says whose account the step turned out to be about.
+    pub fn note_user(&self, id: Uuid) {
+        self.user_id.get_or_init(|| id);
+    }
+
+    /// Records `outcome`, and gives it back. A fault in recording it does not change it.
+    pub async fn record<T>(self, outcome: Result<T, Error>) -> Result<T, Error> {
+        // With the store down there is nowhere to write, and trying would double the wait.
+        if !matches!(outcome, Err(Error::Unavailable)) {
+            let result = outcome.as_ref().map_or_else(Error::reason, |_| "ok").to_owned();
+            let audit = Audit { result, user_id: self.user_id.into_inner(), ..self.audit };
+            self.store.update(history::audit(&audit)).await.map(drop).unwrap_or_else(log::note_fault);
+        }
+        outcome
+    }
+
+    /// For a step whose success is recorded in its own transaction.
+    pub async fn record_failure<T>(self, outcome: Result<T, Error>) -> Result<T, Error> {
+        if outcome.is_ok() { outcome } else { self.record(outcome).await }
+    }
+}

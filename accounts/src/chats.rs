@@ -1,0 +1,235 @@
+//! The Telegram bot's use cases: taking each update once, registering by a code, and finishing a link.
+
+use std::sync::Arc;
+
+use account_rules::account::{Account, Onboarding};
+use account_rules::chat::{Admission, Chat, Pace, Step};
+use account_rules::link::Link;
+use engine::{ExtraWrites, Guess, Request, Requests, Subject, webhook};
+use rules::Error;
+use rules::challenge::Challenge;
+use rules::code::Code;
+use rules::error::Forbidden;
+use rules::history::Caller;
+use rules::target::Target;
+use rules::time::{DAY, MINUTE};
+use runtime::Runtime;
+use runtime::sender::Sender;
+use runtime::settings::Context;
+use serde_json::{Value, json};
+use store::{Decision, Items, Write};
+use uuid::Uuid;
+
+use crate::accounts::Accounts;
+use crate::codes::CodeVerifications;
+use crate::items::{accounts, chats, keys};
+
+const CONTEXT: &str = "telegram";
+
+pub struct Chats {
+    accounts: Accounts,
+    requests: Requests,
+    verifications: CodeVerifications,
+}
+
+#[derive(Clone, Copy)]
+pub struct TelegramUser<'a> {
+    pub id: i64,
+    pub locale: &'a str,
+}
+
+/// What to do with an update. `R` is the bot's own reply to a registered person.
+pub enum Admitted<R> {
+    /// It is a repeat, one of a flood, or the app's to answer.
+    Nothing,
+    SlowDown,
+    Reply(R),
+    /// From someone with no account linked, who is at this step.
+    Stranger(Option<Step>),
+}
+
+pub enum Joined {
+    Registered,
+    Linked,
+}
+
+impl TelegramUser<'_> {
+    /// Telegram hides people's addresses, so the limits for a network count each person.
+    fn caller(self) -> Caller {
+        Caller { relayed_for: Some(self.bind()), ..Caller::default() }
+    }
+
+    /// A code works only in the chat that asked for it.
+    fn bind(self) -> String {
+        format!("telegram:{}", self.id)
+    }
+}
+
+impl Chats {
+    pub fn new(runtime: &Arc<Runtime>, sender: Arc<dyn Sender>) -> Self {
+        let (requests, verifications) = (Requests::new(runtime, sender), CodeVerifications::new(runtime));
+        Self { accounts: Accounts::new(runtime), requests, verifications }
+    }
+
+    pub fn policy(&self) -> Result<&Context, Error> {
+        self.accounts.runtime.context(CONTEXT, true)
+    }
+
+    /// Counts an update. A registered person's message goes to the app unless `own_reply` has an answer to it.
+    pub async fn admit<R>(
+        &self,
+        user: TelegramUser<'_>,
+        update_id: i64,
+        message: &Value,
+        own_reply: impl Fn(&Account, Option<&Step>) -> Option<R>,
+    ) -> Result<Admitted<R>, Error> {
+        let (Accounts { runtime, store }, id, own_reply) = (&self.accounts, user.id, &own_reply);
+        let admitted = store.change(|refused: Items| async move {
+            let (holder, seen) = (keys::telegram_holder(id), keys::telegram_update(id, update_id));
+            if refused.has(&seen) {
+                return Ok(Decision::new(Vec::new(), Admitted::Nothing));
+            }
+            let (items, now) =
+                (store.read([holder.clone(), keys::chat(id), keys::pace(id)]).await?, runtime.now());
+            let mut pace: Pace = items.get(&keys::pace(id))?.unwrap_or_default();
+            let admission = pace.admit(now);
+            if admission == Admission::Drop {
+                return Ok(Decision::new(Vec::new(), Admitted::Nothing));
+            }
+            let account =
+                if items.has(&holder) { accounts::named(store, &items, &holder).await? } else { None };
+            let step = items
+                .get::<Chat>(&keys::chat(id))?
+                .filter(|chat| chat.expires_at > now)
+                .map(|chat| chat.step);
+            let mut writes = vec![chats::claim_update(seen, now), chats::save_pace(id, &mut pace, now)];
+            let admitted = match &account {
+                _ if admission == Admission::SlowDown => Admitted::SlowDown,
+                None => Admitted::Stranger(step),
+                Some(account) => match own_reply(account, step.as_ref()) {
+                    Some(reply) => Admitted::Reply(reply),
+                    // The event goes with the claim, so that a message reaches the app exactly if it counts as seen.
+                    None => {
+                        writes.extend(webhook::event(
+                            runtime,
+                            "telegram.message",
+                            event(account, id, message),
+                        ));
+                        Admitted::Nothing
+                    }
+                },
+            };
+            Ok(Decision::new(writes, admitted))
+        });
+        admitted.await
+    }
+
+    pub async fn go_to(&self, user: TelegramUser<'_>, step: Step) -> Result<(), Error> {
+        Ok(self.accounts.store.transact(vec![self.save_step(user, step)]).await.map(drop)?)
+    }
+
+    pub async fn end(&self, user: TelegramUser<'_>) -> Result<(), Error> {
+        Ok(self.accounts.store.transact(vec![chats::forget(user.id)]).await.map(drop)?)
+    }
+
+    pub async fn send_code(&self, user: TelegramUser<'_>, target: &Target) -> Result<(), Error> {
+        let request = Request {
+            bind: Some(user.bind()),
+            ..Request::private(target, CONTEXT, user.locale, &user.caller())
+        };
+        let issued = self.requests.request(&request).await?.issued;
+        let (challenge_id, code_length) = (issued.challenge_id, issued.code_length);
+        self.go_to(user, Step::CodeSent { target: target.clone(), challenge_id, code_length }).await
+    }
+
+    /// A right code makes an account, or links the one that has the target.
+    pub async fn check_code(
+        &self,
+        user: TelegramUser<'_>,
+        id: Uuid,
+        code: Code,
+    ) -> Result<(Joined, Target), Error> {
+        let code_length = code.reveal().len();
+        let subject = Subject::Id { id, context: Some(CONTEXT.to_owned()) };
+        let guess = Guess { subject, private: true, code, bind: Some(user.bind()), caller: user.caller() };
+        match self
+            .verifications
+            .verify_with(&guess, |challenge| self.join(user, challenge, code_length))
+            .await
+        {
+            Ok((verified, joined)) => Ok((joined, verified.purpose.target)),
+            // The code was right, and no other will do better.
+            Err(error @ (Error::Conflict(_) | Error::Forbidden(_))) => self.end(user).await.and(Err(error)),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Gives the account to ask about. A link can be slipped to someone in order to tie them to another's.
+    pub async fn offer_link(&self, user: TelegramUser<'_>, token: &str) -> Result<Account, Error> {
+        let (user_id, link) = Link::read(token).ok_or(Error::InvalidToken)?;
+        let account = self.accounts.get(user_id).await?.ok_or(Error::InvalidToken)?;
+        account.check_link(Some(&link), self.accounts.runtime.now())?;
+        self.go_to(user, Step::ConfirmLink { user_id, link }).await.map(|()| account)
+    }
+
+    /// Telegram vouches that the contact is this person's, and the app that the account's owner asked.
+    pub async fn link_by_phone(&self, user: TelegramUser<'_>, phone: &Target) -> Result<Account, Error> {
+        self.link(user, self.accounts.holding(phone).await?.ok_or(Error::InvalidToken)?.id, None).await
+    }
+
+    /// `link` is the fingerprint of the token that was offered.
+    pub async fn link(
+        &self,
+        user: TelegramUser<'_>,
+        user_id: Uuid,
+        link: Option<&str>,
+    ) -> Result<Account, Error> {
+        let linked = self.accounts.change(user_id, |account| {
+            account.check_link(link, self.accounts.runtime.now())?;
+            account.link_telegram(user.id)?;
+            Ok(vec![chats::forget(user.id), self.accounts.audit("telegram_linked", user_id, &user.caller())])
+        });
+        match linked.await {
+            Err(error) if error != Error::Unavailable => self.end(user).await.and(Err(error)),
+            linked => linked,
+        }
+    }
+
+    async fn join(
+        &self,
+        user: TelegramUser<'_>,
+        challenge: Challenge,
+        code_length: usize,
+    ) -> Result<ExtraWrites<Joined>, Error> {
+        let (target, caller) = (&challenge.purpose.target, user.caller());
+        let before = self.accounts.holding(target).await?;
+        let mut account = before
+            .clone()
+            .unwrap_or_else(|| Account::new(Uuid::new_v4(), target, self.accounts.runtime.now()));
+        account.link_telegram(user.id)?;
+        let (mut writes, output) = match &before {
+            // One code must not get round a second factor.
+            Some(before) if before.two_factor => return Err(Error::Forbidden(Forbidden::LinkFromApp)),
+            Some(before) => (accounts::save(Some(before), &mut account), Joined::Linked),
+            None => (self.accounts.create(&mut account, &caller)?, Joined::Registered),
+        };
+        writes.push(self.accounts.audit("telegram_linked", account.id, &caller));
+        writes.push(self.save_step(user, Step::Verified { code_length }));
+        Ok(ExtraWrites { writes, verified_by: Some(account.id), output })
+    }
+
+    fn save_step(&self, user: TelegramUser, step: Step) -> Write {
+        let kept_for = if matches!(step, Step::Verified { .. }) { 10 * MINUTE } else { DAY };
+        chats::save(user.id, &Chat { step, expires_at: self.accounts.runtime.now().plus(kept_for) })
+    }
+}
+
+fn event(account: &Account, chat_id: i64, message: &Value) -> Value {
+    json!({
+        "user": account.user(),
+        "onboarding": !matches!(account.onboarding_status, Onboarding::Completed | Onboarding::Skipped),
+        "chatId": chat_id,
+        "text": message["text"],
+        "message": message,
+    })
+}

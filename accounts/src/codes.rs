@@ -1,0 +1,137 @@
+//! Asking for a code and checking one, with what that means for accounts.
+
+use std::sync::Arc;
+
+use account_rules::account::Account;
+use engine::{Challenges, ExtraWrites, Guess, Request, Requests, Sent, Subject, Verifications, Verified};
+use rules::Error;
+use rules::challenge::{Challenge, Lane};
+use rules::error::Conflict;
+use rules::history::Actor;
+use runtime::Runtime;
+use runtime::sender::Sender;
+
+use crate::accounts::Accounts;
+use crate::items::{accounts, keys};
+use crate::members::Member;
+
+/// In this context, a member's right code puts the target on their account.
+const ADDS_A_TARGET: &str = "signup";
+
+pub struct CodeRequests {
+    accounts: Accounts,
+    requests: Requests,
+}
+
+impl CodeRequests {
+    pub fn new(runtime: &Arc<Runtime>, sender: Arc<dyn Sender>) -> Self {
+        Self { accounts: Accounts::new(runtime), requests: Requests::new(runtime, sender) }
+    }
+
+    pub async fn request(&self, mut request: Request, access_token: Option<&str>) -> Result<Sent, Error> {
+        // Someone who is signed in has a quota of their own. Any other token is a stranger's, and no error.
+        if request.context == ADDS_A_TARGET
+            && self.accounts.runtime.settings.accounts.enabled
+            && Member::authenticate(&self.accounts, access_token).await.is_ok()
+        {
+            request.lane = Lane::Member;
+        }
+        self.requests.request(&request).await
+    }
+}
+
+pub struct CodeVerifications {
+    accounts: Accounts,
+    verifications: Verifications,
+    challenges: Challenges,
+}
+
+impl CodeVerifications {
+    pub fn new(runtime: &Arc<Runtime>) -> Self {
+        let (verifications, challenges) = (Verifications::new(runtime), Challenges::new(runtime));
+        Self { accounts: Accounts::new(runtime), verifications, challenges }
+    }
+
+    pub async fn verify(&self, guess: &Guess) -> Result<Verified, Error> {
+        Ok(self.verify_with(guess, |_| async { Ok(ExtraWrites::none()) }).await?.0)
+    }
+
+    /// For the public route, where the caller may be a member who is adding a target.
+    pub async fn verify_as(
+        &self,
+        guess: &Guess,
+        access_token: Option<&str>,
+        actor: Actor<'_>,
+    ) -> Result<Verified, Error> {
+        let runtime = &self.accounts.runtime;
+        if !(access_token.is_some() && runtime.settings.accounts.enabled && self.adds_a_target(guess).await?)
+        {
+            return self.verify(guess).await;
+        }
+        let member = Member::authenticate(&self.accounts, access_token).await?;
+        member.check_fresh(runtime.now())?;
+        Ok(self.verify_with(guess, |challenge| self.add_target(&member, challenge, actor)).await?.0)
+    }
+
+    /// Every check of a code comes through here, since any proof of an inbox ends the registrations that
+    /// others may have started for it.
+    pub(crate) async fn verify_with<T, F>(
+        &self,
+        guess: &Guess,
+        if_right: impl Fn(Challenge) -> F,
+    ) -> Result<(Verified, T), Error>
+    where
+        F: Future<Output = Result<ExtraWrites<T>, Error>>,
+    {
+        let with_discard = |challenge: Challenge| {
+            let (target, enabled) =
+                (&challenge.purpose.target, self.accounts.runtime.settings.accounts.enabled);
+            let discard = (enabled && !target.is_phone()).then(|| accounts::discard_registrations(target));
+            let extra = if_right(challenge);
+            async move {
+                let mut extra = extra.await?;
+                let discard = discard.filter(|it| extra.writes.iter().all(|write| write.key() != it.key()));
+                extra.writes.extend(discard);
+                Ok(extra)
+            }
+        };
+        self.verifications.verify(guess, with_discard).await
+    }
+
+    /// Known before the guess is counted, so that a bad token costs no attempt.
+    async fn adds_a_target(&self, guess: &Guess) -> Result<bool, Error> {
+        Ok(match &guess.subject {
+            Subject::Target { context, .. } | Subject::Id { context: Some(context), .. } => {
+                context == ADDS_A_TARGET
+            }
+            Subject::Id { id, context: None } => {
+                self.challenges.get(*id).await?.is_some_and(|it| it.purpose.context == ADDS_A_TARGET)
+            }
+        })
+    }
+
+    /// Puts the target on the account of whoever gave the code, and no one else's.
+    async fn add_target(
+        &self,
+        member: &Member,
+        challenge: Challenge,
+        actor: Actor<'_>,
+    ) -> Result<ExtraWrites<()>, Error> {
+        let (id, target, now) = (member.account.id, &challenge.purpose.target, self.accounts.runtime.now());
+        let items = self.accounts.store.read([keys::account(id), keys::holder(target)]).await?;
+        let before: Account = items.get(&keys::account(id))?.ok_or(Error::InvalidToken)?;
+        member.check_still_in(&before, now)?;
+        if items.has(&keys::holder(target)) && !before.has(target) {
+            return Err(Error::Conflict(Conflict::TargetTaken));
+        }
+        let mut account = before.clone();
+        account.prove(target, now);
+        let mut writes = accounts::save(Some(&before), &mut account);
+        writes.push(self.accounts.audit(&format!("{}_verified", target.field()), id, actor.caller));
+        // The old address hears of either change, and the old phone of its own.
+        let told =
+            before.targets().filter(|old| !before.has(target) && (!old.is_phone() || target.is_phone()));
+        writes.extend(self.accounts.notices(told, &format!("{}_changed", target.field()), actor.locale));
+        Ok(ExtraWrites { writes, verified_by: Some(id), output: () })
+    }
+}

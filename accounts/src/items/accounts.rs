@@ -1,0 +1,72 @@
+//! Accounts, the items that make a target or a Telegram id one account's, and pending registrations.
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use account_rules::account::Account;
+use account_rules::registration::Registrations;
+use rules::target::Target;
+use store::{Items, Key, Store, StoreError, Write};
+
+use super::keys;
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Holder {
+    user_id: Uuid,
+}
+
+fn holdings(account: &Account) -> Vec<Key> {
+    account.targets().map(keys::holder).chain(account.telegram_id.map(keys::telegram_holder)).collect()
+}
+
+/// The one way to store an account. It claims what the account has gained and frees what it has lost,
+/// and is refused if another account holds a claim, or if this one has changed since `before` was read.
+pub fn save(before: Option<&Account>, after: &mut Account) -> Vec<Write> {
+    let (held, wanted) = (before.map(holdings).unwrap_or_default(), holdings(after));
+    let holder = Holder { user_id: after.id };
+    let claims = wanted
+        .iter()
+        .filter(|key| !held.contains(key))
+        .map(|key| Write::put(key.clone(), &holder).when_absent());
+    let releases = held.iter().filter(|key| !wanted.contains(key)).cloned().map(Write::delete);
+    let read = std::mem::replace(&mut after.revision, runtime::random::id());
+    claims
+        .chain(releases)
+        .chain([Write::put(keys::account(after.id), after).when_at_revision(&read)])
+        .collect()
+}
+
+pub fn delete(account: &Account) -> Vec<Write> {
+    let releases = holdings(account).into_iter().map(Write::delete);
+    releases.chain([Write::delete(keys::account(account.id)).when_at_revision(&account.revision)]).collect()
+}
+
+/// For a transaction that rests on what was read of an account, such as its password.
+pub fn unchanged(account: &Account) -> Write {
+    Write::check(keys::account(account.id)).when_at_revision(&account.revision)
+}
+
+pub fn save_registrations(target: &Target, registrations: &mut Registrations) -> Write {
+    let read = std::mem::replace(&mut registrations.revision, runtime::random::id());
+    Write::put(keys::registrations(target), registrations)
+        .when_at_revision(&read)
+        .kept_until(registrations.expires_at)
+}
+
+pub fn discard_registrations(target: &Target) -> Write {
+    Write::delete(keys::registrations(target))
+}
+
+/// Refused if another registration has come since they were read.
+pub fn take_registrations(target: &Target, read: &Registrations) -> Write {
+    discard_registrations(target).when_at_revision(&read.revision)
+}
+
+/// The account that `holder`, one of the keys read into `items`, names.
+/// It makes the same call when there is none, so that the time taken does not tell.
+pub async fn named(store: &Store, items: &Items, holder: &Key) -> Result<Option<Account>, StoreError> {
+    let id = items.get::<Holder>(holder)?.map_or_else(Uuid::new_v4, |holder| holder.user_id);
+    // The account may have given the target up between the two reads.
+    Ok(store.get(&keys::account(id)).await?.filter(|account| holdings(account).contains(holder)))
+}

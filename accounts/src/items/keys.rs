@@ -1,0 +1,48 @@
+//! The keys of the accounts' items.
+
+use rules::digest::fingerprint;
+use rules::target::Target;
+use store::Key;
+use uuid::Uuid;
+
+pub fn account(id: Uuid) -> Key {
+    Key::of_user(id, "-")
+}
+
+/// Names the account that has this target.
+pub fn holder(target: &Target) -> Key {
+    Key::of_target(target, "HOLDER")
+}
+
+pub fn registrations(target: &Target) -> Key {
+    Key::of_target(target, "REGISTRATIONS")
+}
+
+pub fn session(id: Uuid) -> Key {
+    Key::new(format!("SESSION#{id}"), "-")
+}
+
+/// Only the token's hash is stored. It has 256 random bits, so the hash needs no key.
+pub fn refresh_token(session: Uuid, secret: &str) -> Key {
+    Key::new(format!("SESSION#{session}"), format!("TOKEN#{}", fingerprint(&[secret])))
+}
+
+pub fn telegram_holder(telegram_id: i64) -> Key {
+    of_telegram_user(telegram_id, "HOLDER")
+}
+
+pub fn chat(telegram_id: i64) -> Key {
+    of_telegram_user(telegram_id, "CHAT")
+}
+
+pub fn pace(telegram_id: i64) -> Key {
+    of_telegram_user(telegram_id, "PACE")
+}
+
+pub fn telegram_update(telegram_id: i64, update_id: i64) -> Key {
+    of_telegram_user(telegram_id, &format!("UPDATE#{update_id}"))
+}
+
+fn of_telegram_user(telegram_id: i64, sort: &str) -> Key {
+    Key::new(format!("TELEGRAM#{telegram_id}"), sort)
+}

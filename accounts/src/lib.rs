@@ -1,0 +1,24 @@
+//! Users, sign-ins and linking, on top of the code engine. Only the use cases are public; their items are not.
+
+// Without the feature, the items that only signing in writes have no user.
+#![cfg_attr(not(feature = "sign-in"), allow(dead_code))]
+
+mod accounts;
+mod chats;
+mod codes;
+mod items;
+mod members;
+mod recipients;
+#[cfg(feature = "sign-in")]
+pub mod sign_in;
+mod support;
+mod users;
+mod voice;
+
+pub use account_rules::{account, chat, link, session};
+pub use chats::{Admitted, Chats, Joined, TelegramUser};
+pub use codes::{CodeRequests, CodeVerifications};
+pub use recipients::AccountHolders;
+pub use support::{Support, UserRecord};
+pub use users::Users;
+pub use voice::VoiceCallers;

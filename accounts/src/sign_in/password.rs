@@ -1,0 +1,81 @@
+//! Passwords: what is allowed, and how they are hashed.
+
+use argon2::{Algorithm, Argon2, Params, PasswordHasher, PasswordVerifier, Version};
+use icu_normalizer::ComposingNormalizerBorrowed;
+use rules::Error;
+use rules::error::Weakness;
+use runtime::{log, random};
+
+const LENGTHS: std::ops::RangeInclusive<usize> = 8..=128;
+// OWASP's Password Storage Cheat Sheet: 19 MiB, two passes, one lane.
+const MEMORY_KIB: u32 = 19 * 1024;
+const PASSES: u32 = 2;
+
+/// In NFKC, so that one password is the same from every keyboard. It has no `Debug`.
+#[derive(Clone)]
+pub struct Password(String);
+
+impl Password {
+    pub fn offered(text: &str) -> Self {
+        Self(ComposingNormalizerBorrowed::new_nfkc().normalize(text).into_owned())
+    }
+
+    /// A new password. There is no rule on what it is made of.
+    pub fn chosen(text: &str) -> Result<Self, Error> {
+        let password = Self::offered(text);
+        if !LENGTHS.contains(&password.0.chars().count()) {
+            return Err(Error::WeakPassword(Weakness::Length));
+        }
+        let is_common = [password.0.clone(), password.0.to_lowercase()]
+            .iter()
+            .any(passwords::analyzer::is_common_password);
+        if is_common { Err(Error::WeakPassword(Weakness::Common)) } else { Ok(password) }
+    }
+
+    pub async fn hash(&self) -> Result<String, Error> {
+        self.hash_with(&new_salt()).await
+    }
+
+    pub async fn hash_with(&self, salt: &str) -> Result<String, Error> {
+        let salt = salt.to_owned();
+        self.with_argon2(move |argon2, bytes| {
+            Some(argon2.hash_password_with_salt(bytes, salt.as_bytes()).ok()?.to_string())
+        })
+        .await
+    }
+
+    /// With no hash to compare, it does the same work and says no.
+    pub async fn matches(&self, hash: Option<&str>) -> Result<bool, Error> {
+        match hash.map(str::to_owned) {
+            Some(hash) => {
+                self.with_argon2(move |argon2, bytes| {
+                    Some(argon2.verify_password(bytes, hash.as_str()).is_ok())
+                })
+                .await
+            }
+            None => self.hash().await.map(|_| false),
+        }
+    }
+
+    async fn with_argon2<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(Argon2, &[u8]) -> Option<T> + Send + 'static,
+    ) -> Result<T, Error> {
+        log::note_password_hash();
+        let password = self.0.clone();
+        let argon2 = || {
+            Params::new(MEMORY_KIB, PASSES, 1, None)
+                .ok()
+                .map(|params| Argon2::new(Algorithm::Argon2id, Version::V0x13, params))
+        };
+        tokio::task::spawn_blocking(move || work(argon2()?, password.as_bytes()))
+            .await
+            .ok()
+            .flatten()
+            .ok_or(Error::Unavailable)
+    }
+}
+
+pub fn new_salt() -> String {
+    random::secret()
+}

@@ -1,0 +1,159 @@
+//! The owner's view of an account, and the changes that the owner may make.
+
+use std::sync::Arc;
+
+use account_rules::account::{Account, User};
+use account_rules::link::Link;
+use engine::Jobs;
+use rules::Error;
+use rules::error::Conflict;
+use rules::history::{Actor, Caller};
+use rules::job::Task;
+use runtime::{Runtime, log, random};
+use store::{Decision, Write, jobs};
+
+use super::password::Password;
+use crate::accounts::Accounts;
+use crate::items::{accounts, chats, sessions};
+use crate::members::Member;
+
+pub struct Profile {
+    accounts: Accounts,
+    jobs: Jobs,
+}
+
+pub struct ProfileChanges {
+    pub nickname: Option<String>,
+    pub two_factor: Option<bool>,
+    pub password: Option<Password>,
+}
+
+impl Profile {
+    pub fn new(runtime: &Arc<Runtime>) -> Self {
+        Self { accounts: Accounts::new(runtime), jobs: Jobs::new(runtime) }
+    }
+
+    pub async fn read(&self, token: Option<&str>) -> Result<User, Error> {
+        Ok(Member::authenticate(&self.accounts, token).await?.account.user())
+    }
+
+    pub async fn update(
+        &self,
+        token: Option<&str>,
+        changes: &ProfileChanges,
+        actor: Actor<'_>,
+    ) -> Result<User, Error> {
+        let member = match changes.two_factor.is_some() || changes.password.is_some() {
+            true => Member::fresh(&self.accounts, token, "update", actor.caller).await?,
+            false => Member::authenticate(&self.accounts, token).await?,
+        };
+        let hash = match &changes.password {
+            Some(password) => Some(password.hash().await?),
+            None => None,
+        };
+        let account = member.change(&self.accounts, |account| {
+            let (mut writes, id) = (Vec::new(), account.id);
+            let audit = |action| self.accounts.audit(action, id, actor.caller);
+            if let Some(nickname) = &changes.nickname {
+                account.nickname = Some(nickname.clone());
+                writes.push(audit("nickname_changed"));
+            }
+            if let Some(on) = changes.two_factor.filter(|on| *on != account.two_factor) {
+                account.set_two_factor(on)?;
+                writes.push(audit(if on { "two_factor_on" } else { "two_factor_off" }));
+                writes.extend(self.accounts.notices(
+                    account.mailbox().filter(|_| !on),
+                    "two_factor_off",
+                    actor.locale,
+                ));
+            }
+            if let Some(hash) = &hash {
+                account.set_password(hash)?;
+                account.void_sign_ins(self.accounts.runtime.now());
+                writes.extend([
+                    sessions::carry_over(member.session.id, account.generation),
+                    audit("password_changed"),
+                ]);
+                writes.extend(self.accounts.notices(account.mailbox(), "password_changed", actor.locale));
+            }
+            Ok(writes)
+        });
+        Ok(account.await?.user())
+    }
+
+    pub async fn remove_phone(&self, token: Option<&str>, actor: Actor<'_>) -> Result<(), Error> {
+        let remove = |account: &mut Account| {
+            let told = account.targets().filter(|_| account.phone.is_some());
+            let notices = self.accounts.notices(told, "phone_changed", actor.locale);
+            account.remove_phone(self.accounts.runtime.now()).map(|()| notices)
+        };
+        self.change(token, "phone_removed", actor.caller, remove).await.map(drop)
+    }
+
+    pub async fn remove_telegram(&self, token: Option<&str>, caller: &Caller) -> Result<(), Error> {
+        let remove = |account: &mut Account| {
+            account.telegram_id = None;
+            Ok(Vec::new())
+        };
+        self.change(token, "telegram_removed", caller, remove).await.map(drop)
+    }
+
+    /// Gives the link and its token. The bot finishes it.
+    pub async fn start_telegram_link(
+        &self,
+        token: Option<&str>,
+        caller: &Caller,
+    ) -> Result<(Link, String), Error> {
+        let member = Member::fresh(&self.accounts, token, "telegram_link_started", caller).await?;
+        let (link, token) = Link::new(member.account.id, &random::secret(), self.accounts.runtime.now());
+        let started = member.change(&self.accounts, |account| {
+            if account.telegram_id.is_some() {
+                return Err(Error::Conflict(Conflict::HasTelegram));
+            }
+            account.telegram_link = Some(link.clone());
+            Ok(vec![self.accounts.audit("telegram_link_started", account.id, caller)])
+        });
+        started.await?;
+        Ok((link, token))
+    }
+
+    /// Frees the account's targets, and erases its history and theirs.
+    pub async fn delete(&self, token: Option<&str>, actor: Actor<'_>) -> Result<(), Error> {
+        let deleted = self.accounts.store.change(|_| async {
+            let account =
+                Member::fresh(&self.accounts, token, "account_deleted", actor.caller).await?.account;
+            let now = self.accounts.runtime.now();
+            let erasure = account.erasure(now);
+            // The worker finishes the erasure if this process does not.
+            let job = jobs::new(Task::Erase(erasure.clone()), now);
+            let mut writes = accounts::delete(&account);
+            writes.extend(
+                account.mailbox().map(accounts::discard_registrations).into_iter().chain([jobs::put(&job)]),
+            );
+            writes.extend(account.telegram_id.map(chats::forget));
+            writes.extend(self.accounts.notices(account.targets().take(1), "account_deleted", actor.locale));
+            Ok(Decision::new(writes, (account.id, erasure, job)))
+        });
+        let (id, erasure, job) = deleted.await?;
+        self.jobs.erase(&job, &erasure).await.map(drop).unwrap_or_else(log::note_fault);
+        // Kept apart from what was erased, and with no address: only that this id was deleted, and when.
+        self.accounts
+            .pending_audit("account_deleted", &Caller::default())
+            .by_actor(id.to_string())
+            .record(Ok(()))
+            .await
+    }
+
+    /// A change that needs a fresh sign-in, and is audited as `action`.
+    async fn change(
+        &self,
+        token: Option<&str>,
+        action: &str,
+        caller: &Caller,
+        change: impl Fn(&mut Account) -> Result<Vec<Write>, Error>,
+    ) -> Result<Account, Error> {
+        let member = Member::fresh(&self.accounts, token, action, caller).await?;
+        let audit = self.accounts.audit(action, member.account.id, caller);
+        member.change(&self.accounts, |account| Ok([change(account)?, vec![audit.clone()]].concat())).await
+    }
+}

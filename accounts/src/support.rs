@@ -1,0 +1,128 @@
+//! Who is an admin, and what one can do about accounts. Each use case is audited before it reads or changes anything.
+
+use std::sync::Arc;
+
+use account_rules::account::Account;
+use engine::Standing;
+use rules::Error;
+use rules::error::Forbidden;
+use rules::history::{Admin, Audit};
+use rules::target::Target;
+use rules::time::HOUR;
+use runtime::Runtime;
+use store::{Write, history};
+use uuid::Uuid;
+
+use crate::accounts::Accounts;
+use crate::items::accounts;
+use crate::members::Member;
+
+const ADMIN_SIGN_IN_LASTS: u32 = 12 * HOUR;
+
+pub struct Support {
+    accounts: Accounts,
+    codes: engine::Support,
+}
+
+pub struct UserRecord {
+    pub account: Account,
+    /// Newest first.
+    pub audit: Vec<Audit>,
+}
+
+impl Support {
+    pub fn new(runtime: &Arc<Runtime>) -> Self {
+        Self { accounts: Accounts::new(runtime), codes: engine::Support::new(runtime) }
+    }
+
+    /// The address of the admin whose access token this is.
+    pub async fn admins_address(&self, access_token: Option<&str>) -> Result<String, Error> {
+        let Member { account, session } = Member::authenticate(&self.accounts, access_token).await?;
+        let runtime = &self.accounts.runtime;
+        let is_staff = |mailbox: &&Target| {
+            // A test target's code is known to others.
+            runtime.settings.admin_domains.iter().any(|domain| mailbox.domain() == Some(domain))
+                && runtime.settings.test_code(mailbox).is_none()
+        };
+        let mailbox = account.mailbox().filter(is_staff).ok_or(Error::Forbidden(Forbidden::NotAllowed))?;
+        // Only a recent code to that very inbox shows that they still work there. A password would outlast the job.
+        let had_it_then = account.email.as_ref().is_some_and(|email| email.at <= session.signed_in_at);
+        if !(had_it_then && session.method.amr.iter().any(|method| method == "email")) {
+            return Err(Error::Forbidden(Forbidden::NotAllowed));
+        }
+        if session.signed_in_at.plus(ADMIN_SIGN_IN_LASTS) <= runtime.now() {
+            return Err(Error::NotFresh);
+        }
+        Ok(mailbox.address().to_owned())
+    }
+
+    /// What holds a target back, and whether an account has it.
+    pub async fn standing(&self, target: &Target) -> Result<(Standing, bool), Error> {
+        Ok((self.codes.standing(target).await?, self.accounts.is_held(target).await?))
+    }
+
+    pub async fn unlock(&self, admin: &Admin, target: &Target) -> Result<(), Error> {
+        self.codes.unlock(admin, target).await
+    }
+
+    pub async fn erase(&self, admin: &Admin, target: &Target) -> Result<(), Error> {
+        self.codes.erase(admin, target, vec![accounts::discard_registrations(target)]).await
+    }
+
+    pub async fn find_by_id(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
+        self.codes.audit(admin, "find_user", id).await?;
+        self.record(self.accounts.get(id).await?.ok_or(Error::NoSuchUser)?).await
+    }
+
+    pub async fn find_by_target(&self, admin: &Admin, target: &Target) -> Result<UserRecord, Error> {
+        self.codes.audit(admin, "find_user", target.masked()).await?;
+        self.record(self.accounts.holding(target).await?.ok_or(Error::NoSuchUser)?).await
+    }
+
+    pub async fn disable(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
+        let disable = |account: &mut Account| {
+            account.disabled = true;
+            account.void_sign_ins(self.accounts.runtime.now());
+            Vec::new()
+        };
+        self.change(admin, id, "disable", disable).await
+    }
+
+    pub async fn enable(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
+        let enable = |account: &mut Account| {
+            account.disabled = false;
+            Vec::new()
+        };
+        self.change(admin, id, "enable", enable).await
+    }
+
+    pub async fn reset_two_factor(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
+        let reset = |account: &mut Account| {
+            let was_on = account.drop_second_factor(self.accounts.runtime.now());
+            self.accounts.notices(account.mailbox().filter(|_| was_on), "two_factor_off", "")
+        };
+        self.change(admin, id, "reset_two_factor", reset).await
+    }
+
+    /// It goes on the admins' record and on the account's.
+    async fn change(
+        &self,
+        admin: &Admin,
+        id: Uuid,
+        action: &str,
+        change: impl Fn(&mut Account) -> Vec<Write>,
+    ) -> Result<UserRecord, Error> {
+        self.codes.audit(admin, action, id).await?;
+        let own = history::audit(&Audit {
+            user_id: Some(id),
+            ..admin.audit(action, "", self.accounts.runtime.now())
+        });
+        let account = self.accounts.change(id, |account| Ok([change(account), vec![own.clone()]].concat()));
+        self.record(account.await?).await
+    }
+
+    async fn record(&self, account: Account) -> Result<UserRecord, Error> {
+        let now = self.accounts.runtime.now();
+        Ok(UserRecord { audit: self.accounts.store.audit(Some(account.id), now, now).await?, account })
+    }
+}

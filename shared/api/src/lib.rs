@@ -1,0 +1,78 @@
+//! What every route shares: who is calling, the body, the error's shape, CORS and the log line.
+
+mod body;
+mod caller;
+mod fields;
+mod lambda;
+mod refusal;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::{MatchedPath, Request, State};
+use axum::http::header::{self, HeaderName};
+use axum::http::{HeaderMap, HeaderValue, Method};
+use axum::middleware::{self, Next};
+use axum::response::Response;
+use tower_http::cors::{AllowOrigin, CorsLayer};
+
+pub use body::{BODY_LIMIT, Body, PROVIDER_BODY_LIMIT, PathId, read_body};
+pub use caller::{Client, Peer};
+pub use fields::{AsSent, Email, Fields, FromField, FromFields, text_of};
+pub use lambda::{answer_event, serve};
+pub use refusal::{ErrorReply, Outcome, Refusal};
+
+use rules::Error;
+use runtime::Runtime;
+use runtime::log;
+
+/// Wraps a function's routes. The Lambda binaries and the dev server both serve what this returns.
+pub fn service(runtime: &Arc<Runtime>, routes: Router) -> Router {
+    routes
+        .fallback(async || Refusal::from(Error::NoSuchRoute))
+        .method_not_allowed_fallback(async || Refusal::from(Error::WrongMethod))
+        .layer(cors(&runtime.settings.allowed_origins))
+        .layer(middleware::from_fn_with_state(runtime.clone(), answer))
+}
+
+/// A header that is present, readable and not blank.
+pub fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    std::str::from_utf8(headers.get(name)?.as_bytes()).ok().map(str::trim).filter(|text| !text.is_empty())
+}
+
+/// Words a refusal in the caller's language, and writes the request's log line.
+async fn answer(State(runtime): State<Arc<Runtime>>, mut request: Request, next: Next) -> Response {
+    let request_id =
+        request.extensions().get::<Peer>().map(|peer| peer.request_id.clone()).unwrap_or_default();
+    // The pattern, not the path, which is the caller's own text.
+    let pattern = request.extensions().get::<MatchedPath>().map_or("?", MatchedPath::as_str);
+    let route = format!("{} {pattern}", request.method());
+    let locale = caller::accept_language(request.headers());
+    request.extensions_mut().insert(runtime.clone());
+    let work = async {
+        let mut response = next.run(request).await;
+        response.headers_mut().entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+        response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+        if response.status().is_client_error() {
+            log::note_metric(log::Metric::Refusals, 1);
+        }
+        refusal::word(response, &runtime.error_messages, &locale)
+    };
+    log::logged(&request_id, &route, work, refusal::outcome).await
+}
+
+fn cors(origins: &[String]) -> CorsLayer {
+    CorsLayer::new()
+        .allow_origin(AllowOrigin::list(origins.iter().filter_map(|origin| origin.parse().ok())))
+        .allow_methods([Method::GET, Method::POST, Method::PATCH, Method::DELETE])
+        .allow_headers([
+            header::ACCEPT_LANGUAGE,
+            header::AUTHORIZATION,
+            header::CONTENT_TYPE,
+            HeaderName::from_static("idempotency-key"),
+        ])
+        .allow_credentials(true)
+        .expose_headers([header::RETRY_AFTER])
+        .max_age(Duration::from_secs(7200))
+}

@@ -1,0 +1,92 @@
+//! The worker's jobs: finding them, giving each try to one worker, and ending them.
+
+use std::sync::Arc;
+
+use rules::history::Erasure;
+use rules::job::{Job, Task};
+use rules::target::Target;
+use rules::time::Timestamp;
+use runtime::Runtime;
+use serde_json::Value;
+use store::{Key, Store, StoreError, jobs, targets};
+
+pub struct Jobs {
+    runtime: Arc<Runtime>,
+    store: Store,
+}
+
+pub struct JobId(Key);
+
+/// How one try at a job went.
+pub enum Try {
+    Taken,
+    AgainAt(Timestamp),
+    GivenUp,
+}
+
+impl JobId {
+    /// The job that a stream record announces, if it announces one.
+    pub fn in_record(record: &Value) -> Option<Self> {
+        let partition = record["dynamodb"]["Keys"]["pk"]["S"].as_str()?;
+        Key::job_in_partition(partition).filter(|_| record["eventName"] == "INSERT").map(Self)
+    }
+}
+
+impl Jobs {
+    pub fn new(runtime: &Arc<Runtime>) -> Self {
+        Self { runtime: runtime.clone(), store: Store::of(runtime) }
+    }
+
+    /// Leaves a job that must not run for `seconds`.
+    pub async fn add(&self, task: Task, seconds: u32) -> Result<(), StoreError> {
+        let now = self.runtime.now();
+        self.store.transact(vec![jobs::put_held(&jobs::new(task, now), now.plus(seconds))]).await.map(drop)
+    }
+
+    pub async fn due(&self) -> Result<Vec<JobId>, StoreError> {
+        Ok(self.store.due_jobs(self.runtime.now()).await?.into_iter().map(JobId).collect())
+    }
+
+    /// `None` if it is done.
+    pub async fn get(&self, id: &JobId) -> Result<Option<Job>, StoreError> {
+        self.store.get(&id.0).await
+    }
+
+    /// Awaits `call` unless the job is put off or in another worker's hands. Gives a word for what happened.
+    pub async fn attempt(
+        &self,
+        job: &Job,
+        call: impl Future<Output = Try>,
+    ) -> Result<&'static str, StoreError> {
+        if !self.store.lease(job, self.runtime.now()).await? {
+            return Ok("not_due");
+        }
+        match call.await {
+            Try::Taken => self.finish(job).await.map(|()| "taken"),
+            Try::AgainAt(at) => self.store.update(jobs::put_off(job, at)).await.map(|_| "put_off"),
+            Try::GivenUp => self.finish(job).await.map(|()| "given_up"),
+        }
+    }
+
+    pub async fn erase(&self, job: &Job, erasure: &Erasure) -> Result<&'static str, StoreError> {
+        self.store.erase(erasure).await?;
+        self.finish(job).await.map(|()| "erased")
+    }
+
+    pub async fn is_suppressed(&self, target: &Target) -> Result<bool, StoreError> {
+        targets::is_suppressed(
+            &self.store.read([Key::suppression(target)]).await?,
+            target,
+            self.runtime.now(),
+        )
+    }
+
+    /// Adds what the stream's records tell to the charts' counts.
+    pub async fn count(&self, records: &[Value]) -> Result<(), StoreError> {
+        self.store.add_statistics(records).await
+    }
+
+    async fn finish(&self, job: &Job) -> Result<(), StoreError> {
+        self.store.transact(vec![jobs::finish(job)]).await.map(drop)
+    }
+}

@@ -1,0 +1,219 @@
+//! The sends that the worker makes: a queued one, and a second try after a late "undelivered".
+//!
+//! Each stores its code's hash by a write that succeeds once. So a repeated job sends nothing twice,
+//! and a worker that dies in between sends nothing at all: the person asks again.
+
+use crate::settle::{accepted, dispatches, mark_sent, records};
+use crate::{Requests, guard, webhook};
+use async_trait::async_trait;
+use rules::challenge::Purpose;
+use rules::challenge::{Challenge, IssuedCode};
+use rules::code::Code;
+use rules::history::{Dispatch, Receipts, Route};
+use rules::job::{Job, Sending};
+use rules::target::Target;
+use rules::time::MINUTE;
+use runtime::log;
+use runtime::sender::CodeToSend;
+use runtime::settings::Context;
+use store::{Key, StoreError, Write, challenges, jobs, targets};
+
+/// How long a receipt waits for the record of its own send, which it can overtake.
+const WAITS_FOR_RECORD: u32 = 3 * MINUTE;
+
+const ABANDONED_AFTER: u32 = 5 * MINUTE;
+
+/// What the engine cannot know for itself of the people whom it sends to.
+#[async_trait]
+pub trait Recipients: Sync {
+    /// Whether a `known_only` context may send to `target`.
+    async fn is_known(&self, target: &Target) -> Result<bool, StoreError>;
+
+    /// Whether something else went in this code's place, so that no code may follow it.
+    async fn is_withheld(&self, purpose: &Purpose) -> Result<bool, StoreError>;
+}
+
+/// A challenge whose latest code is the one that a job is about.
+struct Current<'a> {
+    challenge: &'a Challenge,
+    issued: &'a IssuedCode,
+    policy: &'a Context,
+    code: Code,
+}
+
+impl Requests {
+    /// Gives a word for what happened.
+    pub async fn send_queued(
+        &self,
+        recipients: &dyn Recipients,
+        job: &Job,
+        sending: &Sending,
+    ) -> Result<&'static str, StoreError> {
+        let (purpose, target) = (&sending.purpose, &sending.purpose.target);
+        log::note_challenge(purpose.id);
+        log::note_target(target);
+        let challenge_key = Key::challenge(purpose.id);
+        let items = self.store.read([challenge_key.clone(), Key::suppression(target)]).await?;
+        let Some(challenge) = items.get::<Challenge>(&challenge_key)? else {
+            return self.close(job, Vec::new(), "erased").await;
+        };
+        let is_drawn =
+            challenge.codes.iter().any(|code| code.send_id == sending.send_id && code.hash.is_some());
+        if is_drawn {
+            return self.leave(job).await;
+        }
+        let unsent = async |why| self.close(job, records(sending, &[], why, self.runtime.now()), why).await;
+        let Some(current) = self.current(&challenge, &sending.send_id) else {
+            return unsent("too_late").await;
+        };
+        if current.policy.known_only && !recipients.is_known(target).await? {
+            return unsent("unknown_target").await;
+        }
+        if targets::is_suppressed(&items, target, self.runtime.now())? {
+            return unsent("suppressed").await;
+        }
+        if !self.store_code(&current, false, None).await? {
+            return self.leave(job).await;
+        }
+
+        let results = self.sender.deliver(&self.order(&current, &[])).await;
+        let (result, outcome) = match accepted(&results, target) {
+            Ok(_) => ("sent", Some(mark_sent(purpose, &sending.send_id, current.policy, &results))),
+            // Under `known_only`, a refund or a lifted cooldown would show that there was someone to send to.
+            Err(error) if current.policy.known_only => {
+                (error.reason(), webhook::undelivered(&self.runtime, purpose, error.reason()))
+            }
+            Err(error) => {
+                return self
+                    .release(sending, &results, &error, &[jobs::finish(job)])
+                    .await
+                    .map(|()| error.reason());
+            }
+        };
+        self.close(
+            job,
+            records(sending, &results, result, self.runtime.now()).into_iter().chain(outcome).collect(),
+            result,
+        )
+        .await
+    }
+
+    /// Moves an open challenge to its next provider, once for each send, with a new code since none is kept.
+    pub async fn reroute(
+        &self,
+        recipients: &dyn Recipients,
+        job: &Job,
+        provider: &str,
+        message_id: &str,
+    ) -> Result<&'static str, StoreError> {
+        let dispatch_key = &Key::dispatch(provider, message_id);
+        let items = self.store.read([dispatch_key.clone()]).await?;
+        let receipts: Receipts = items.get(dispatch_key)?.unwrap_or_default();
+        let Ok(Some(dispatch)) = items.get::<Dispatch>(dispatch_key) else {
+            return match job
+                .next_try(self.runtime.now(), None)
+                .filter(|at| *at < job.created_at.plus(WAITS_FOR_RECORD))
+            {
+                Some(at) => self.store.update(jobs::put_off(job, at)).await.map(|_| "put_off"),
+                None => self.close(job, Vec::new(), "unknown_message").await,
+            };
+        };
+        log::note_challenge(dispatch.challenge_id);
+        log::note_target(&dispatch.target);
+        let challenge: Option<Challenge> = self.store.get(&Key::challenge(dispatch.challenge_id)).await?;
+        let current = challenge.as_ref().and_then(|challenge| self.current(challenge, &dispatch.send_id));
+        let Some(current) = current.filter(|_| receipts.delivered_at.is_none()) else {
+            return self.close(job, Vec::new(), "too_late").await;
+        };
+        let purpose = &current.challenge.purpose;
+        let skip = [dispatch.tried_before, vec![dispatch.result.route]].concat();
+        let order = self.order(&current, &skip);
+        if recipients.is_withheld(purpose).await? {
+            return self.close(job, Vec::new(), "undelivered").await;
+        }
+        // Rerouted, and this receipt is the one that caused it, not one for the second message.
+        if current.issued.rerouted && !dispatch.is_reroute {
+            return self.leave(job).await;
+        }
+        if receipts.is_final || current.issued.rerouted || !self.sender.has_route(&order) {
+            return self
+                .close(
+                    job,
+                    Vec::from_iter(webhook::undelivered(&self.runtime, purpose, "undelivered")),
+                    "undelivered",
+                )
+                .await;
+        }
+        let surcharge =
+            guard::meter(&self.runtime, &purpose.target, current.challenge.lane, self.runtime.now())
+                .map(|meter| meter.surcharge());
+        if !self.store_code(&current, true, surcharge).await? {
+            return self.leave(job).await;
+        }
+
+        let results = self.sender.deliver(&order).await;
+        let (result, outcome) = match accepted(&results, &purpose.target) {
+            Ok(_) => ("rerouted", Some(mark_sent(purpose, &dispatch.send_id, current.policy, &results))),
+            Err(error) => (error.reason(), webhook::undelivered(&self.runtime, purpose, error.reason())),
+        };
+        let records = dispatches(purpose, &dispatch.send_id, &skip, &results, self.runtime.now());
+        self.close(job, records.into_iter().chain(outcome).collect(), result).await
+    }
+
+    /// Ends a job along with `writes`, unless another run of it has.
+    async fn close(
+        &self,
+        job: &Job,
+        mut writes: Vec<Write>,
+        result: &'static str,
+    ) -> Result<&'static str, StoreError> {
+        writes.push(jobs::finish(job));
+        self.store.transact(writes).await.map(|_| result)
+    }
+
+    /// Another run of this job drew the code, and ends the job once it has sent. If it died, the sweep does.
+    async fn leave(&self, job: &Job) -> Result<&'static str, StoreError> {
+        if job.created_at.plus(ABANDONED_AFTER) <= self.runtime.now() {
+            self.close(job, Vec::new(), "abandoned").await
+        } else {
+            Ok("repeated")
+        }
+    }
+
+    fn current<'a>(&'a self, challenge: &'a Challenge, send_id: &str) -> Option<Current<'a>> {
+        let is_open = challenge.ended(self.runtime.now()).is_none() && challenge.attempts_remaining() > 0;
+        let issued = challenge.codes.first().filter(|issued| is_open && issued.send_id == send_id)?;
+        let policy = self.runtime.context(&challenge.purpose.context, challenge.private).ok()?;
+        Some(Current { challenge, issued, policy, code: policy.draw_code() })
+    }
+
+    async fn store_code(
+        &self,
+        current: &Current<'_>,
+        rerouted: bool,
+        also: Option<Write>,
+    ) -> Result<bool, StoreError> {
+        let Current { challenge, issued, code, .. } = current;
+        let hash = challenge.purpose.hash(&self.runtime.keyring, code, issued.ignore_case);
+        let write = challenges::redraw(challenge.purpose.id, issued, &hash, rerouted, self.runtime.now());
+        Ok(self.store.transact(also.into_iter().chain([write]).collect()).await?.is_ok())
+    }
+
+    fn order<'a>(&self, current: &'a Current, skip: &'a [Route]) -> CodeToSend<'a> {
+        let Current { challenge, issued, policy, code } = current;
+        // Rounded, so that the second spent in the queue does not turn "5 minutes" into "4".
+        let left = self.runtime.now().seconds_until(issued.expires_at);
+        let lasts_seconds = if left + 10 >= policy.ttl_seconds { policy.ttl_seconds } else { left };
+        let (channel, wording, attempts) = (issued.channel, &issued.wording, challenge.attempts_remaining());
+        CodeToSend {
+            purpose: &challenge.purpose,
+            policy,
+            code,
+            channel,
+            wording,
+            lasts_seconds,
+            attempts,
+            skip,
+        }
+    }
+}

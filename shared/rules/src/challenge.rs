@@ -1,0 +1,215 @@
+//! A challenge: the codes sent to one target for one purpose, and the guesses made at them.
+
+use serde::{Deserialize, Serialize};
+use strum::{EnumString, IntoStaticStr};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::Error;
+use crate::code::Code;
+use crate::history::Route;
+use crate::keyring::Keyring;
+use crate::target::{Channel, Target};
+use crate::time::Timestamp;
+
+/// Whose quota and failure lock a challenge draws on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, IntoStaticStr)]
+#[serde(rename_all = "camelCase")]
+#[strum(serialize_all = "camelCase")]
+pub enum Lane {
+    /// Anyone who knows the target.
+    Public,
+    /// Someone with an access token, adding a target to their account.
+    Member,
+    /// Someone who passed the first factor of the account that has this phone.
+    SecondFactor,
+}
+
+impl Lane {
+    /// This lane's own budget, given the one in the settings.
+    pub fn share_of(self, budget: u32) -> u32 {
+        match self {
+            Self::Public => budget,
+            Self::Member | Self::SecondFactor => budget.div_ceil(5),
+        }
+    }
+}
+
+/// What a code is good for. All of it goes into the code's hash.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Purpose {
+    pub id: Uuid,
+    pub context: String,
+    pub target: Target,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bind: Option<String>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Challenge {
+    #[serde(flatten)]
+    pub purpose: Purpose,
+    pub lane: Lane,
+    /// Closed to the two public routes.
+    pub private: bool,
+    pub created_at: Timestamp,
+    pub expires_at: Timestamp,
+    /// Newest first. Only the first `codes_kept` work; a later one waits there in case a send fails.
+    pub codes: Vec<IssuedCode>,
+    pub codes_kept: usize,
+    /// Never goes down. A resend raises `guesses_allowed` instead, so undoing it cannot un-count a guess.
+    pub guesses_used: u32,
+    pub guesses_allowed: u32,
+    /// `guesses_allowed` before the latest resend.
+    pub guesses_allowed_before: u32,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sent: Option<SentBy>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verified_at: Option<Timestamp>,
+    /// The account that the verification was for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verified_by: Option<Uuid>,
+    /// When its proof bought something.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spent_at: Option<Timestamp>,
+    /// The challenge that replaced this one, or a word for who ended it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cancelled_by: Option<String>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct IssuedCode {
+    pub send_id: String,
+    /// Absent while the send is queued, and for good if there is no one to send to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hash: Option<String>,
+    pub ignore_case: bool,
+    pub channel: Channel,
+    pub wording: Wording,
+    pub asked_at: Timestamp,
+    pub expires_at: Timestamp,
+    /// Whether a late "undelivered" has already moved it to another provider.
+    pub rerouted: bool,
+}
+
+/// How the caller wants the message put.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Wording {
+    /// A language tag, or an `Accept-Language` value.
+    pub locale: String,
+    /// These two take the place of the settings' own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub app_name: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub app_hash: Option<String>,
+}
+
+/// The latest send that went out.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct SentBy {
+    pub send_id: String,
+    /// Who took it. The channel may be the fallback.
+    pub route: Option<Route>,
+    /// Twilio Verify's id, if it carried the code and so expects to hear of its approval.
+    pub verification: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, EnumString)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Status {
+    Pending,
+    Sent,
+    Verified,
+    Expired,
+    Cancelled,
+}
+
+impl Purpose {
+    pub fn hash(&self, keyring: &Keyring, code: &Code, ignore_case: bool) -> String {
+        let parts = self.hashed_parts(self.bind.as_deref(), code, ignore_case);
+        keyring.hash(&parts.each_ref().map(String::as_str))
+    }
+
+    fn hashed_parts(&self, bind: Option<&str>, code: &Code, ignore_case: bool) -> [String; 5] {
+        [
+            self.id.to_string(),
+            self.context.clone(),
+            self.target.address().to_owned(),
+            bind.unwrap_or_default().to_owned(),
+            if ignore_case { code.reveal().to_ascii_uppercase() } else { code.reveal().to_owned() },
+        ]
+    }
+}
+
+impl Challenge {
+    pub fn status(&self, now: Timestamp) -> Status {
+        match self {
+            Self { verified_at: Some(_), .. } => Status::Verified,
+            Self { cancelled_by: Some(_), .. } => Status::Cancelled,
+            _ if self.expires_at <= now => Status::Expired,
+            Self { sent: Some(_), .. } => Status::Sent,
+            _ => Status::Pending,
+        }
+    }
+
+    /// Why no code can be accepted any more, if that is so.
+    pub fn ended(&self, now: Timestamp) -> Option<Error> {
+        match self.status(now) {
+            Status::Verified => Some(Error::AlreadyUsed),
+            Status::Cancelled => Some(Error::NotFound),
+            Status::Expired => Some(Error::Expired),
+            Status::Pending | Status::Sent => None,
+        }
+    }
+
+    pub fn attempts_remaining(&self) -> u32 {
+        self.guesses_allowed.saturating_sub(self.guesses_used)
+    }
+
+    pub fn latest_send_id(&self) -> &str {
+        self.codes.first().map_or("", |code| &code.send_id)
+    }
+
+    /// The channel that `code` really went by.
+    pub fn channel_of(&self, code: &IssuedCode) -> Channel {
+        let sent = self.sent.as_ref().filter(|sent| sent.send_id == code.send_id);
+        sent.and_then(|sent| sent.route.as_ref()).map_or(code.channel, |route| route.channel)
+    }
+
+    /// The working code that `guess` matches, with the `bind` that the guesser gave.
+    pub fn matching(
+        &self,
+        keyring: &Keyring,
+        guess: &Code,
+        bind: Option<&str>,
+        now: Timestamp,
+    ) -> Option<&IssuedCode> {
+        self.codes.iter().take(self.codes_kept).filter(|issued| issued.expires_at > now).find(|issued| {
+            let parts = self.purpose.hashed_parts(bind, guess, issued.ignore_case);
+            // A code with no hash takes the same work, and matches nothing.
+            keyring.hash_matches(
+                &parts.each_ref().map(String::as_str),
+                issued.hash.as_deref().unwrap_or_default(),
+            )
+        })
+    }
+
+    /// As if the send had never been asked for, except that guesses made meanwhile stay counted.
+    pub fn without_send(mut self, send_id: &str) -> Self {
+        if self.latest_send_id() == send_id {
+            self.guesses_allowed = self.guesses_allowed_before;
+        }
+        self.codes.retain(|code| code.send_id != send_id);
+        match self.codes.first() {
+            Some(latest) => self.expires_at = latest.expires_at,
+            None => self.cancelled_by = Some("failed delivery".to_owned()),
+        }
+        self
+    }
+}

@@ -1,0 +1,273 @@
+//! The records that answer "what happened to my code?". None holds a code or a hash.
+
+use std::net::{IpAddr, Ipv6Addr};
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::digest::fingerprint;
+use crate::target::{Channel, Target};
+use crate::time::{DAY, Timestamp};
+
+pub const AUDIT_RETENTION: u32 = 90 * DAY;
+
+/// Who is asking.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Caller {
+    /// `None` where a trusted relay hides it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ip: Option<IpAddr>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub user_agent: Option<String>,
+    /// The relay's name for the person, which limits count by in place of an address.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub relayed_for: Option<String>,
+}
+
+impl Caller {
+    /// What per-IP limits count by. One IPv6 subscriber holds a whole /64.
+    pub fn network(&self) -> Option<String> {
+        let Some(ip) = self.ip else { return self.relayed_for.clone() };
+        Some(match ip.to_canonical() {
+            IpAddr::V4(ip) => ip.to_string(),
+            IpAddr::V6(ip) => format!("{}/64", Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64)),
+        })
+    }
+}
+
+/// Who is acting, and in which language they would hear of it.
+#[derive(Clone, Copy)]
+pub struct Actor<'a> {
+    pub caller: &'a Caller,
+    pub locale: &'a str,
+}
+
+/// Why a request may be taken to come from a person.
+#[derive(Clone)]
+pub enum Human {
+    /// By the team's backend, or by an earlier step.
+    Vouched,
+    /// From a browser, perhaps with a Turnstile token.
+    Claimed(Option<String>),
+}
+
+/// Someone from support, whose every action is audited.
+pub struct Admin {
+    /// Their address, or `admin key`.
+    pub name: String,
+    pub caller: Caller,
+}
+
+impl Admin {
+    /// `subject` is an id or a masked target, so that the record does not undo an erasure.
+    pub fn audit(&self, action: &str, subject: impl ToString, at: Timestamp) -> Audit {
+        let subject = Some(subject.to_string()).filter(|subject| !subject.is_empty());
+        Audit { actor: Some(self.name.clone()), subject, ..Audit::new(action, &self.caller, at) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum EventKind {
+    /// A code was asked for.
+    Request,
+    /// A code was offered.
+    Attempt,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Event {
+    pub kind: EventKind,
+    pub at: Timestamp,
+    pub target: Target,
+    pub context: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub challenge_id: Option<Uuid>,
+    /// `sent`, `verified` and the like, or the reason of a refusal.
+    pub result: String,
+    #[serde(flatten)]
+    pub caller: Caller,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verification: Option<Verification>,
+}
+
+impl Event {
+    /// The start of a record, which [`Event::ending`] completes.
+    pub fn of(
+        kind: EventKind,
+        target: &Target,
+        context: &str,
+        challenge_id: Option<Uuid>,
+        caller: &Caller,
+    ) -> Self {
+        Self {
+            kind,
+            at: Timestamp::default(),
+            target: target.clone(),
+            context: context.to_owned(),
+            challenge_id,
+            result: String::new(),
+            caller: caller.clone(),
+            verification: None,
+        }
+    }
+
+    pub fn ending(self, result: &str, at: Timestamp) -> Self {
+        Self { result: result.to_owned(), at, ..self }
+    }
+}
+
+/// What the charts want to know of a right code.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Verification {
+    pub route: Option<Route>,
+    /// Since the code was asked for.
+    pub seconds: u32,
+}
+
+/// One provider's try at carrying one code.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Dispatch {
+    pub at: Timestamp,
+    pub target: Target,
+    pub challenge_id: Uuid,
+    pub send_id: String,
+    /// The routes that this code tried first.
+    pub tried_before: Vec<Route>,
+    /// Whether a late "undelivered" led to it.
+    pub is_reroute: bool,
+    #[serde(flatten)]
+    pub result: ProviderResult,
+}
+
+/// What the provider later said of a dispatch. Receipts repeat and overtake each other, so each has its own field.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Receipts {
+    pub in_transit_at: Option<Timestamp>,
+    pub delivered_at: Option<Timestamp>,
+    pub undelivered_at: Option<Timestamp>,
+    pub complained_at: Option<Timestamp>,
+    /// The provider's code for why it was not delivered.
+    pub undelivered_because: Option<String>,
+    /// Whether that reason rules out other providers too.
+    pub is_final: bool,
+}
+
+pub enum Receipt {
+    InTransit,
+    Delivered,
+    Undelivered(Failure),
+    Complained,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Route {
+    pub provider: String,
+    pub channel: Channel,
+}
+
+impl Route {
+    pub fn is_twilio_verify(&self) -> bool {
+        self.provider == "twilio_verify"
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ProviderResult {
+    #[serde(flatten)]
+    pub route: Route,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub message_id: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failure: Option<Failure>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Failure {
+    pub kind: FailureKind,
+    /// A status or an error code. Never the provider's message, which may quote the target or the text.
+    pub detail: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FailureKind {
+    /// The provider surely did not take it. Try the next.
+    Declined,
+    /// No answer, so it may have gone. Try the next, with the same code.
+    Unanswered,
+    /// No provider could deliver there. Stop.
+    BadTarget,
+    /// Opted out, or blocked as fraud. Stop: another provider must not get round that.
+    OptedOut,
+}
+
+impl Failure {
+    pub fn new(kind: FailureKind, detail: impl ToString) -> Self {
+        Self { kind, detail: detail.to_string() }
+    }
+
+    /// Whether no other provider may be tried.
+    pub fn is_final(&self) -> bool {
+        matches!(self.kind, FailureKind::BadTarget | FailureKind::OptedOut)
+    }
+}
+
+/// Whose history to erase. It holds no address, so it can wait in a job.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Erasure {
+    pub targets: Vec<Past>,
+    pub account: Option<(Uuid, Timestamp)>,
+}
+
+/// A target's history up to a time. What is newer is spared: it may be someone else's, or a return's.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Past {
+    pub fingerprint: String,
+    pub until: Timestamp,
+}
+
+impl Past {
+    pub fn of(target: &Target, until: Timestamp) -> Self {
+        Self { fingerprint: fingerprint(&[target.address()]), until }
+    }
+}
+
+/// Who did what to an account, when and from where.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Audit {
+    pub at: Timestamp,
+    pub action: String,
+    /// `ok`, or the reason of a refusal.
+    pub result: String,
+    pub user_id: Option<Uuid>,
+    /// What the caller named, if they named a target.
+    pub target: Option<Target>,
+    /// Who acted, if not the account's owner.
+    pub actor: Option<String>,
+    /// What an actor acted on: an id, or a masked target.
+    pub subject: Option<String>,
+    #[serde(flatten)]
+    pub caller: Caller,
+}
+
+impl Audit {
+    pub fn new(action: &str, caller: &Caller, at: Timestamp) -> Self {
+        Self {
+            at,
+            action: action.to_owned(),
+            result: "ok".to_owned(),
+            user_id: None,
+            target: None,
+            actor: None,
+            subject: None,
+            caller: caller.clone(),
+        }
+    }
+}

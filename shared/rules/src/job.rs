@@ -1,0 +1,65 @@
+//! Work for later. A job is stored in the transaction that causes it, and the table's stream wakes the worker.
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::challenge::{Lane, Purpose};
+use crate::history::{Caller, Erasure};
+use crate::target::{Channel, Target};
+use crate::target_state::Slot;
+use crate::time::{DAY, HOUR, Timestamp};
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Job {
+    pub id: String,
+    pub created_at: Timestamp,
+    pub task: Task,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "camelCase", rename_all_fields = "camelCase")]
+pub enum Task {
+    /// Draw a code and send it.
+    Send(Box<Sending>),
+    /// A receipt said that this message did not arrive.
+    Reroute { provider: String, message_id: String },
+    /// Tell Twilio Verify that the code it carried was accepted.
+    Approve { verification: String },
+    /// Tell someone of a change to their account.
+    Notice { target: Target, template: String, locale: String },
+    /// A reply that Telegram could not take yet: the body of `sendMessage`, as JSON text.
+    Chat { body: String },
+    /// Finish deleting an account's history.
+    Erase(Erasure),
+    /// `body` is the event, as the JSON text to post.
+    Webhook { body: String },
+}
+
+/// One send of a code, from its reservation on: what to send, and what it takes to undo it. It holds no code.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Sending {
+    pub purpose: Purpose,
+    pub send_id: String,
+    pub at: Timestamp,
+    pub lane: Lane,
+    pub channel: Channel,
+    pub caller: Caller,
+    pub idempotency: Option<String>,
+    pub slot_before: Option<Slot>,
+    /// The live challenge that was cancelled, because its `bind` was another.
+    pub replaced: Option<Uuid>,
+    /// The budget shard that paid for it.
+    pub shard: Option<usize>,
+}
+
+impl Job {
+    /// The pause doubles with the job's age, from 5 seconds to an hour. `None` once the job is a day old.
+    /// The other side may ask for a longer pause, up to the end of that day.
+    pub fn next_try(&self, now: Timestamp, asked: Option<Timestamp>) -> Option<Timestamp> {
+        let age = self.created_at.seconds_until(now);
+        let asked = asked.unwrap_or(now).min(self.created_at.plus(DAY));
+        (age < DAY).then(|| now.plus(age.clamp(5, HOUR)).max(asked))
+    }
+}

@@ -1,0 +1,156 @@
+//! The keys derived from the root secret: one that hashes codes, and one that signs tokens.
+//!
+//! New values use `OTP_SECRET`. Values made under `OTP_SECRET_PREVIOUS` are still accepted.
+
+use std::sync::OnceLock;
+
+use aws_lc_rs::encoding::{AsDer, Pkcs8V1Der};
+use aws_lc_rs::{agreement, hkdf, hmac};
+use base64::Engine as _;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use crate::Error;
+use crate::digest::{fingerprint, framed};
+use crate::time::Timestamp;
+
+pub const MIN_SECRET_LENGTH: usize = 32;
+
+pub struct Keyring {
+    current: Root,
+    previous: Option<Root>,
+}
+
+/// The keys that one root secret gives.
+pub struct Root {
+    seed: hkdf::Prk,
+    code_key: hmac::Key,
+    /// Derived on first use: most requests sign nothing.
+    signer: OnceLock<Signer>,
+}
+
+struct Signer {
+    private: EncodingKey,
+    public: Jwk,
+}
+
+/// A public P-256 key (RFC 7517).
+#[derive(Clone, Serialize, ToSchema)]
+pub struct Jwk {
+    kty: &'static str,
+    crv: &'static str,
+    alg: &'static str,
+    #[serde(rename = "use")]
+    usage: &'static str,
+    kid: String,
+    x: String,
+    y: String,
+}
+
+impl Keyring {
+    pub fn new(current: Root, previous: Option<Root>) -> Self {
+        Self { current, previous }
+    }
+
+    /// HMAC-SHA-256 of `parts`.
+    pub fn hash(&self, parts: &[&str]) -> String {
+        BASE64_URL_SAFE_NO_PAD.encode(hmac::sign(&self.current.code_key, &framed(parts)))
+    }
+
+    /// Compares in constant time.
+    pub fn hash_matches(&self, parts: &[&str], hash: &str) -> bool {
+        let (message, tag) = (framed(parts), BASE64_URL_SAFE_NO_PAD.decode(hash).unwrap_or_default());
+        self.roots().fold(false, |found, root| found | hmac::verify(&root.code_key, &message, &tag).is_ok())
+    }
+
+    /// An ES256 JWT.
+    pub fn sign(&self, claims: &impl Serialize) -> String {
+        let signer = self.current.signer();
+        let mut header = Header::new(Algorithm::ES256);
+        header.kid = Some(signer.public.kid.clone());
+        jsonwebtoken::encode(&header, claims, &signer.private).expect("a P-256 key signs any JSON")
+    }
+
+    /// The claims of a JWT that we signed for `audience`. The algorithm and the issuer are pinned too,
+    /// so no kind of token passes for another.
+    pub fn read<T: DeserializeOwned>(
+        &self,
+        token: &str,
+        issuer: &str,
+        audience: &str,
+        now: Timestamp,
+    ) -> Result<T, Error> {
+        let mut rules = Validation::new(Algorithm::ES256);
+        rules.set_issuer(&[issuer]);
+        rules.set_audience(&[audience]);
+        rules.set_required_spec_claims(&["iss", "aud", "exp"]);
+        // The library would read the system's clock, and not ours.
+        rules.validate_exp = false;
+        let verified = |root: &Root| {
+            let Jwk { x, y, .. } = &root.signer().public;
+            jsonwebtoken::decode::<Value>(token, &DecodingKey::from_ec_components(x, y).ok()?, &rules).ok()
+        };
+        let claims = self.roots().find_map(verified).ok_or(Error::InvalidToken)?.claims;
+        if claims["exp"].as_i64().is_none_or(|expiry| expiry <= now.epoch_seconds()) {
+            return Err(Error::TokenExpired);
+        }
+        serde_json::from_value(claims).map_err(|_| Error::InvalidToken)
+    }
+
+    pub fn public_keys(&self) -> Vec<Jwk> {
+        self.roots().map(|root| root.signer().public.clone()).collect()
+    }
+
+    fn roots(&self) -> impl Iterator<Item = &Root> {
+        std::iter::once(&self.current).chain(&self.previous)
+    }
+}
+
+impl Root {
+    /// `None` if the secret is too short.
+    pub fn new(secret: &str) -> Option<Self> {
+        if secret.len() < MIN_SECRET_LENGTH {
+            return None;
+        }
+        let seed = hkdf::Salt::new(hkdf::HKDF_SHA256, b"countersign").extract(secret.as_bytes());
+        let code_key = hmac::Key::new(hmac::HMAC_SHA256, &derive(&seed, &[b"code hash"]));
+        Some(Self { seed, code_key, signer: OnceLock::new() })
+    }
+
+    fn signer(&self) -> &Signer {
+        // One candidate in 2^32 is not below the curve's order; the library refuses it and we take the next.
+        self.signer.get_or_init(|| {
+            (0..=u8::MAX)
+                .find_map(|candidate| {
+                    Signer::from_scalar(&derive(&self.seed, &[b"signing key", &[candidate]]))
+                })
+                .expect("one of 256 candidates is a P-256 key")
+        })
+    }
+}
+
+impl Signer {
+    fn from_scalar(scalar: &[u8]) -> Option<Self> {
+        // Only the key-agreement type can be built from a bare scalar. It serves to encode the key as PKCS#8.
+        let key = agreement::PrivateKey::from_private_key(&agreement::ECDH_P256, scalar).ok()?;
+        let pkcs8: Pkcs8V1Der = key.as_der().ok()?;
+        let point = key.compute_public_key().ok()?;
+        let (x, y) = point.as_ref().get(1..)?.split_at(32);
+        let (x, y) = (BASE64_URL_SAFE_NO_PAD.encode(x), BASE64_URL_SAFE_NO_PAD.encode(y));
+        let public =
+            Jwk { kty: "EC", crv: "P-256", alg: "ES256", usage: "sig", kid: fingerprint(&[&x, &y]), x, y };
+        Some(Self { private: EncodingKey::from_ec_der(pkcs8.as_ref()), public })
+    }
+}
+
+fn derive(seed: &hkdf::Prk, purpose: &[&[u8]]) -> [u8; 32] {
+    let mut key = [0; 32];
+    seed.expand(purpose, hkdf::HKDF_SHA256)
+        .and_then(|output| output.fill(&mut key))
+        .expect("HKDF-SHA-256 gives 32 bytes");
+    key
+}

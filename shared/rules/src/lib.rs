@@ -1,0 +1,20 @@
+//! The rules for codes: plain functions of values and `now`. This crate has no I/O, log, AWS or HTTP to call.
+
+pub mod challenge;
+pub mod code;
+pub mod digest;
+mod email;
+pub mod error;
+pub mod history;
+pub mod job;
+pub mod keyring;
+pub mod lock;
+pub mod phone;
+pub mod pumping;
+pub mod tally;
+pub mod target;
+pub mod target_state;
+pub mod time;
+pub mod typed;
+
+pub use error::Error;

@@ -1,0 +1,19 @@
+//! What every process has, whatever it does: settings, secrets, keys, a clock and a log.
+
+pub mod aws;
+mod aws_http;
+pub mod clock;
+pub mod environment;
+mod error_messages;
+pub mod log;
+pub mod phrases;
+pub mod random;
+mod runtime;
+pub mod sender;
+pub mod settings;
+mod start_error;
+pub mod startup;
+pub mod tls;
+
+pub use runtime::Runtime;
+pub use start_error::StartError;

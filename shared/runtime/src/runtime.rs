@@ -1,0 +1,96 @@
+//! A process's settings, keys and clock. It has no store, so holding it gives no way to the table.
+
+use std::sync::Arc;
+
+use rules::Error;
+use rules::error::Problem;
+use rules::keyring::Keyring;
+use rules::time::Timestamp;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use crate::aws::Aws;
+use crate::clock::Clock;
+use crate::environment::Environment;
+use crate::phrases::Phrases;
+use crate::settings::{Context, ProviderName, Settings};
+use crate::{StartError, error_messages};
+
+/// Built once for each process.
+pub struct Runtime {
+    pub environment: Environment,
+    pub settings: Settings,
+    pub aws: Aws,
+    pub keyring: Keyring,
+    pub error_messages: Phrases,
+    clock: Arc<dyn Clock>,
+    pub table: String,
+    /// Whether a reply may hold a code that could not be sent.
+    pub fallback_enabled: bool,
+}
+
+impl Runtime {
+    pub async fn start(mut environment: Environment, clock: Arc<dyn Clock>) -> Result<Arc<Self>, StartError> {
+        let settings = Settings::load(&environment)?;
+        if environment.is_production() && settings.channels.uses(ProviderName::Log) {
+            return Err(StartError::new(
+                "channels",
+                "the log provider writes codes to the log, so production refuses it",
+            ));
+        }
+        let aws = Aws::new(&environment)?;
+        // A function is sure to use the table. A command may not, and may have no business with AWS at all.
+        if environment.get("AWS_LAMBDA_RUNTIME_API").is_some() {
+            aws.dial_dynamodb();
+        }
+        aws.load_secrets(&mut environment).await?;
+        Ok(Arc::new(Self {
+            fallback_enabled: environment.fallback_enabled()?,
+            table: environment.require("OTP_TABLE")?.to_owned(),
+            keyring: environment.keyring()?,
+            error_messages: error_messages::phrases(&settings)?,
+            environment,
+            settings,
+            aws,
+            clock,
+        }))
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.clock.now()
+    }
+
+    /// The `iss` of every token.
+    pub fn issuer(&self) -> &str {
+        self.public_url().unwrap_or("countersign")
+    }
+
+    /// An ES256 JWT with `claims`, an object, and the standard ones.
+    pub fn sign_token(&self, audience: &str, lifetime: u32, mut claims: Value) -> String {
+        let now = self.now();
+        claims["iss"] = json!(self.issuer());
+        claims["aud"] = json!(audience);
+        claims["iat"] = json!(now.epoch_seconds());
+        claims["exp"] = json!(now.plus(lifetime).epoch_seconds());
+        self.keyring.sign(&claims)
+    }
+
+    pub fn read_token<T: DeserializeOwned>(&self, token: &str, audience: &str) -> Result<T, Error> {
+        self.keyring.read(token, self.issuer(), audience, self.now())
+    }
+
+    pub fn telegram_is_on(&self) -> bool {
+        self.settings.accounts.enabled
+            && self.settings.telegram.enabled.unwrap_or(self.environment.get("TELEGRAM_BOT_TOKEN").is_some())
+    }
+
+    pub fn public_url(&self) -> Option<&str> {
+        self.environment.get("OTP_PUBLIC_URL").map(|url| url.trim_end_matches('/'))
+    }
+
+    /// To the public routes, a private context is the same as an unknown one.
+    pub fn context(&self, name: &str, private: bool) -> Result<&Context, Error> {
+        let context = self.settings.context(name).filter(|context| context.private == private);
+        context.ok_or(Error::bad("context", Problem::UnknownContext))
+    }
+}

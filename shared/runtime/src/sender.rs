@@ -1,0 +1,58 @@
+//! What the use cases need from delivery. It is a trait so that `otp-verify` links no code that can send.
+
+use std::time::Duration;
+
+use async_trait::async_trait;
+
+use crate::settings::Context;
+use rules::Error;
+use rules::challenge::{Purpose, Wording};
+use rules::code::Code;
+use rules::history::{ProviderResult, Route};
+use rules::target::{Channel, Target};
+use std::net::IpAddr;
+
+/// All of one code's providers together take no longer than this.
+pub const DELIVERY_TIME: Duration = Duration::from_secs(9);
+
+/// One code to carry, and what its message may say.
+pub struct CodeToSend<'a> {
+    pub purpose: &'a Purpose,
+    pub policy: &'a Context,
+    pub code: &'a Code,
+    pub channel: Channel,
+    pub wording: &'a Wording,
+    pub lasts_seconds: u32,
+    pub attempts: u32,
+    /// Routes that have had their turn.
+    pub skip: &'a [Route],
+}
+
+#[async_trait]
+pub trait Sender: Send + Sync {
+    /// Whether any provider is left to try.
+    fn has_route(&self, outgoing: &CodeToSend<'_>) -> bool;
+
+    /// Each provider's try, in order. Empty if no provider is set up.
+    async fn deliver(&self, outgoing: &CodeToSend<'_>) -> Vec<ProviderResult>;
+
+    /// Sends a message that has no code, such as "your password was changed".
+    async fn notify(&self, target: &Target, template: &str, locale: &str) -> Vec<ProviderResult>;
+
+    /// `None` if the settings ask for none.
+    fn bot_check(&self) -> Option<&dyn BotCheck>;
+}
+
+/// A request's claim to come from a person.
+pub struct BotToken<'a> {
+    pub token: Option<&'a str>,
+    pub ip: Option<IpAddr>,
+    pub target: &'a Target,
+    /// The request's idempotency fingerprint, under which a token may pass again.
+    pub repeat: Option<&'a str>,
+}
+
+#[async_trait]
+pub trait BotCheck: Send + Sync {
+    async fn check(&self, claim: &BotToken<'_>) -> Result<(), Error>;
+}

@@ -1,0 +1,265 @@
+//! The policy file. Every key has a default, and a key that is unknown or senseless stops start-up.
+
+mod context;
+mod providers;
+mod service_url;
+mod validate;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+
+pub use context::{Context, is_sid};
+pub use providers::*;
+pub use service_url::{ServiceUrl, is_loopback};
+
+use crate::StartError;
+use crate::environment::Environment;
+use rules::code::Code;
+use rules::pumping::{Budget, PrefixRule};
+use rules::tally::Window;
+use rules::target::{LineKind, Target};
+
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    pub app_name: String,
+    pub default_region: Option<String>,
+    pub allowed_origins: Vec<String>,
+    /// `None` allows every country in development, and none anywhere else.
+    pub allowed_countries: Option<Vec<String>>,
+    pub admin_domains: Vec<String>,
+    pub limits: Limits,
+    #[serde(deserialize_with = "context::over_built_in")]
+    pub contexts: BTreeMap<String, Context>,
+    pub channels: Channels,
+    pub providers: Providers,
+    pub guard: Guard,
+    pub sms: Sms,
+    pub webhook: Option<Webhook>,
+    pub turnstile: Turnstile,
+    pub accounts: Accounts,
+    pub telegram: Telegram,
+    pub voice: Voice,
+    pub proxy: Proxy,
+    /// Target → its fixed code. Both are in normal form once the settings are loaded.
+    test_targets: BTreeMap<String, String>,
+    /// Language → group → name → template.
+    pub templates: BTreeMap<String, BTreeMap<String, BTreeMap<String, String>>>,
+}
+
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    pub per_target: Vec<Window>,
+    pub per_ip: Vec<Window>,
+    pub lock_after_failures: u32,
+    /// Wrong passwords for one address.
+    pub per_account: Vec<Window>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Accounts {
+    #[serde(default = "yes")]
+    pub enabled: bool,
+    #[serde(default = "yes")]
+    pub allow_signup: bool,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Telegram {
+    /// By default, on if there is a bot token.
+    pub enabled: Option<bool>,
+    pub bot_username: Option<String>,
+    pub base_url: Option<ServiceUrl>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Voice {
+    pub agent_id: Option<String>,
+    pub onboarding_agent_id: Option<String>,
+    /// For one agent that serves every caller, and so must be given every variable.
+    pub all_variables: bool,
+}
+
+/// The team's CDN, which is believed when it sends `OTP_PROXY_KEY`.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Proxy {
+    /// In lower case once the settings are loaded.
+    pub client_ip_header: Option<String>,
+}
+
+fn yes() -> bool {
+    true
+}
+
+/// Against SMS pumping. It counts WhatsApp messages too, since they are paid for as well.
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Guard {
+    pub allowed_lines: Vec<LineKind>,
+    pub per_hour: u32,
+    pub per_day: u32,
+    pub countries: BTreeMap<String, Budget>,
+    pub shards: usize,
+    pub prefix: PrefixRule,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Sms {
+    /// The site on which browsers may fill the code in.
+    pub autofill_host: Option<String>,
+    pub android_app_hash: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Webhook {
+    pub url: ServiceUrl,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Turnstile {
+    pub enabled: bool,
+    /// The widget's `data-action`.
+    pub action: Option<String>,
+    /// Where the widget may have been shown. Empty allows wherever its site key does.
+    pub hostnames: Vec<String>,
+    pub base_url: Option<ServiceUrl>,
+}
+
+impl Default for Guard {
+    fn default() -> Self {
+        Self {
+            allowed_lines: vec![LineKind::Mobile, LineKind::Voip],
+            per_hour: 5_000,
+            per_day: 25_000,
+            countries: BTreeMap::new(),
+            shards: 8,
+            prefix: PrefixRule::default(),
+        }
+    }
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            app_name: "Countersign".to_owned(),
+            default_region: None,
+            allowed_origins: Vec::new(),
+            allowed_countries: None,
+            admin_domains: Vec::new(),
+            limits: Limits::default(),
+            contexts: context::built_in(),
+            channels: Channels::default(),
+            providers: Providers::default(),
+            guard: Guard::default(),
+            sms: Sms::default(),
+            webhook: None,
+            turnstile: Turnstile::default(),
+            telegram: Telegram::default(),
+            voice: Voice::default(),
+            proxy: Proxy::default(),
+            accounts: Accounts { enabled: true, allow_signup: true },
+            test_targets: BTreeMap::new(),
+            templates: BTreeMap::new(),
+        }
+    }
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            per_target: vec![Window { max: 3, seconds: 900 }, Window { max: 5, seconds: 3600 }],
+            per_ip: vec![Window { max: 30, seconds: 3600 }],
+            lock_after_failures: 20,
+            per_account: vec![Window { max: 10, seconds: 900 }],
+        }
+    }
+}
+
+impl Settings {
+    /// From the file that `OTP_CONFIG` names, or the defaults.
+    pub fn load(environment: &Environment) -> Result<Self, StartError> {
+        let mut settings = environment
+            .get("OTP_CONFIG")
+            .map_or_else(|| Ok(Self::default()), |path| Self::read(Path::new(path)))?;
+        // The stack sets this when it leaves the `auth` function out.
+        settings.accounts.enabled &= environment.get("OTP_ACCOUNTS") != Some("false");
+        settings.with_accounts_applied()
+    }
+
+    pub fn read(path: &Path) -> Result<Self, StartError> {
+        let name = path.display().to_string();
+        let bytes = std::fs::read(path)
+            .map_err(|error| StartError::new(&name, format!("cannot be read: {error}")))?;
+        let text =
+            decode(&bytes).ok_or_else(|| StartError::new(&name, "is not UTF-8 text; save it as UTF-8"))?;
+        Self::parse(&text).map_err(|error| StartError::new(name, error))
+    }
+
+    pub fn parse(text: &str) -> Result<Self, StartError> {
+        let text = text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n");
+        // The parser's own report quotes the line, which may hold a secret put there by mistake.
+        let line_of =
+            |error: &toml::de::Error| error.span().map_or(0, |span| text[..span.start].matches('\n').count());
+        let located = |error: &toml::de::Error| format!("{} (line {})", error.message(), line_of(error) + 1);
+        let document = toml::Deserializer::parse(&text).map_err(|error| {
+            let hint = text.lines().nth(line_of(&error)).map_or("", look_alike);
+            StartError::new("not TOML", located(&error) + hint)
+        })?;
+        let settings: Self = serde_path_to_error::deserialize(document)
+            .map_err(|error| StartError::new(error.path().to_string(), located(error.inner())))?;
+        settings.validated()
+    }
+
+    /// As Android's SMS Retriever computes it.
+    pub fn is_app_hash(text: &str) -> bool {
+        text.len() == 11 && text.bytes().all(|c| c.is_ascii_alphanumeric() || b"+/".contains(&c))
+    }
+
+    /// While no Twilio service is listed, any well-formed SID names one.
+    pub fn context(&self, name: &str) -> Option<&Context> {
+        let any_service = || is_sid("VA", name) && !self.contexts.keys().any(|listed| is_sid("VA", listed));
+        self.contexts.get(name).or_else(|| any_service().then(|| &*context::TWILIO_SERVICE))
+    }
+
+    pub fn longest_lifetime(&self) -> u32 {
+        self.contexts
+            .values()
+            .map(|policy| policy.ttl_seconds)
+            .fold(context::TWILIO_SERVICE.ttl_seconds, u32::max)
+    }
+
+    pub fn test_code(&self, target: &Target) -> Option<Code> {
+        self.test_targets.get(target.address()).cloned().map(Code::drawn)
+    }
+}
+
+/// Text pasted from a page or a word processor can look like TOML and not be.
+fn look_alike(line: &str) -> &'static str {
+    if line.contains(|c: char| !c.is_ascii() && (c.is_whitespace() || c == '\u{200B}')) {
+        "; the line has a no-break or other special space, so type its spaces again"
+    } else if line.contains(['“', '”', '„', '‘', '’']) {
+        "; the line has a curly quote, so use straight ones"
+    } else {
+        ""
+    }
+}
+
+/// UTF-8, or UTF-16 with the byte-order mark that Windows PowerShell writes.
+fn decode(bytes: &[u8]) -> Option<String> {
+    let unit: fn([u8; 2]) -> u16 = match bytes {
+        [0xFF, 0xFE, ..] => u16::from_le_bytes,
+        [0xFE, 0xFF, ..] => u16::from_be_bytes,
+        _ => return String::from_utf8(bytes.to_vec()).ok(),
+    };
+    String::from_utf16(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>()).ok()
+}

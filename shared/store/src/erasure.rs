@@ -1,0 +1,50 @@
+//! Deleting all that is stored about a target or an account.
+
+use std::collections::HashSet;
+
+use futures_util::future::try_join_all;
+
+use crate::keys::{BY_OWNER, partition_of_fingerprint, sortable, user_partition};
+use crate::{Listing, Store, StoreError, Write};
+use rules::history::Erasure;
+use rules::time::Timestamp;
+
+const DELETED_AT_ONCE: usize = 25;
+
+/// History, and only history, has its time in its sort key.
+fn is_history_until(sort_key: &str, until: Timestamp) -> bool {
+    let until = sortable(until);
+    sort_key
+        .split('#')
+        .any(|part| part.len() == until.len() && part.bytes().all(|c| c.is_ascii_digit()) && *part <= *until)
+}
+
+impl Store {
+    /// Deletes challenges, dispatches, events and audit records, and says how many. It is safe to repeat.
+    pub async fn erase(&self, erasure: &Erasure) -> Result<usize, StoreError> {
+        let mut keys = HashSet::new();
+        let targets =
+            erasure.targets.iter().map(|past| (partition_of_fingerprint(&past.fingerprint), past.until));
+        let partitions: Vec<_> =
+            targets.chain(erasure.account.map(|(id, until)| (user_partition(id), until))).collect();
+        for (partition, until) in &partitions {
+            let (own, listed) = futures_util::try_join!(
+                self.list(Listing::starting(partition, "")),
+                self.list(Listing::starting(partition, "").in_index(BY_OWNER)),
+            )?;
+            let entries = own.entries("sk").chain(listed.entries(BY_OWNER.sort_attribute));
+            keys.extend(
+                entries.filter(|(sort_key, _)| is_history_until(sort_key, *until)).map(|(_, key)| key),
+            );
+        }
+        let keys = Vec::from_iter(keys);
+        for some in keys.chunks(DELETED_AT_ONCE * 4) {
+            try_join_all(
+                some.chunks(DELETED_AT_ONCE)
+                    .map(|keys| self.transact(keys.iter().cloned().map(Write::delete).collect())),
+            )
+            .await?;
+        }
+        Ok(keys.len())
+    }
+}

@@ -1,0 +1,217 @@
+//! DynamoDB. Only use cases depend on this crate, so no route can reach the table.
+//!
+//! The files named after records build [`Write`]s. This one sends them, and retries what is safe to retry.
+
+pub mod challenges;
+mod change;
+pub mod counters;
+mod erasure;
+pub mod history;
+pub mod jobs;
+pub mod keys;
+mod listing;
+pub mod meters;
+mod retry;
+pub mod statistics;
+pub mod support;
+pub mod targets;
+mod write;
+
+use std::collections::HashMap;
+
+use aws_sdk_dynamodb::Client;
+use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
+use aws_sdk_dynamodb::operation::update_item::UpdateItemError;
+use aws_sdk_dynamodb::types::{
+    AttributeValue, KeysAndAttributes, ReturnValue, ReturnValuesOnConditionCheckFailure, TransactWriteItem,
+};
+use serde::de::DeserializeOwned;
+
+pub use change::Decision;
+pub use keys::Key;
+use listing::Listing;
+pub use listing::Page;
+pub use retry::Backoff;
+use retry::{Fault, with_retries};
+pub use write::Write;
+
+use rules::Error;
+use runtime::aws::Aws;
+use runtime::random;
+use runtime::{Runtime, log};
+
+/// The version of the items' format, in every item's `v`.
+const FORMAT: u32 = 1;
+
+pub type Item = HashMap<String, AttributeValue>;
+
+/// None of these holds an item's content.
+#[derive(Debug, thiserror::Error)]
+pub enum StoreError {
+    #[error("DynamoDB {operation}: {cause}")]
+    Call { operation: &'static str, cause: String },
+    #[error("DynamoDB: other writers kept changing the item")]
+    Contended,
+    #[error("DynamoDB: an item is not in format {FORMAT} as {0}")]
+    Unreadable(&'static str),
+}
+
+impl From<StoreError> for Error {
+    /// The cause goes to the log; the caller learns only that nothing was approved.
+    fn from(error: StoreError) -> Self {
+        log::note_fault(error);
+        Self::Unavailable
+    }
+}
+
+#[derive(Clone)]
+pub struct Store {
+    client: Client,
+    table: String,
+}
+
+/// Items by key: those that were read, or those whose condition failed. An empty item does not exist.
+#[derive(Clone, Default)]
+pub struct Items(HashMap<Key, Item>);
+
+/// `Err` holds the items whose conditions failed. Nothing was written then.
+pub type Written<T = ()> = Result<T, Items>;
+
+impl Items {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn has(&self, key: &Key) -> bool {
+        self.0.contains_key(key)
+    }
+
+    pub fn get<T: DeserializeOwned>(&self, key: &Key) -> Result<Option<T>, StoreError> {
+        self.raw(key).map(decode).transpose()
+    }
+
+    /// An item's numeric attributes, for the counters whose attribute names are data.
+    fn numbers(&self, key: &Key) -> Result<HashMap<&str, i64>, StoreError> {
+        if !self.raw(key).is_none_or(is_known_format) {
+            return Err(StoreError::Unreadable("a counter"));
+        }
+        let attributes = self.raw(key).into_iter().flatten();
+        Ok(attributes
+            .filter_map(|(name, value)| Some((name.as_str(), value.as_n().ok()?.parse().ok()?)))
+            .collect())
+    }
+
+    fn raw(&self, key: &Key) -> Option<&Item> {
+        self.0.get(key).filter(|item| !item.is_empty())
+    }
+}
+
+/// An item of a later format is refused, since this release cannot know its rules.
+fn is_known_format(item: &Item) -> bool {
+    item.get("v").and_then(|v| v.as_n().ok()?.parse().ok()) == Some(FORMAT)
+}
+
+fn decode<T: DeserializeOwned>(item: &Item) -> Result<T, StoreError> {
+    let decoded = is_known_format(item).then(|| serde_dynamo::from_item(item.clone()).ok()).flatten();
+    decoded.ok_or(StoreError::Unreadable(std::any::type_name::<T>()))
+}
+
+impl Store {
+    pub fn of(runtime: &Runtime) -> Self {
+        Self::new(&runtime.aws, &runtime.table)
+    }
+
+    pub fn new(aws: &Aws, table: &str) -> Self {
+        Self { client: Client::new(&aws.config("DYNAMODB")), table: table.to_owned() }
+    }
+
+    pub async fn get<T: DeserializeOwned>(&self, key: &Key) -> Result<Option<T>, StoreError> {
+        self.read([key.clone()]).await?.get(key)
+    }
+
+    /// Up to 100 distinct items in one round trip, strongly consistent.
+    pub async fn read(&self, keys: impl IntoIterator<Item = Key>) -> Result<Items, StoreError> {
+        let mut wanted: Vec<Item> = keys.into_iter().map(|key| key.attributes()).collect();
+        let (mut items, mut backoff) = (Items::default(), Backoff::new());
+        while !wanted.is_empty() {
+            let request = KeysAndAttributes::builder().set_keys(Some(wanted)).consistent_read(true).build();
+            let call =
+                self.client.batch_get_item().request_items(&self.table, request.expect("keys are set"));
+            let output = with_retries("BatchGetItem", || async { Ok(call.clone().send().await?) }).await?;
+            let found = output.responses.into_iter().flat_map(HashMap::into_values).flatten();
+            items.0.extend(found.filter_map(|item| Some((Key::of(&item)?, item))));
+            // Under throttling a batch succeeds in part. Taking the rest for absent would lift a limit.
+            wanted = output
+                .unprocessed_keys
+                .into_iter()
+                .flat_map(HashMap::into_values)
+                .flat_map(|left| left.keys)
+                .collect();
+            if !wanted.is_empty() {
+                backoff.pause().await?;
+            }
+        }
+        Ok(items)
+    }
+
+    /// One update, at half a transaction's price, giving the item as it then is.
+    /// It is repeated after a lost reply, so it must be harmless to repeat.
+    pub async fn update(&self, write: Write) -> Result<Written<Items>, StoreError> {
+        let (key, update) = (write.key().clone(), write.into_update(&self.table));
+        let call = self
+            .client
+            .update_item()
+            .table_name(update.table_name)
+            .set_key(Some(update.key))
+            .update_expression(update.update_expression)
+            .set_condition_expression(update.condition_expression)
+            .set_expression_attribute_names(update.expression_attribute_names)
+            .set_expression_attribute_values(update.expression_attribute_values)
+            .return_values(ReturnValue::AllNew)
+            .return_values_on_condition_check_failure(ReturnValuesOnConditionCheckFailure::AllOld);
+        let only = |item: Option<Item>| Items(HashMap::from([(key.clone(), item.unwrap_or_default())]));
+        with_retries("UpdateItem", || async {
+            match call.clone().send().await {
+                Ok(output) => Ok(Ok(only(output.attributes))),
+                Err(error) => match error.as_service_error() {
+                    Some(UpdateItemError::ConditionalCheckFailedException(failed)) => {
+                        Ok(Err(only(failed.item.clone())))
+                    }
+                    _ => Err(error.into()),
+                },
+            }
+        })
+        .await
+    }
+
+    /// All of `writes` or none, and once only: DynamoDB knows a repeat by its token.
+    pub async fn transact(&self, writes: Vec<Write>) -> Result<Written, StoreError> {
+        let keys: Vec<Key> = writes.iter().map(|write| write.key().clone()).collect();
+        let actions: Vec<TransactWriteItem> =
+            writes.into_iter().map(|write| write.into_action(&self.table)).collect();
+        let token = format!("{}{}", random::id(), random::id());
+        let call =
+            self.client.transact_write_items().set_transact_items(Some(actions)).client_request_token(token);
+        with_retries("TransactWriteItems", || async {
+            let Err(error) = call.clone().send().await else { return Ok(Ok(())) };
+            let Some(TransactWriteItemsError::TransactionCanceledException(cancelled)) =
+                error.as_service_error()
+            else {
+                return Err(error.into());
+            };
+            let mut refused = Items::default();
+            for (key, reason) in keys.iter().zip(cancelled.cancellation_reasons()) {
+                match reason.code().unwrap_or("None") {
+                    "None" => {}
+                    "ConditionalCheckFailed" => {
+                        drop(refused.0.insert(key.clone(), reason.item.clone().unwrap_or_default()))
+                    }
+                    // A conflict hides whether that item's condition held, so the other reasons don't settle it.
+                    other => return Err(Fault::from_code(other)),
+                }
+            }
+            if refused.0.is_empty() { Err(Fault::from_code("TransactionConflict")) } else { Ok(Err(refused)) }
+        })
+        .await
+    }
+}

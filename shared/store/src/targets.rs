@@ -1,0 +1,85 @@
+//! Writes to a target's state.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Items, Key, StoreError, Write};
+use rules::challenge::Challenge;
+use rules::lock::Lock;
+use rules::tally::{self, Window};
+use rules::target::Target;
+use rules::target_state::TargetState;
+use rules::time::{DAY, Timestamp};
+use runtime::random;
+
+/// A code lives a day at most, the lock that it ends in another, and the count clears a day after that.
+const LONGEST_MEMORY: u32 = 3 * DAY;
+
+/// Stores `state` whole under a new revision, unless someone has written since it was read.
+pub fn replace(target: &Target, state: &mut TargetState, windows: &[Window], now: Timestamp) -> Write {
+    let read = std::mem::replace(&mut state.revision, random::id());
+    let write = Write::put(Key::target_state(target), state)
+        .kept_until(now.plus(LONGEST_MEMORY.max(tally::longest(windows))));
+    write.when_at_revision(&read)
+}
+
+const SUPPRESSED_FOR: u32 = 365 * DAY;
+
+/// An address that bounced for good, or whose owner complained.
+#[derive(Serialize, Deserialize)]
+pub struct Suppression {
+    pub reason: String,
+    pub until: Timestamp,
+}
+
+pub fn suppress(target: &Target, reason: &str, now: Timestamp) -> Write {
+    let suppression = Suppression { reason: reason.to_owned(), until: now.plus(SUPPRESSED_FOR) };
+    Write::put(Key::suppression(target), &suppression).kept_until(suppression.until)
+}
+
+pub fn is_suppressed(items: &Items, target: &Target, now: Timestamp) -> Result<bool, StoreError> {
+    Ok(items
+        .get::<Suppression>(&Key::suppression(target))?
+        .is_some_and(|suppression| suppression.until > now))
+}
+
+// The writes below need no read, which saves a round trip. Each holds only while the target is far
+// from its lock. When one is refused, the caller has the state and goes through `replace`.
+
+pub fn clear_failures(challenge: &Challenge, finished: bool) -> Write {
+    let write = while_never_locked(challenge).set("#locks.#lane = :clear").value(":clear", Lock::default());
+    if finished { finish(write, challenge) } else { write }
+}
+
+pub fn add_failure(challenge: &Challenge, finished: bool, threshold: u32, now: Timestamp) -> Write {
+    let write = while_never_locked(challenge)
+        .when("#locks.#lane.#failures < :locking")
+        .value(":locking", threshold - 1)
+        .when("#locks.#lane.#failures = :zero OR #locks.#lane.#forgivenAt > :now")
+        .value(":now", now)
+        .set("#locks.#lane.#failures = #locks.#lane.#failures + :one")
+        .value(":one", 1)
+        .set("#locks.#lane.#forgivenAt = :forgivenAt")
+        .value(":forgivenAt", now.plus(DAY));
+    if finished { finish(write, challenge) } else { write }
+}
+
+/// Refused if the slot has moved on to another challenge.
+pub fn mark_finished(challenge: &Challenge) -> Write {
+    let write = Write::update(Key::target_state(&challenge.purpose.target)).with("revision", random::id());
+    finish(write, challenge).when("#slots.#context.#sendId = :sendId")
+}
+
+fn while_never_locked(challenge: &Challenge) -> Write {
+    Write::update(Key::target_state(&challenge.purpose.target))
+        .name("#lane", challenge.lane.into())
+        .when("#locks.#lane.#lockedUntil = :zero")
+        .value(":zero", 0)
+        .with("revision", random::id())
+}
+
+fn finish(write: Write, challenge: &Challenge) -> Write {
+    write
+        .set("#finished.#context = :sendId")
+        .name("#context", &challenge.purpose.context)
+        .value(":sendId", challenge.latest_send_id())
+}

@@ -1,0 +1,224 @@
+//! One write to one item, with its condition.
+//!
+//! In expressions, `#name` stands for the attribute `name` unless [`Write::name`] says otherwise.
+//! Callers' text reaches DynamoDB only as a name or a value, never as part of an expression.
+
+use std::collections::HashMap;
+
+use aws_sdk_dynamodb::types::{
+    AttributeValue, ConditionCheck, Delete, Put, ReturnValuesOnConditionCheckFailure, TransactWriteItem,
+    Update,
+};
+use serde::Serialize;
+
+use crate::keys::Index;
+use crate::{FORMAT, Item, Key};
+use rules::time::Timestamp;
+
+#[derive(Clone)]
+pub struct Write {
+    key: Key,
+    action: Action,
+    clauses: Vec<(&'static str, String)>,
+    conditions: Vec<String>,
+    names: HashMap<String, String>,
+    values: Item,
+}
+
+#[derive(Clone)]
+enum Action {
+    Put(Item),
+    Update,
+    Delete,
+    Check,
+}
+
+fn attribute(value: impl Serialize) -> AttributeValue {
+    serde_dynamo::to_attribute_value(value).expect("our records are plain data")
+}
+
+impl Write {
+    pub fn put(key: Key, record: &impl Serialize) -> Self {
+        let mut item: Item = serde_dynamo::to_item(record).expect("our records are plain data");
+        item.extend(key.attributes());
+        Self::new(key, Action::Put(item)).with("v", FORMAT)
+    }
+
+    /// Creates the item if it is missing, unless a condition forbids that.
+    pub fn update(key: Key) -> Self {
+        Self::new(key, Action::Update).set("#v = if_not_exists(#v, :v)").value(":v", FORMAT)
+    }
+
+    /// An update that sets each of `record`'s fields, and leaves the item's others.
+    pub fn merge(key: Key, record: &impl Serialize) -> Self {
+        let item: Item = serde_dynamo::to_item(record).expect("our records are plain data");
+        item.into_iter().fold(Self::update(key), |write, (name, value)| write.with_raw(&name, value))
+    }
+
+    pub fn delete(key: Key) -> Self {
+        Self::new(key, Action::Delete)
+    }
+
+    pub fn check(key: Key) -> Self {
+        Self::new(key, Action::Check)
+    }
+
+    fn new(key: Key, action: Action) -> Self {
+        Self {
+            key,
+            action,
+            clauses: Vec::new(),
+            conditions: Vec::new(),
+            names: HashMap::new(),
+            values: Item::new(),
+        }
+    }
+
+    pub fn key(&self) -> &Key {
+        &self.key
+    }
+
+    /// Gives an attribute a value.
+    pub fn with(self, name: &str, value: impl Serialize) -> Self {
+        self.with_raw(name, attribute(value))
+    }
+
+    fn with_raw(mut self, name: &str, value: AttributeValue) -> Self {
+        if let Action::Put(item) = &mut self.action {
+            item.insert(name.to_owned(), value);
+            return self;
+        }
+        self.values.insert(format!(":new_{name}"), value);
+        self.set(format!("#{name} = :new_{name}"))
+    }
+
+    /// When DynamoDB may delete the item. It can take days to, so no rule leans on this.
+    pub fn kept_until(self, at: Timestamp) -> Self {
+        self.with("ttl", at.epoch_seconds())
+    }
+
+    pub(crate) fn listed(self, index: Index, entry: Key) -> Self {
+        self.with(index.partition_attribute, entry.partition).with(index.sort_attribute, entry.sort)
+    }
+
+    pub fn set(self, clause: impl Into<String>) -> Self {
+        self.clause("SET", clause)
+    }
+
+    pub fn add(self, clause: impl Into<String>) -> Self {
+        self.clause("ADD", clause)
+    }
+
+    pub fn remove(self, path: impl Into<String>) -> Self {
+        self.clause("REMOVE", path)
+    }
+
+    fn clause(mut self, verb: &'static str, clause: impl Into<String>) -> Self {
+        self.clauses.push((verb, clause.into()));
+        self
+    }
+
+    /// Every condition must hold.
+    pub fn when(mut self, condition: impl Into<String>) -> Self {
+        self.conditions.push(condition.into());
+        self
+    }
+
+    pub fn when_absent(self) -> Self {
+        self.when("attribute_not_exists(#pk)")
+    }
+
+    pub fn when_present(self) -> Self {
+        self.when("attribute_exists(#pk)")
+    }
+
+    /// Unless someone has written since `read` was the item's revision. An empty one means that there was no item.
+    pub fn when_at_revision(self, read: &str) -> Self {
+        if read.is_empty() { self.when_absent() } else { self.when("#revision = :read").value(":read", read) }
+    }
+
+    pub fn name(mut self, placeholder: &str, name: &str) -> Self {
+        self.names.insert(placeholder.to_owned(), name.to_owned());
+        self
+    }
+
+    pub fn value(mut self, placeholder: &str, value: impl Serialize) -> Self {
+        self.values.insert(placeholder.to_owned(), attribute(value));
+        self
+    }
+
+    /// A put becomes an update of each attribute, which comes to the same only for a key that is its own.
+    pub(crate) fn into_update(mut self, table: &str) -> Update {
+        if let Action::Put(item) = std::mem::replace(&mut self.action, Action::Update) {
+            let key = self.key.attributes();
+            let fields = item.into_iter().filter(|(name, _)| !key.contains_key(name));
+            self = fields.fold(self, |write, (name, value)| write.with_raw(&name, value));
+        }
+        let (condition, names, values) = self.expressions();
+        let section = |verb: &str| {
+            let clauses: Vec<&str> =
+                self.clauses.iter().filter(|c| c.0 == verb).map(|c| c.1.as_str()).collect();
+            (!clauses.is_empty()).then(|| format!("{verb} {}", clauses.join(", ")))
+        };
+        Update::builder()
+            .table_name(table)
+            .set_key(Some(self.key.attributes()))
+            .update_expression(
+                ["SET", "ADD", "REMOVE"].into_iter().filter_map(section).collect::<Vec<_>>().join(" "),
+            )
+            .set_condition_expression(condition)
+            .set_expression_attribute_names(names)
+            .set_expression_attribute_values(values)
+            .return_values_on_condition_check_failure(ReturnValuesOnConditionCheckFailure::AllOld)
+            .build()
+            .expect("the table, key and expression are set")
+    }
+
+    pub(crate) fn into_action(mut self, table: &str) -> TransactWriteItem {
+        // The SDK's builders have these methods in common, but no trait.
+        macro_rules! build {
+            ($builder:expr) => {{
+                let (condition, names, values) = self.expressions();
+                $builder
+                    .table_name(table)
+                    .set_condition_expression(condition)
+                    .set_expression_attribute_names(names)
+                    .set_expression_attribute_values(values)
+                    .return_values_on_condition_check_failure(ReturnValuesOnConditionCheckFailure::AllOld)
+                    .build()
+                    .expect("the table and key are set, and a check has a condition")
+            }};
+        }
+        let action = TransactWriteItem::builder();
+        match std::mem::replace(&mut self.action, Action::Update) {
+            Action::Put(item) => action.put(build!(Put::builder().set_item(Some(item)))),
+            Action::Update => action.update(self.into_update(table)),
+            Action::Delete => action.delete(build!(Delete::builder().set_key(Some(self.key.attributes())))),
+            Action::Check => {
+                action.condition_check(build!(ConditionCheck::builder().set_key(Some(self.key.attributes()))))
+            }
+        }
+        .build()
+    }
+
+    /// The condition, names and values. DynamoDB refuses an empty one of each, and redundant parentheses.
+    fn expressions(&mut self) -> (Option<String>, Option<HashMap<String, String>>, Option<Item>) {
+        let grouped = |c: &String| {
+            if c.contains(" OR ") && self.conditions.len() > 1 { format!("({c})") } else { c.clone() }
+        };
+        let condition = self.conditions.iter().map(grouped).collect::<Vec<_>>().join(" AND ");
+        let mut names = HashMap::new();
+        let texts = self.clauses.iter().map(|clause| &clause.1).chain([&condition]);
+        for rest in texts.flat_map(|text| text.match_indices('#').map(|(at, _)| &text[at..])) {
+            let length = rest.bytes().skip(1).take_while(|c| c.is_ascii_alphanumeric() || *c == b'_').count();
+            let placeholder = &rest[..=length];
+            let name = self.names.get(placeholder).map_or(&placeholder[1..], String::as_str);
+            names.insert(placeholder.to_owned(), name.to_owned());
+        }
+        (
+            Some(condition).filter(|condition| !condition.is_empty()),
+            Some(names).filter(|names| !names.is_empty()),
+            Some(std::mem::take(&mut self.values)).filter(|values| !values.is_empty()),
+        )
+    }
+}
