@@ -6,15 +6,15 @@ PYTHON_TOOLS := .tools/venv/bin
 TOOLS := $(PYTHON_TOOLS)/.installed node_modules/.package-lock.json
 
 DEPLOY_TOOLS := .tools/deploy/bin
-STAGE ?= production
-STACK ?= countersign-$(STAGE)
-ARCHITECTURE ?= x86_64
-SAM = PATH="$(abspath $(DEPLOY_TOOLS)):$$PATH" sam
+DEPLOY_PYTHON = PATH="$(abspath $(DEPLOY_TOOLS)):$$PATH" $(DEPLOY_TOOLS)/python
+# Without STAGE or ARCHITECTURE a stack keeps its own, and a new one gets production and x86_64.
+STACK ?= countersign-$(or $(STAGE),production)
+export SAM_CLI_TELEMETRY ?= 0
 LAMBDA_BUILD = PATH="$(abspath $(DEPLOY_TOOLS)):$$PATH" cargo lambda build --release --locked
 FUNCTIONS := otp-request otp-verify otp-worker hooks auth admin twilio-compat
 
-.PHONY: dev test test-stack test-contract coverage lint generate simulate browser deploy sam-build package test-install \
-	release-binaries bench profile campaign
+.PHONY: dev test test-stack test-contract coverage lint generate simulate browser deploy smoke restart sam-build \
+	package test-install release-binaries bench profile campaign
 
 ## Run the service on this machine. Pass flags with ARGS="--port 4000 --data .data".
 dev:
@@ -28,8 +28,8 @@ test: $(TOOLS) browser
 	npx tsc --project clients
 	node --test --test-concurrency=1 --test-reporter=spec clients/test/*.test.js tests/campaign/*.test.mjs
 
-## Hold the template against the binaries that are already built.
-test-stack: $(PYTHON_TOOLS)/.installed
+## Hold the template and the deployment tools against the binaries that are already built.
+test-stack: $(PYTHON_TOOLS)/.installed $(DEPLOY_TOOLS)/.installed
 	$(PYTHON_TOOLS)/python -m unittest discover --start-directory tests/stack --top-level-directory .
 
 ## Schemathesis, oversize bodies under a memory cap, the API against its baseline, and dependencies' licences.
@@ -40,27 +40,33 @@ test-contract: $(PYTHON_TOOLS)/.installed
 coverage: $(TOOLS)
 	tests/coverage/run
 
-lint: $(TOOLS)
+lint: $(TOOLS) $(DEPLOY_TOOLS)/.installed
 	cargo fmt --all --check
 	cargo clippy $(CARGO_FLAGS) --all-targets -- -D warnings
 	$(PYTHON_TOOLS)/cfn-lint template.yaml
+	SAM_CLI_TELEMETRY=0 AWS_EC2_METADATA_DISABLED=true $(DEPLOY_TOOLS)/sam validate --lint --region us-east-1
 	$(PYTHON_TOOLS)/actionlint
 	$(PYTHON_TOOLS)/ruff check .
 	$(PYTHON_TOOLS)/ruff format --check .
+	$(PYTHON_TOOLS)/mypy --config-file deploy/mypy.ini --package deploy
 	npx biome ci --error-on-warnings
 
 ## Create or update the stack. Pass its parameters with PARAMETERS="EmailFrom=codes@example.com".
 deploy: $(DEPLOY_TOOLS)/.installed
 	cargo build $(CARGO_FLAGS) --bin countersign
-	OTP_ENV=$(STAGE) $(TARGET)/debug/countersign config check config/countersign.toml
-	$(MAKE) sam-build
-	$(SAM) deploy --stack-name $(STACK) --resolve-s3 --capabilities CAPABILITY_IAM --confirm-changeset \
-		--no-fail-on-empty-changeset --parameter-overrides Stage=$(STAGE) Architecture=$(ARCHITECTURE) \
-		Revision=$$($(DEPLOY_TOOLS)/python -m deploy.revision) $(PARAMETERS)
+	$(DEPLOY_PYTHON) -m deploy.provision --countersign $(TARGET)/debug/countersign $(STACK) \
+		$(STAGE:%=Stage=%) $(ARCHITECTURE:%=Architecture=%) $(PARAMETERS)
+
+## Ask each of the stack's functions for a reply. No message is sent.
+smoke: $(DEPLOY_TOOLS)/.installed
+	$(DEPLOY_PYTHON) -m deploy.smoke $(STACK)
+
+## Make every function of the stack read its secrets again.
+restart: $(DEPLOY_TOOLS)/.installed
+	$(DEPLOY_PYTHON) -m deploy.restart $(STACK)
 
 sam-build: $(DEPLOY_TOOLS)/.installed
-	$(if $(filter arm64,$(ARCHITECTURE)),rustup target add aarch64-unknown-linux-gnu)
-	$(SAM) build --parameter-overrides Architecture=$(ARCHITECTURE)
+	$(DEPLOY_PYTHON) -m deploy.build $(or $(ARCHITECTURE),x86_64)
 
 ## The `countersign` command for this platform, as one file in a tarball.
 package:

@@ -10,12 +10,26 @@ Parameters:
   EmailFrom:
     Type: String
     Default: ""
-    Description: The sender of e-mail, at an identity that SES has verified. Leave it empty to send none through SES.
+    AllowedPattern: '^(.+@.+)?$'
+    Description: The sender of e-mail, at an identity that SES has verified. Leave it empty, and no SES resource is made.
+  DomainName:
+    Type: String
+    Default: ""
+    AllowedPattern: '^(([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)+[a-z][a-z0-9-]*[a-z0-9])?$'
+    ConstraintDescription: must be a host name in lower case, such as auth.example.com
+    Description: Your own domain for the API. It needs CertificateArn.
+  CertificateArn:
+    Type: String
+    Default: ""
+    AllowedPattern: '^(arn:[a-z-]+:acm:[a-z0-9-]+:\d{12}:certificate/[\w-]+)?$'
+    ConstraintDescription: must be the ARN of a certificate in ACM
+    Description: A certificate for DomainName, in the stack's region.
   PublicUrl:
     Type: String
     Default: ""
     AllowedPattern: "^(https://[^?#]*[^/?#])?$"
-    Description: The API's address, if you put a custom domain in front of it. It is the issuer of every token.
+    ConstraintDescription: must start with https:// and have no query or closing slash
+    Description: The address that callers use, if you put a CDN or a proxy in front. It is then the issuer of every token.
   Accounts:
     Type: String
     Default: "true"
@@ -30,7 +44,7 @@ Parameters:
     Type: String
     Default: x86_64
     AllowedValues: [x86_64, arm64]
-    Description: Give sam build the same value.
+    Description: The functions' processor. make deploy builds for it.
   LogRetentionDays:
     Type: Number
     Default: 30
@@ -50,7 +64,18 @@ Parameters:
     Type: String
     Default: ""
     AllowedPattern: '^([\w.@-]+/[\w.@-]+)?$'
-    Description: The owner/name of the repository whose workflow may update the functions' code.
+    ConstraintDescription: must be owner/name, or owner@id/name@id
+    Description: The repository whose workflow may update the functions' code, as its OIDC subject spells it (acme/auth or acme@1234/auth@5678).
+  SettingsFile:
+    Type: String
+    Default: countersign.toml
+    AllowedValues: [countersign.toml, production.toml, staging.toml]
+    Description: The file in config/ that the functions read. make deploy gives the stage's own, where there is one.
+  SesSenderInSettings:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Whether the settings file has providers.ses.from, which stands in for EmailFrom. make deploy gives it.
   Revision:
     Type: String
     Default: unknown
@@ -70,7 +95,21 @@ Parameters:
     Default: 200
     MinValue: 1
 
+Rules:
+  DomainNeedsCertificate:
+    RuleCondition: !Not [!Equals [!Ref DomainName, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
+        AssertDescription: DomainName needs CertificateArn
+  CertificateNeedsDomain:
+    RuleCondition: !Not [!Equals [!Ref CertificateArn, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref DomainName, ""]]
+        AssertDescription: CertificateArn needs DomainName
+
 Conditions:
+  HasMail: !Or [!Not [!Equals [!Ref EmailFrom, ""]], !Equals [!Ref SesSenderInSettings, "true"]]
+  HasDomain: !Not [!Equals [!Ref DomainName, ""]]
   HasAccounts: !Equals [!Ref Accounts, "true"]
   HasPublicUrl: !Not [!Equals [!Ref PublicUrl, ""]]
   HasTwilioCompat: !Equals [!Ref TwilioCompat, "true"]
@@ -91,17 +130,18 @@ Globals:
         OTP_ENV: !Ref Stage
         OTP_STACK: !Ref AWS::StackName
         OTP_TABLE: !If [IsRestored, !Select [1, !Split [/, !Ref RestoredTableStream]], !Ref Table]
-        OTP_CONFIG: /opt/countersign.toml
-        OTP_PUBLIC_URL: !If [HasPublicUrl, !Ref PublicUrl, !GetAtt Api.ApiEndpoint]
+        OTP_CONFIG: !Sub /opt/${SettingsFile}
+        OTP_PUBLIC_URL: !If [HasPublicUrl, !Ref PublicUrl, !If [HasDomain, !Sub "https://${DomainName}", !GetAtt Api.ApiEndpoint]]
         OTP_SECRET_IDS: !Sub ${RootSecret},${ProviderSecret}
         OTP_ACCOUNTS: !Ref Accounts
         OTP_EMAIL_FROM: !Ref EmailFrom
-        OTP_SES_CONFIGURATION_SET: !Ref MailConfiguration
+        OTP_SES_CONFIGURATION_SET: !If [HasMail, !Ref MailConfiguration, ""]
         # Leave these empty, which counts as unset. `sam local` overrides only what is declared.
         AWS_ENDPOINT_URL: ""
         OTP_SECRET: ""
         OTP_API_KEY: ""
         OTP_ADMIN_KEY: ""
+        OTP_PROXY_KEY: ""
         OTP_VOICE_KEY: ""
         OTP_TWILIO_COMPAT_KEY: ""
         OTP_WEBHOOK_SECRET: ""
@@ -163,9 +203,11 @@ Resources:
 
   MailEvents:
     Type: AWS::SNS::Topic
+    Condition: HasMail
 
   MailEventsPolicy:
     Type: AWS::SNS::TopicPolicy
+    Condition: HasMail
     Properties:
       Topics: [!Ref MailEvents]
       PolicyDocument:
@@ -181,9 +223,11 @@ Resources:
 
   MailConfiguration:
     Type: AWS::SES::ConfigurationSet
+    Condition: HasMail
 
   MailEventsDestination:
     Type: AWS::SES::ConfigurationSetEventDestination
+    Condition: HasMail
     DependsOn: MailEventsPolicy
     Properties:
       ConfigurationSetName: !Ref MailConfiguration
@@ -221,6 +265,24 @@ Resources:
       DefaultRouteSettings:
         ThrottlingRateLimit: !Ref RequestsPerSecond
         ThrottlingBurstLimit: !Ref Burst
+
+  ApiDomain:
+    Type: AWS::ApiGatewayV2::DomainName
+    Condition: HasDomain
+    # The linter tries CertificateArn's empty default, which the rules above refuse beside a domain.
+    Metadata: { cfn-lint: { config: { ignore_checks: [W1030] } } }
+    Properties:
+      DomainName: !Ref DomainName
+      DomainNameConfigurations:
+        - { CertificateArn: !Ref CertificateArn, EndpointType: REGIONAL, SecurityPolicy: TLS_1_2 }
+
+  ApiMapping:
+    Type: AWS::ApiGatewayV2::ApiMapping
+    Condition: HasDomain
+    Properties:
+      ApiId: !Ref Api
+      DomainName: !Ref ApiDomain
+      Stage: !Ref ApiStage
 
   CorePolicy:
     Type: AWS::IAM::ManagedPolicy
@@ -277,11 +339,15 @@ Resources:
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
+          # Even without HasMail: a stack that is updated by sam deploy alone may have its sender in the settings.
           - Effect: Allow
             Action: ses:SendEmail
             Resource:
               - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
-              - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/${MailConfiguration}
+              - !If
+                - HasMail
+                - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/${MailConfiguration}
+                - !Ref AWS::NoValue
           - Effect: Allow
             Action: secretsmanager:GetSecretValue
             Resource: !Ref ProviderSecret
@@ -385,11 +451,25 @@ Resources:
       DeadLetterQueue: { Type: SQS, TargetArn: !GetAtt DeadLetters.Arn }
       Environment:
         Variables:
-          OTP_SES_TOPIC: !Ref MailEvents
-      Events:
-        Mail:
-          Type: SNS
-          Properties: { Topic: !Ref MailEvents }
+          OTP_SES_TOPIC: !If [HasMail, !Ref MailEvents, ""]
+
+  # SAM's own SNS event can have no condition. These two have the names that it gives, so older stacks keep theirs.
+  HooksMail:
+    Type: AWS::SNS::Subscription
+    Condition: HasMail
+    Properties:
+      TopicArn: !Ref MailEvents
+      Protocol: lambda
+      Endpoint: !GetAtt Hooks.Arn
+
+  HooksMailPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasMail
+    Properties:
+      FunctionName: !Ref Hooks
+      Action: lambda:InvokeFunction
+      Principal: sns.amazonaws.com
+      SourceArn: !Ref MailEvents
 
   Auth:
     Type: AWS::Serverless::Function
@@ -826,6 +906,38 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Alarms]
 
+  # In milliseconds. A code lasts five minutes by default, and a person gives up sooner.
+  WorkerLagAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Queued codes wait over 30 seconds to be sent. See A slow worker in docs/runbook.md.
+      Namespace: AWS/Lambda
+      MetricName: IteratorAge
+      Dimensions: [{ Name: FunctionName, Value: !Ref OtpWorker }]
+      Statistic: Maximum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 30000
+      EvaluationPeriods: 2
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  # Nobody is waiting at a form for this reader, so it may fall further behind.
+  TasksLagAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Webhooks and statistics are over five minutes behind. See A slow worker in docs/runbook.md.
+      Namespace: AWS/Lambda
+      MetricName: IteratorAge
+      Dimensions: [{ Name: FunctionName, Value: !Ref OtpTasks }]
+      Statistic: Maximum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 300000
+      EvaluationPeriods: 5
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
   Dashboard:
     Type: AWS::CloudWatch::Dashboard
     Properties:
@@ -835,7 +947,8 @@ Resources:
         {"widgets": [
           {"type": "alarm", "width": 24, "height": 2, "properties": {"title": "Alarms", "alarms": [
             "${ErrorsAlarm.Arn}", "${LambdaErrorsAlarm.Arn}", "${SendSuccessAlarm.Arn}",
-            "${ConversionAlarm.Arn}", "${BudgetAlarm.Arn}", "${DeadLettersAlarm.Arn}"]}},
+            "${ConversionAlarm.Arn}", "${BudgetAlarm.Arn}", "${DeadLettersAlarm.Arn}",
+            "${WorkerLagAlarm.Arn}", "${TasksLagAlarm.Arn}"]}},
           {"type": "metric", "width": 8, "height": 6, "properties": {
             "title": "Codes", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
               ["Countersign", "Sent", "Stack", "${AWS::StackName}"],
@@ -907,7 +1020,17 @@ Resources:
 
 Outputs:
   ApiUrl:
+    Value: !If [HasDomain, !Sub "https://${DomainName}", !GetAtt Api.ApiEndpoint]
+  GatewayUrl:
     Value: !GetAtt Api.ApiEndpoint
+  DomainTarget:
+    Condition: HasDomain
+    Description: Point DomainName at this, with a CNAME or an alias record.
+    Value: !GetAtt ApiDomain.RegionalDomainName
+  DomainHostedZoneId:
+    Condition: HasDomain
+    Description: For an alias record in Route 53.
+    Value: !GetAtt ApiDomain.RegionalHostedZoneId
   TableName:
     Value: !If [IsRestored, !Select [1, !Split [/, !Ref RestoredTableStream]], !Ref Table]
   RootSecretArn:

@@ -8,18 +8,21 @@ from pathlib import Path
 
 from deploy.revision import REPOSITORY
 
-SETTINGS = REPOSITORY / "config/countersign.toml"
+LAYER = REPOSITORY / "config"
 # The issuer of tokens is a name, not a place to connect to, so OTP_PUBLIC_URL stays as it is.
 ENDPOINTS = ["AWS_ENDPOINT_URL", "OTP_TELEGRAM_URL"]
 
 
 def overrides(dev: dict[str, str]) -> dict[str, str]:
-    if "OTP_CONFIG" in dev and Path(dev["OTP_CONFIG"]).resolve() != SETTINGS:
-        raise ValueError("a container sees only config/countersign.toml; run dev with that file or with none")
+    settings = Path(dev["OTP_CONFIG"]).resolve() if "OTP_CONFIG" in dev else None
+    if settings and settings.parent != LAYER:
+        raise ValueError(
+            "a container sees only config/; run dev with a settings file from there, or with none"
+        )
     return {
         **dev,
         **{name: dev[name].replace("127.0.0.1", "host.docker.internal") for name in ENDPOINTS},
-        "OTP_CONFIG": "/opt/countersign.toml" if "OTP_CONFIG" in dev else "",
+        "OTP_CONFIG": f"/opt/{settings.name}" if settings else "",
         "OTP_SECRET_IDS": "",
         "OTP_SES_CONFIGURATION_SET": "",
     }

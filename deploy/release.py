@@ -1,100 +1,87 @@
 """Puts built binaries into a stack's functions, tests them, and puts the old code back if that fails."""
 
 import argparse
+import signal
 import subprocess
 import sys
 import urllib.request
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import boto3
-from botocore.exceptions import BotoCoreError, ClientError
-
-from deploy import smoke
+from deploy import architecture, smoke
+from deploy.errors import AWS_ERRORS, DeployError, exit_on_failure
 from deploy.revision import revision
+from deploy.stack import DeployedStack
 
 # Any other function has its binary's name.
 SHARED_BINARIES = {"otp-tasks": "otp-worker"}
-ELF_MACHINES = {b"\x3e\x00": "x86_64", b"\xb7\x00": "arm64"}
+# A cancelled workflow sends the first, and a few seconds later the second.
+CANCELLATIONS = [signal.SIGINT, signal.SIGTERM]
+PUT_BACK_TRIES = 3
 
 
-class ReleaseError(Exception):
-    pass
+class Saved(NamedTuple):
+    code: bytes
+    layers: list[str]
 
 
 class Release:
-    def __init__(self, stack: str, binaries: Path, client: Callable[[str], Any]) -> None:
-        self.stack, self.binaries, self.lambda_client = stack, binaries, client("lambda")
-        stacks = client("cloudformation")
-        outputs = stacks.describe_stacks(StackName=stack)["Stacks"][0]["Outputs"]
-        self.outputs = {output["OutputKey"]: output["OutputValue"] for output in outputs}
-        pages = stacks.get_paginator("list_stack_resources").paginate(StackName=stack)
-        names = pages.search(
-            "StackResourceSummaries[?ResourceType=='AWS::Lambda::Function'].PhysicalResourceId"
-        )
+    def __init__(self, stack: DeployedStack, binaries: Path) -> None:
+        self.stack, self.binaries = stack, binaries
         # Workers go first, so that no new kind of job meets an old worker.
-        self.functions = sorted(names, key=lambda name: (self.short_name(name) in smoke.PROBES, name))
+        self.functions = sorted(stack.functions, key=lambda name: stack.short_name(name) in smoke.PROBES)
 
     def run(self) -> None:
-        if self.outputs["Revision"] != revision():
-            raise ReleaseError("the stack has another template or other settings; run `make deploy` first")
-        previous = {function: self.check_and_save(function) for function in self.functions}
+        if self.stack.outputs.get("Revision") != revision(
+            stage=self.stack.parameters.get("Stage", "production")
+        ):
+            raise DeployError("the stack has another template or other settings; run `make deploy` first")
+        saved = {function: self.check_and_save(function) for function in self.functions}
         touched = []
         try:
             for function in self.functions:
                 touched.append(function)
-                self.upload(function)
-                self.wait(function)
-            if faults := [fault for function in self.functions if (fault := self.fault(function))]:
-                raise ReleaseError("the smoke test failed:\n" + "\n".join(faults))
-        # A cancelled workflow arrives as KeyboardInterrupt.
+                self.upload(function, saved[function].layers)
+                self.stack.wait_until_updated(function)
+            smoke.run(self.stack, self.stack.outputs["ApiUrl"])
         except BaseException:
+            for cancellation in CANCELLATIONS:
+                signal.signal(cancellation, signal.SIG_IGN)
             for function in reversed(touched):
-                self.put_back(function, previous[function])
+                self.put_back(function, saved[function].code)
             raise
 
-    def short_name(self, function: str) -> str:
-        return function.removeprefix(f"{self.stack}-")
-
     def binary(self, function: str) -> Path:
-        name = self.short_name(function)
+        name = self.stack.short_name(function)
         return self.binaries / SHARED_BINARIES.get(name, name) / "bootstrap"
 
-    def check_and_save(self, function: str) -> bytes:
-        current = self.lambda_client.get_function(FunctionName=function)
-        # Lambda would take a binary for the wrong processor, and fail only when it is run.
-        (wanted,) = current["Configuration"]["Architectures"]
-        with self.binary(function).open("rb") as binary:
-            if ELF_MACHINES.get(binary.read(20)[18:]) != wanted:
-                raise ReleaseError(f"{function} runs on {wanted}, and {binary.name} is not built for it")
-        return self.download(current["Code"]["Location"])
+    def check_and_save(self, function: str) -> Saved:
+        current = self.stack.lambda_client.get_function(FunctionName=function)
+        configuration = current["Configuration"]
+        architecture.require(self.binary(function), configuration["Architectures"][0])
+        with urllib.request.urlopen(current["Code"]["Location"], timeout=60) as reply:
+            return Saved(reply.read(), [layer["Arn"] for layer in configuration.get("Layers", [])])
 
-    def download(self, url: str) -> bytes:
-        with urllib.request.urlopen(url, timeout=60) as reply:
-            return reply.read()
-
-    def upload(self, function: str) -> None:
-        # Any flag for memory, variables and the like would have it rewrite the configuration.
-        command = ["cargo", "lambda", "deploy", "--binary-path", str(self.binary(function)), function]
-        subprocess.run(command, check=True)
-
-    def wait(self, function: str) -> None:
-        self.lambda_client.get_waiter("function_updated_v2").wait(FunctionName=function)
-
-    def fault(self, function: str) -> str | None:
-        if probe := smoke.PROBES.get(self.short_name(function)):
-            return smoke.route_fault(self.outputs["ApiUrl"], probe)
-        return smoke.worker_fault(self.lambda_client, function)
+    def upload(self, function: str, layers: list[str]) -> None:
+        # Cargo Lambda rewrites the configuration, which the release role may not, unless it is told exactly the
+        # layers that the function has. Any flag for memory, variables and the like would do the same.
+        flags = [flag for layer in layers for flag in ["--layer", layer]]
+        command = ["cargo", "lambda", "deploy", "--binary-path", str(self.binary(function)), *flags, function]
+        if subprocess.run(command, check=False).returncode:
+            raise DeployError(f"cargo lambda could not update {function}, for the reason above")
 
     def put_back(self, function: str, code: bytes) -> None:
-        try:
-            self.lambda_client.update_function_code(FunctionName=function, ZipFile=code)
-            self.wait(function)
-            print(f"{function} has its old code again", file=sys.stderr)
-        # One that cannot be put back must not keep the others from it.
-        except (BotoCoreError, ClientError) as error:
-            print(f"{function} may still have the NEW code: {error}", file=sys.stderr)
+        for _ in range(PUT_BACK_TRIES):
+            try:
+                self.stack.wait_until_idle(function)
+                self.stack.lambda_client.update_function_code(FunctionName=function, ZipFile=code)
+                self.stack.wait_until_updated(function)
+                print(f"{function} has its old code again", file=sys.stderr)
+                return
+            # One that cannot be put back must not keep the others from it.
+            except (DeployError, *AWS_ERRORS) as error:
+                cause = str(error)
+        print(f"{function} may still have the NEW code: {cause}", file=sys.stderr)
 
 
 def main() -> None:
@@ -102,10 +89,10 @@ def main() -> None:
     parser.add_argument("stack")
     parser.add_argument("--binaries", type=Path, default=Path("target/lambda"))
     arguments = parser.parse_args()
-    try:
-        Release(arguments.stack, arguments.binaries, boto3.client).run()
-    except (ReleaseError, subprocess.CalledProcessError, OSError) as error:
-        sys.exit(f"{arguments.stack} was not released: {error}")
+    for cancellation in CANCELLATIONS:
+        signal.signal(cancellation, signal.default_int_handler)
+    with exit_on_failure(f"{arguments.stack} was not released"):
+        Release(DeployedStack(arguments.stack), arguments.binaries).run()
     print(f"{arguments.stack} is released")
 
 

@@ -1,18 +1,27 @@
-"""A digest of what only `make deploy` can change: the template and the settings."""
+"""A digest of what only `make deploy` can change: the template and the stage's settings."""
 
+import argparse
 import hashlib
 from pathlib import Path
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 
 
-def revision(repository: Path = REPOSITORY) -> str:
+def settings_file(stage: str, repository: Path = REPOSITORY) -> Path:
+    own = repository / "config" / f"{stage}.toml"
+    # A broken link is an error to report, not a reason to take another stage's settings.
+    return own if own.exists() or own.is_symlink() else repository / "config/countersign.toml"
+
+
+def revision(repository: Path = REPOSITORY, stage: str = "production") -> str:
     digest = hashlib.sha256()
-    for name in ["template.yaml", "config/countersign.toml"]:
+    for path in [repository / "template.yaml", settings_file(stage, repository)]:
         # Git may check out either line ending.
-        digest.update(hashlib.sha256((repository / name).read_bytes().replace(b"\r\n", b"\n")).digest())
+        digest.update(hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).digest())
     return digest.hexdigest()[:16]
 
 
 if __name__ == "__main__":
-    print(revision())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("stage", nargs="?", default="production", choices=["production", "staging"])
+    print(revision(stage=parser.parse_args().stage))

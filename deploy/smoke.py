@@ -1,10 +1,14 @@
 """Asks each function for a reply that only its own code gives. It needs no key and sends no message."""
 
+import argparse
 import json
 import urllib.error
 import urllib.request
 import uuid
 from typing import Any, NamedTuple
+
+from deploy.errors import DeployError, exit_on_failure
+from deploy.stack import DeployedStack
 
 
 class Probe(NamedTuple):
@@ -48,3 +52,30 @@ def worker_fault(lambda_client: Any, function: str) -> str | None:
     reply = lambda_client.invoke(FunctionName=function, Payload=json.dumps({"Records": []}))
     text = reply["Payload"].read().decode(errors="replace")
     return None if "batchItemFailures" in text else f"{function} gave {text[:200]}"
+
+
+def fault(stack: DeployedStack, api_url: str, function: str) -> str | None:
+    if probe := PROBES.get(stack.short_name(function)):
+        return route_fault(api_url, probe)
+    return worker_fault(stack.lambda_client, function)
+
+
+def run(stack: DeployedStack, api_url: str) -> None:
+    if faults := [found for function in stack.functions if (found := fault(stack, api_url, function))]:
+        if "DomainTarget" in stack.outputs and api_url == stack.outputs["ApiUrl"]:
+            faults.append(f"If the domain is not reached, point it at {stack.outputs['DomainTarget']}.")
+        raise DeployError(f"the smoke test failed at {api_url}:\n" + "\n".join(faults))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("stack")
+    name = parser.parse_args().stack
+    with exit_on_failure(name):
+        stack = DeployedStack(name)
+        run(stack, stack.outputs["ApiUrl"])
+    print(f"{name} answers at {stack.outputs['ApiUrl']}")
+
+
+if __name__ == "__main__":
+    main()

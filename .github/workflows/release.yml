@@ -30,7 +30,8 @@ jobs:
         with:
           role-to-assume: ${{ vars.RELEASE_ROLE_ARN }}
           aws-region: ${{ vars.AWS_REGION }}
+      # With exec, a cancellation reaches the release and not only the shell, so it can go back.
       - name: Update the code, test it, and go back if that fails
-        run: python -m deploy.release "$STACK"
+        run: exec python -m deploy.release "$STACK"
         env:
           STACK: ${{ vars.STACK || format('countersign-{0}', inputs.stage) }}

@@ -31,8 +31,8 @@ def sample(name):
 
 
 class LocalStack:
-    def __init__(self, cleanups):
-        self.stack, self.dev = Stack(**EVERYTHING), Dev(cleanups)
+    def __init__(self, cleanups, parameters=EVERYTHING, more_settings="", runtime=Function):
+        self.stack, self.dev, self.runtime = Stack(**parameters), Dev(cleanups), runtime
         keys = self.dev.variables
         secrets = {
             self.stack.ref("RootSecret"): {name: keys[name] for name in ROOT_SECRETS},
@@ -40,7 +40,7 @@ class LocalStack:
         }
         self.recorder = Recorder(cleanups, self.dev.url, secrets)
         self.settings = Path(cleanups.enter_context(tempfile.TemporaryDirectory())) / "countersign.toml"
-        self.settings.write_text(SETTINGS.format(telegram=keys["OTP_TELEGRAM_URL"]))
+        self.settings.write_text(SETTINGS.format(telegram=keys["OTP_TELEGRAM_URL"]) + more_settings)
         self.iterator = self.create_table()
         self.functions = {name: self.start(cleanups, name) for name in self.stack.functions()}
 
@@ -71,7 +71,7 @@ class LocalStack:
             "AWS_ACCESS_KEY_ID": name,
             "AWS_SECRET_ACCESS_KEY": "dummy",
         }
-        return Function(cleanups, self.stack.binary(name), variables)
+        return self.runtime(cleanups, self.stack.binary(name), variables)
 
     def request(self, method, path, headers=None, body=b"", function=None):
         """Gives what `function` answers, or else the function that the template routes to."""

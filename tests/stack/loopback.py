@@ -31,6 +31,9 @@ def serve(cleanups, answer):
     """Serves `answer(method, path, headers, body)`, which gives a status, headers and a body."""
 
     class Handler(BaseHTTPRequestHandler):
+        # So that an upload to S3 is told to continue.
+        protocol_version = "HTTP/1.1"
+
         def respond(self):
             headers = {name.lower(): value for name, value in self.headers.items()}
             body = self.rfile.read(int(headers.get("content-length", 0)))
@@ -44,7 +47,7 @@ def serve(cleanups, answer):
             self.end_headers()
             self.wfile.write(body)
 
-        do_GET = do_POST = do_PUT = respond
+        do_GET = do_HEAD = do_POST = do_PUT = respond
 
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()

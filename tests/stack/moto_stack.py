@@ -1,18 +1,19 @@
 """Deploys into moto all of the template that it can create."""
 
-import io
 import json
 import logging
-import zipfile
 
 from moto.server import ThreadedMotoServer
 
+from tests.stack.lambda_service import zipped
 from tests.stack.loopback import client
 from tests.stack.template import BUCKET, CODE_KEY, EVERYTHING, STACK, Stack
 
 # Moto's CloudFormation has no model for these. They are left out, and a reference to one becomes plain text.
 UNSUPPORTED = {
     "AWS::ApiGatewayV2::Api",
+    "AWS::ApiGatewayV2::ApiMapping",
+    "AWS::ApiGatewayV2::DomainName",
     "AWS::ApiGatewayV2::Integration",
     "AWS::ApiGatewayV2::Route",
     "AWS::ApiGatewayV2::Stage",
@@ -23,13 +24,6 @@ UNSUPPORTED = {
     "AWS::SNS::Subscription",
     "AWS::SNS::TopicPolicy",
 }
-
-
-def zipped(bootstrap):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        archive.writestr(zipfile.ZipInfo("bootstrap"), bootstrap)
-    return buffer.getvalue()
 
 
 def start(cleanups):
@@ -43,16 +37,19 @@ def start(cleanups):
 def deploy(url, **parameters):
     parameters = EVERYTHING | parameters
     stack = Stack(**parameters)
-    absent = {name for name, it in stack.resources.items() if it["Type"] in UNSUPPORTED}
+    absent = {name for name, it in stack.template["Resources"].items() if it["Type"] in UNSUPPORTED}
 
     def without_absent(node):
         match node:
+            case {"Condition": str(condition)} if not stack.holds(condition):
+                return None
             case {"Ref": name} | {"Fn::GetAtt": [name, _]} if name in absent:
                 return stack.resolve(node)
             case {"Fn::Sub": str(text)} if any(f"${{{name}{end}" in text for name in absent for end in "}."):
                 return stack.resolve(node)
             case dict():
-                return {key: without_absent(value) for key, value in node.items() if key not in absent}
+                kept = {key: without_absent(value) for key, value in node.items() if key not in absent}
+                return {key: value for key, value in kept.items() if value is not None}
             case list():
                 return [without_absent(value) for value in node]
         return node

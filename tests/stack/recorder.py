@@ -46,7 +46,9 @@ def permissions(service, operation, path, body):
             return [(f"secretsmanager:{operation}", request["SecretId"])]
         case "ses", _ if path == "/v2/email/outbound-emails":
             sender = request["FromEmailAddress"].rpartition("<")[2].rstrip(">")
-            used = [f"identity/{sender}", f"configuration-set/{request['ConfigurationSetName']}"]
+            used = [f"identity/{sender}"]
+            if "ConfigurationSetName" in request:
+                used.append(f"configuration-set/{request['ConfigurationSetName']}")
             return [("ses:SendEmail", arn(f"ses:{{where}}:{it}")) for it in used]
         case "dynamodb", "TransactWriteItems":
             actions = [action for item in request["TransactItems"] for action in item.items()]

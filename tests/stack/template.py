@@ -29,13 +29,9 @@ ARNS = {
 NO_VALUE = object()
 
 
-def source():
-    return yaml_parse((REPOSITORY / "template.yaml").read_text())
-
-
 @cache
-def transformed():
-    template = source()
+def transformed(text):
+    template = yaml_parse(text)
     for resource in template["Resources"].values():
         for key in {"CodeUri", "ContentUri"} & resource.get("Properties", {}).keys():
             resource["Properties"][key] = f"s3://{BUCKET}/{CODE_KEY}"
@@ -47,8 +43,8 @@ def arn(rest):
 
 
 class Stack:
-    def __init__(self, **parameters):
-        self.template = transformed()
+    def __init__(self, text=None, **parameters):
+        self.template = transformed(text or (REPOSITORY / "template.yaml").read_text())
         self.values = {name: spec["Default"] for name, spec in self.template["Parameters"].items()}
         self.values |= parameters | {
             "AWS::StackName": STACK,
@@ -66,6 +62,30 @@ class Stack:
 
     def holds(self, condition):
         return self.resolve(self.template["Conditions"][condition])
+
+    def outputs(self):
+        return {
+            name: self.resolve(output["Value"])
+            for name, output in self.template["Outputs"].items()
+            if "Condition" not in output or self.holds(output["Condition"])
+        }
+
+    def broken_rules(self):
+        return [
+            assertion["AssertDescription"]
+            for rule in self.template.get("Rules", {}).values()
+            if self.resolve(rule["RuleCondition"])
+            for assertion in rule["Assertions"]
+            if not self.resolve(assertion["Assert"])
+        ]
+
+    def resolve_all(self):
+        """Raises at a reference to a resource that was left out."""
+        for name, resource in self.resources.items():
+            self.properties(name)
+            needed = resource.get("DependsOn", [])
+            assert set([needed] if isinstance(needed, str) else needed) <= self.resources.keys(), name
+        self.outputs()
 
     def properties(self, name):
         return self.resolve(self.resources[name].get("Properties", {}))
@@ -87,6 +107,8 @@ class Stack:
     def ref(self, name):
         if name in self.values:
             return self.values[name]
+        if self.resources[name]["Type"] == "AWS::Lambda::LayerVersion":
+            return arn(f"lambda:{{where}}:layer:{STACK}-settings:1")
         if self.resources[name]["Type"] in ("AWS::SecretsManager::Secret", "AWS::SNS::Topic"):
             return self.attribute(name, "Arn")
         return f"{STACK}-{name}"
@@ -121,6 +143,8 @@ class Stack:
                 return self.resolve(left) == self.resolve(right)
             case {"Fn::Not": [inner]}:
                 return not self.resolve(inner)
+            case {"Fn::Or": conditions}:
+                return any(self.resolve(conditions))
             case {"Fn::Select": [index, items]}:
                 return self.resolve(items)[index]
             case {"Fn::Split": [separator, text]}:

@@ -14,7 +14,7 @@ SECRETS = {
     *["OTP_SECRET", "OTP_SECRET_PREVIOUS", "OTP_API_KEY", "OTP_ADMIN_KEY", "OTP_VOICE_KEY"],
     *["OTP_TWILIO_COMPAT_KEY", "OTP_WEBHOOK_SECRET", "OTP_HTTP_PROVIDER_SECRET", "TURNSTILE_SECRET"],
     *["TWILIO_AUTH_TOKEN", "SMTP_PASSWORD", "TELEGRAM_BOT_TOKEN", "TELEGRAM_WEBHOOK_SECRET"],
-    *["WHATSAPP_TOKEN", "WHATSAPP_APP_SECRET", "WHATSAPP_VERIFY_TOKEN"],
+    *["WHATSAPP_TOKEN", "WHATSAPP_APP_SECRET", "WHATSAPP_VERIFY_TOKEN", "OTP_PROXY_KEY"],
 }
 BY_LAMBDA = {
     "AWS_LAMBDA_RUNTIME_API",
@@ -72,9 +72,7 @@ class Template(unittest.TestCase):
         self.assertIsNone(Stack().route("POST", "/v2/Services/VA0/Verifications"))
         codes_only = Stack(Accounts="false", GitHubRepository="acme/countersign")
         self.assertIsNone(codes_only.route("POST", "/auth/login"))
-        # A reference to a resource that was left out raises.
-        for name in codes_only.resources:
-            codes_only.properties(name)
+        codes_only.resolve_all()
 
     def test_each_stream_record_goes_to_its_worker(self):
         for event, pk, sk, wanted in [
@@ -103,6 +101,11 @@ class Template(unittest.TestCase):
         self.assertTrue(role.allows("dynamodb:PutItem", table))
         self.assertTrue(role.allows("dynamodb:Query", f"{table}/index/byTime"))
         self.assertTrue(role.allows("dynamodb:GetRecords", stream))
+
+    def test_each_stream_reader_has_an_alarm_on_its_lag(self):
+        alarms = self.stack.of_type("AWS::CloudWatch::Alarm").values()
+        watched = [it["Dimensions"][0]["Value"] for it in alarms if it.get("MetricName") == "IteratorAge"]
+        self.assertCountEqual(map(self.stack.named, watched), self.stack.stream_filters())
 
     def test_deleting_the_stack_keeps_the_table_and_the_root_secret(self):
         for name in ["Table", "RootSecret"]:

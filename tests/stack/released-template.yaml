@@ -1,0 +1,925 @@
+AWSTemplateFormatVersion: "2010-09-09"
+Transform: AWS::Serverless-2016-10-31
+Description: Countersign, one-time codes for phone numbers and e-mail addresses
+
+Parameters:
+  Stage:
+    Type: String
+    Default: production
+    AllowedValues: [production, staging]
+  EmailFrom:
+    Type: String
+    Default: ""
+    Description: The sender of e-mail, at an identity that SES has verified. Leave it empty to send none through SES.
+  PublicUrl:
+    Type: String
+    Default: ""
+    AllowedPattern: "^(https://[^?#]*[^/?#])?$"
+    Description: The API's address, if you put a custom domain in front of it. It is the issuer of every token.
+  Accounts:
+    Type: String
+    Default: "true"
+    AllowedValues: ["true", "false"]
+    Description: Set it to false if you have your own user table and want codes only.
+  TwilioCompat:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Set it to true to serve Twilio Verify's routes.
+  Architecture:
+    Type: String
+    Default: x86_64
+    AllowedValues: [x86_64, arm64]
+    Description: Give sam build the same value.
+  LogRetentionDays:
+    Type: Number
+    Default: 30
+    AllowedValues: [1, 3, 5, 7, 14, 30, 60, 90, 120, 150, 180, 365, 400, 545, 731, 1096, 1827, 3653]
+  AlarmEmail:
+    Type: String
+    Default: ""
+    AllowedPattern: '^([^@\s]+@[^@\s]+)?$'
+    Description: An address to subscribe to the alarms' topic. It must confirm the mail that SNS sends.
+  MinConversionPercent:
+    Type: Number
+    Default: 50
+    MinValue: 0
+    MaxValue: 100
+    Description: The alarm goes off when fewer of an hour's codes are verified. Set it a little under your usual rate.
+  GitHubRepository:
+    Type: String
+    Default: ""
+    AllowedPattern: '^([\w.@-]+/[\w.@-]+)?$'
+    Description: The owner/name of the repository whose workflow may update the functions' code.
+  Revision:
+    Type: String
+    Default: unknown
+    Description: A digest of this file and the settings, which make deploy gives and the workflow checks.
+  RestoredTableStream:
+    Type: String
+    Default: ""
+    AllowedPattern: "^(arn:[^/]+:table/[^/]+/stream/[^/]+)?$"
+    Description: The stream ARN of a table restored from a backup. The functions then use that table and not the stack's own.
+  RequestsPerSecond:
+    Type: Number
+    Default: 100
+    MinValue: 1
+    Description: The gateway's limit for each route.
+  Burst:
+    Type: Number
+    Default: 200
+    MinValue: 1
+
+Conditions:
+  HasAccounts: !Equals [!Ref Accounts, "true"]
+  HasPublicUrl: !Not [!Equals [!Ref PublicUrl, ""]]
+  HasTwilioCompat: !Equals [!Ref TwilioCompat, "true"]
+  HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
+  HasGitHubRepository: !Not [!Equals [!Ref GitHubRepository, ""]]
+  IsRestored: !Not [!Equals [!Ref RestoredTableStream, ""]]
+
+Globals:
+  Function:
+    Runtime: provided.al2023
+    Handler: bootstrap
+    Architectures: [!Ref Architecture]
+    MemorySize: 256
+    Timeout: 28
+    Layers: [!Ref Settings]
+    Environment:
+      Variables:
+        OTP_ENV: !Ref Stage
+        OTP_STACK: !Ref AWS::StackName
+        OTP_TABLE: !If [IsRestored, !Select [1, !Split [/, !Ref RestoredTableStream]], !Ref Table]
+        OTP_CONFIG: /opt/countersign.toml
+        OTP_PUBLIC_URL: !If [HasPublicUrl, !Ref PublicUrl, !GetAtt Api.ApiEndpoint]
+        OTP_SECRET_IDS: !Sub ${RootSecret},${ProviderSecret}
+        OTP_ACCOUNTS: !Ref Accounts
+        OTP_EMAIL_FROM: !Ref EmailFrom
+        OTP_SES_CONFIGURATION_SET: !Ref MailConfiguration
+        # Leave these empty, which counts as unset. `sam local` overrides only what is declared.
+        AWS_ENDPOINT_URL: ""
+        OTP_SECRET: ""
+        OTP_API_KEY: ""
+        OTP_ADMIN_KEY: ""
+        OTP_VOICE_KEY: ""
+        OTP_TWILIO_COMPAT_KEY: ""
+        OTP_WEBHOOK_SECRET: ""
+        OTP_TELEGRAM_URL: ""
+        OTP_TELEGRAM_BOT: ""
+        TELEGRAM_BOT_TOKEN: ""
+        TELEGRAM_WEBHOOK_SECRET: ""
+
+Resources:
+  Table:
+    Type: AWS::DynamoDB::Table
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      BillingMode: PAY_PER_REQUEST
+      AttributeDefinitions:
+        - { AttributeName: pk, AttributeType: S }
+        - { AttributeName: sk, AttributeType: S }
+        - { AttributeName: ownerPk, AttributeType: S }
+        - { AttributeName: ownerSk, AttributeType: S }
+        - { AttributeName: timePk, AttributeType: S }
+        - { AttributeName: timeSk, AttributeType: S }
+      KeySchema:
+        - { AttributeName: pk, KeyType: HASH }
+        - { AttributeName: sk, KeyType: RANGE }
+      GlobalSecondaryIndexes:
+        - IndexName: byOwner
+          KeySchema:
+            - { AttributeName: ownerPk, KeyType: HASH }
+            - { AttributeName: ownerSk, KeyType: RANGE }
+          Projection: { ProjectionType: KEYS_ONLY }
+        - IndexName: byTime
+          KeySchema:
+            - { AttributeName: timePk, KeyType: HASH }
+            - { AttributeName: timeSk, KeyType: RANGE }
+          Projection: { ProjectionType: KEYS_ONLY }
+      TimeToLiveSpecification: { AttributeName: ttl, Enabled: true }
+      StreamSpecification: { StreamViewType: NEW_AND_OLD_IMAGES }
+      PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true }
+
+  RootSecret:
+    Type: AWS::SecretsManager::Secret
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      Description: Countersign's root key, and OTP_API_KEY and OTP_ADMIN_KEY if you add them
+      GenerateSecretString:
+        SecretStringTemplate: "{}"
+        GenerateStringKey: OTP_SECRET
+        PasswordLength: 64
+        ExcludePunctuation: true
+
+  # Apart from the root secret, so that a function which sends nothing cannot read a provider's key.
+  ProviderSecret:
+    Type: AWS::SecretsManager::Secret
+    Properties:
+      Description: Countersign's keys for providers and webhooks, as a JSON object
+      SecretString: "{}"
+
+  MailEvents:
+    Type: AWS::SNS::Topic
+
+  MailEventsPolicy:
+    Type: AWS::SNS::TopicPolicy
+    Properties:
+      Topics: [!Ref MailEvents]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Principal: { Service: ses.amazonaws.com }
+            Action: sns:Publish
+            Resource: !Ref MailEvents
+            Condition:
+              StringEquals:
+                AWS:SourceArn: !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/${MailConfiguration}
+
+  MailConfiguration:
+    Type: AWS::SES::ConfigurationSet
+
+  MailEventsDestination:
+    Type: AWS::SES::ConfigurationSetEventDestination
+    DependsOn: MailEventsPolicy
+    Properties:
+      ConfigurationSetName: !Ref MailConfiguration
+      EventDestination:
+        Enabled: true
+        MatchingEventTypes: [delivery, bounce, complaint, reject]
+        SnsDestination: { TopicARN: !Ref MailEvents }
+
+  DeadLetters:
+    Type: AWS::SQS::Queue
+    Properties:
+      MessageRetentionPeriod: 1209600
+      SqsManagedSseEnabled: true
+
+  Settings:
+    Type: AWS::Serverless::LayerVersion
+    Properties:
+      Description: Countersign's settings file
+      ContentUri: config/
+      RetentionPolicy: Delete
+
+  # Not SAM's HttpApi: that one refers to the functions, which then could not be told its address.
+  Api:
+    Type: AWS::ApiGatewayV2::Api
+    Properties:
+      Name: !Ref AWS::StackName
+      ProtocolType: HTTP
+
+  ApiStage:
+    Type: AWS::ApiGatewayV2::Stage
+    Properties:
+      ApiId: !Ref Api
+      StageName: $default
+      AutoDeploy: true
+      DefaultRouteSettings:
+        ThrottlingRateLimit: !Ref RequestsPerSecond
+        ThrottlingBurstLimit: !Ref Burst
+
+  CorePolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: What every Countersign function needs
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          # A transaction is authorised by the actions in it.
+          - Effect: Allow
+            Action: [dynamodb:BatchGetItem, dynamodb:DeleteItem, dynamodb:PutItem, dynamodb:UpdateItem]
+            Resource: !If [IsRestored, !Select [0, !Split [/stream/, !Ref RestoredTableStream]], !GetAtt Table.Arn]
+          - Effect: Allow
+            Action: secretsmanager:GetSecretValue
+            Resource: !Ref RootSecret
+
+  QueryPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: What a Countersign function needs to list history and jobs
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: dynamodb:Query
+            Resource:
+              - !If [IsRestored, !Select [0, !Split [/stream/, !Ref RestoredTableStream]], !GetAtt Table.Arn]
+              - !Sub
+                - ${Arn}/index/*
+                - Arn: !If [IsRestored, !Select [0, !Split [/stream/, !Ref RestoredTableStream]], !GetAtt Table.Arn]
+
+  # SAM's own stream events would allow reading every stream in the account.
+  StreamPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: What Lambda needs to bring a Countersign function the table's stream
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: [dynamodb:DescribeStream, dynamodb:GetRecords, dynamodb:GetShardIterator]
+            Resource: !If [IsRestored, !Ref RestoredTableStream, !GetAtt Table.StreamArn]
+          - Effect: Allow
+            Action: dynamodb:ListStreams
+            Resource: "*"
+          - Effect: Allow
+            Action: sqs:SendMessage
+            Resource: !GetAtt DeadLetters.Arn
+
+  SendPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: What a Countersign function needs to send messages
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: ses:SendEmail
+            Resource:
+              - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
+              - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/${MailConfiguration}
+          - Effect: Allow
+            Action: secretsmanager:GetSecretValue
+            Resource: !Ref ProviderSecret
+          # A phone number has no ARN, so this allows phones and no topic or app.
+          - Effect: Allow
+            Action: sns:Publish
+            NotResource: !Sub arn:${AWS::Partition}:sns:*:*:*
+          # SNS hands a text to End User Messaging under the caller's own role.
+          - Effect: Allow
+            Action: sms-voice:SendTextMessage
+            Resource: "*"
+            Condition:
+              StringEquals: { aws:CalledViaLast: sns.amazonaws.com }
+
+  OtpRequest:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: otp-request } }
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-otp-request
+      LoggingConfig: { LogGroup: !Ref OtpRequestLogs }
+      CodeUri: .
+      Policies: [!Ref CorePolicy, !Ref SendPolicy]
+
+  OtpVerify:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: otp-verify } }
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-otp-verify
+      LoggingConfig: { LogGroup: !Ref OtpVerifyLogs }
+      CodeUri: .
+      Policies: [!Ref CorePolicy]
+      Environment:
+        Variables:
+          OTP_SECRET_IDS: !Ref RootSecret
+
+  OtpWorker:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: otp-worker } }
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-otp-worker
+      LoggingConfig: { LogGroup: !Ref OtpWorkerLogs }
+      CodeUri: .
+      Policies: [!Ref CorePolicy, !Ref SendPolicy, !Ref StreamPolicy]
+
+  OtpWorkerMapping:
+    Type: AWS::Lambda::EventSourceMapping
+    Properties:
+      FunctionName: !Ref OtpWorker
+      EventSourceArn: !If [IsRestored, !Ref RestoredTableStream, !GetAtt Table.StreamArn]
+      StartingPosition: TRIM_HORIZON
+      BatchSize: 25
+      ParallelizationFactor: 10
+      MaximumRetryAttempts: 3
+      FunctionResponseTypes: [ReportBatchItemFailures]
+      DestinationConfig: { OnFailure: { Destination: !GetAtt DeadLetters.Arn } }
+      FilterCriteria:
+        Filters:
+          - Pattern: '{"eventName": ["INSERT"], "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "JOB#send_"}]}}}}'
+
+  # The same binary again, so that a slow webhook holds up no code. Lambda maps a stream to a function only once.
+  OtpTasks:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: otp-worker } }
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-otp-tasks
+      LoggingConfig: { LogGroup: !Ref OtpTasksLogs }
+      CodeUri: .
+      Policies: [!Ref CorePolicy, !Ref SendPolicy, !Ref QueryPolicy, !Ref StreamPolicy]
+      Events:
+        Sweep:
+          Type: Schedule
+          Properties: { Schedule: rate(1 minute) }
+
+  OtpTasksMapping:
+    Type: AWS::Lambda::EventSourceMapping
+    Properties:
+      FunctionName: !Ref OtpTasks
+      EventSourceArn: !If [IsRestored, !Ref RestoredTableStream, !GetAtt Table.StreamArn]
+      StartingPosition: TRIM_HORIZON
+      BatchSize: 100
+      # A batch is summed before it is written, so waiting saves writes to the aggregates.
+      MaximumBatchingWindowInSeconds: 1
+      ParallelizationFactor: 4
+      MaximumRetryAttempts: 3
+      FunctionResponseTypes: [ReportBatchItemFailures]
+      DestinationConfig: { OnFailure: { Destination: !GetAtt DeadLetters.Arn } }
+      FilterCriteria:
+        Filters:
+          - Pattern: '{"eventName": ["INSERT"], "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "JOB#task_"}]}}}}'
+          - Pattern: '{"eventName": ["INSERT"], "dynamodb": {"Keys": {"sk": {"S": [{"prefix": "EVENT#"}, {"prefix": "AUDIT#"}]}}}}'
+          - Pattern: '{"eventName": ["INSERT", "MODIFY"], "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "DISPATCH#"}]}}}}'
+
+  Hooks:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: hooks } }
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-hooks
+      LoggingConfig: { LogGroup: !Ref HooksLogs }
+      CodeUri: .
+      Policies: [!Ref CorePolicy, !Ref SendPolicy]
+      DeadLetterQueue: { Type: SQS, TargetArn: !GetAtt DeadLetters.Arn }
+      Environment:
+        Variables:
+          OTP_SES_TOPIC: !Ref MailEvents
+      Events:
+        Mail:
+          Type: SNS
+          Properties: { Topic: !Ref MailEvents }
+
+  Auth:
+    Type: AWS::Serverless::Function
+    Condition: HasAccounts
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: auth } }
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-auth
+      LoggingConfig: { LogGroup: !Ref AuthLogs }
+      CodeUri: .
+      # For Argon2's sake: Lambda shares out CPU by memory.
+      MemorySize: 1024
+      Policies:
+        - !Ref CorePolicy
+        - !Ref SendPolicy
+        - !Ref QueryPolicy
+        - Statement:
+            - Effect: Allow
+              Action: dynamodb:ConditionCheckItem
+              Resource: !If [IsRestored, !Select [0, !Split [/stream/, !Ref RestoredTableStream]], !GetAtt Table.Arn]
+
+  Admin:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: admin } }
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-admin
+      LoggingConfig: { LogGroup: !Ref AdminLogs }
+      CodeUri: .
+      Policies: [!Ref CorePolicy, !Ref QueryPolicy]
+      Environment:
+        Variables:
+          OTP_SECRET_IDS: !Ref RootSecret
+
+  # A resource cannot share its name with a parameter.
+  TwilioCompatFunction:
+    Type: AWS::Serverless::Function
+    Condition: HasTwilioCompat
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: twilio-compat } }
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-twilio-compat
+      LoggingConfig: { LogGroup: !Ref TwilioCompatLogs }
+      CodeUri: .
+      Policies: [!Ref CorePolicy, !Ref SendPolicy]
+
+  OtpRequestLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-otp-request
+      RetentionInDays: !Ref LogRetentionDays
+
+  OtpVerifyLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-otp-verify
+      RetentionInDays: !Ref LogRetentionDays
+
+  OtpWorkerLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-otp-worker
+      RetentionInDays: !Ref LogRetentionDays
+
+  OtpTasksLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-otp-tasks
+      RetentionInDays: !Ref LogRetentionDays
+
+  HooksLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-hooks
+      RetentionInDays: !Ref LogRetentionDays
+
+  AuthLogs:
+    Type: AWS::Logs::LogGroup
+    Condition: HasAccounts
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-auth
+      RetentionInDays: !Ref LogRetentionDays
+
+  AdminLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-admin
+      RetentionInDays: !Ref LogRetentionDays
+
+  TwilioCompatLogs:
+    Type: AWS::Logs::LogGroup
+    Condition: HasTwilioCompat
+    Properties:
+      LogGroupName: !Sub /aws/lambda/${AWS::StackName}-twilio-compat
+      RetentionInDays: !Ref LogRetentionDays
+
+  # Routes take any method, because the functions answer CORS preflights from `allowed_origins`.
+  OtpRequestPermission:
+    Type: AWS::Lambda::Permission
+    Properties:
+      FunctionName: !Ref OtpRequest
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*
+
+  OtpRequestIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Properties:
+      ApiId: !Ref Api
+      IntegrationType: AWS_PROXY
+      IntegrationUri: !GetAtt OtpRequest.Arn
+      PayloadFormatVersion: "2.0"
+
+  OtpRequestRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /functions/v1/otp-request
+      Target: !Sub integrations/${OtpRequestIntegration}
+
+  OtpVerifyPermission:
+    Type: AWS::Lambda::Permission
+    Properties:
+      FunctionName: !Ref OtpVerify
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*
+
+  OtpVerifyIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Properties:
+      ApiId: !Ref Api
+      IntegrationType: AWS_PROXY
+      IntegrationUri: !GetAtt OtpVerify.Arn
+      PayloadFormatVersion: "2.0"
+
+  OtpVerifyRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /functions/v1/otp-verify
+      Target: !Sub integrations/${OtpVerifyIntegration}
+
+  JwksRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /.well-known/jwks.json
+      Target: !Sub integrations/${OtpVerifyIntegration}
+
+  HooksPermission:
+    Type: AWS::Lambda::Permission
+    Properties:
+      FunctionName: !Ref Hooks
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*
+
+  HooksIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Properties:
+      ApiId: !Ref Api
+      IntegrationType: AWS_PROXY
+      IntegrationUri: !GetAtt Hooks.Arn
+      PayloadFormatVersion: "2.0"
+
+  ReceiptsRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /receipts/{provider}
+      Target: !Sub integrations/${HooksIntegration}
+
+  TelegramRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: POST /telegram/webhook
+      Target: !Sub integrations/${HooksIntegration}
+
+  AuthPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasAccounts
+    Properties:
+      FunctionName: !Ref Auth
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*
+
+  AuthIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasAccounts
+    Properties:
+      ApiId: !Ref Api
+      IntegrationType: AWS_PROXY
+      IntegrationUri: !GetAtt Auth.Arn
+      PayloadFormatVersion: "2.0"
+
+  AuthRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasAccounts
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /auth/{proxy+}
+      Target: !Sub integrations/${AuthIntegration}
+
+  BackendRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasAccounts
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /api/v1/{proxy+}
+      Target: !Sub integrations/${AuthIntegration}
+
+  AdminPermission:
+    Type: AWS::Lambda::Permission
+    Properties:
+      FunctionName: !Ref Admin
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*
+
+  AdminIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Properties:
+      ApiId: !Ref Api
+      IntegrationType: AWS_PROXY
+      IntegrationUri: !GetAtt Admin.Arn
+      PayloadFormatVersion: "2.0"
+
+  ConsoleRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /admin
+      Target: !Sub integrations/${AdminIntegration}
+
+  AdminRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /admin/{proxy+}
+      Target: !Sub integrations/${AdminIntegration}
+
+  TwilioCompatPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasTwilioCompat
+    Properties:
+      FunctionName: !Ref TwilioCompatFunction
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*
+
+  TwilioCompatIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasTwilioCompat
+    Properties:
+      ApiId: !Ref Api
+      IntegrationType: AWS_PROXY
+      IntegrationUri: !GetAtt TwilioCompatFunction.Arn
+      PayloadFormatVersion: "2.0"
+
+  TwilioCompatRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasTwilioCompat
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /v2/Services/{proxy+}
+      Target: !Sub integrations/${TwilioCompatIntegration}
+
+  Alarms:
+    Type: AWS::SNS::Topic
+
+  AlarmsSubscription:
+    Type: AWS::SNS::Subscription
+    Condition: HasAlarmEmail
+    Properties:
+      TopicArn: !Ref Alarms
+      Protocol: email
+      Endpoint: !Ref AlarmEmail
+
+  ErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A request or a job failed on our side. The log line's faults say why.
+      Namespace: Countersign
+      MetricName: Errors
+      Dimensions: [{ Name: Stack, Value: !Ref AWS::StackName }]
+      Statistic: Sum
+      Period: 300
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  # A function that cannot start, or that times out, writes no metric of ours.
+  LambdaErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A function crashed, timed out or could not start. Its log says why.
+      Metrics:
+        - { Id: errors, Expression: SUM(METRICS()) }
+        - Id: otp_request
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-otp-request" }] }
+            Period: 300
+            Stat: Sum
+        - Id: otp_verify
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-otp-verify" }] }
+            Period: 300
+            Stat: Sum
+        - Id: otp_worker
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-otp-worker" }] }
+            Period: 300
+            Stat: Sum
+        - Id: otp_tasks
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-otp-tasks" }] }
+            Period: 300
+            Stat: Sum
+        - Id: hooks
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-hooks" }] }
+            Period: 300
+            Stat: Sum
+        - Id: auth
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-auth" }] }
+            Period: 300
+            Stat: Sum
+        - Id: admin
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-admin" }] }
+            Period: 300
+            Stat: Sum
+        - Id: twilio_compat
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-twilio-compat" }] }
+            Period: 300
+            Stat: Sum
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  SendSuccessAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Providers took under 99 % of messages. See Provider outage in docs/runbook.md.
+      Metrics:
+        - Id: percent
+          Expression: IF(FILL(failed, 0) > 0, 100 * FILL(sent, 0) / (FILL(sent, 0) + FILL(failed, 0)), 100)
+        - Id: sent
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: Countersign, MetricName: Sent, Dimensions: [{ Name: Stack, Value: !Ref AWS::StackName }] }
+            Period: 300
+            Stat: Sum
+        - Id: failed
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: Countersign, MetricName: SendFailures, Dimensions: [{ Name: Stack, Value: !Ref AWS::StackName }] }
+            Period: 300
+            Stat: Sum
+      ComparisonOperator: LessThanThreshold
+      Threshold: 99
+      EvaluationPeriods: 3
+      DatapointsToAlarm: 2
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  ConversionAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Few codes are being verified, so they are not arriving or are being pumped. See docs/runbook.md.
+      Metrics:
+        # Among fewer than 50 codes, a low rate is chance.
+        - Id: percent
+          Expression: IF(sent >= 50, 100 * FILL(verified, 0) / sent, 100)
+        - Id: sent
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: Countersign, MetricName: Sent, Dimensions: [{ Name: Stack, Value: !Ref AWS::StackName }] }
+            Period: 3600
+            Stat: Sum
+        - Id: verified
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: Countersign, MetricName: Verified, Dimensions: [{ Name: Stack, Value: !Ref AWS::StackName }] }
+            Period: 3600
+            Stat: Sum
+      ComparisonOperator: LessThanThreshold
+      Threshold: !Ref MinConversionPercent
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  BudgetAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A budget for paid messages is 80 % spent. See Pumping in docs/runbook.md.
+      Namespace: Countersign
+      MetricName: BudgetUsedPercent
+      Dimensions: [{ Name: Stack, Value: !Ref AWS::StackName }]
+      Statistic: Maximum
+      Period: 300
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 80
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  DeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Stream records or SES events failed every try, and are in the dead-letter queue.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{ Name: QueueName, Value: !GetAtt DeadLetters.QueueName }]
+      Statistic: Maximum
+      Period: 300
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  Dashboard:
+    Type: AWS::CloudWatch::Dashboard
+    Properties:
+      # Dashboards' names are shared by all regions.
+      DashboardName: !Sub ${AWS::StackName}-${AWS::Region}
+      DashboardBody: !Sub |
+        {"widgets": [
+          {"type": "alarm", "width": 24, "height": 2, "properties": {"title": "Alarms", "alarms": [
+            "${ErrorsAlarm.Arn}", "${LambdaErrorsAlarm.Arn}", "${SendSuccessAlarm.Arn}",
+            "${ConversionAlarm.Arn}", "${BudgetAlarm.Arn}", "${DeadLettersAlarm.Arn}"]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Codes", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
+              ["Countersign", "Sent", "Stack", "${AWS::StackName}"],
+              ["Countersign", "Verified", "Stack", "${AWS::StackName}"],
+              ["Countersign", "SendFailures", "Stack", "${AWS::StackName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Conversion, %", "region": "${AWS::Region}", "stat": "Sum", "period": 3600, "metrics": [
+              [{"expression": "100 * FILL(verified, 0) / sent", "label": "Verified"}],
+              ["Countersign", "Sent", "Stack", "${AWS::StackName}", {"id": "sent", "visible": false}],
+              ["Countersign", "Verified", "Stack", "${AWS::StackName}", {"id": "verified", "visible": false}]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Budget used, %", "region": "${AWS::Region}", "stat": "Maximum", "period": 300, "metrics": [
+              ["Countersign", "BudgetUsedPercent", "Stack", "${AWS::StackName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Refusals and errors", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
+              ["Countersign", "Refusals", "Stack", "${AWS::StackName}"],
+              ["Countersign", "Errors", "Stack", "${AWS::StackName}"],
+              ["AWS/ApiGateway", "5xx", "ApiId", "${Api}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Latency, ms", "region": "${AWS::Region}", "stat": "p99", "period": 300, "metrics": [
+              ["AWS/ApiGateway", "Latency", "ApiId", "${Api}"],
+              ["AWS/ApiGateway", "Latency", "ApiId", "${Api}", {"stat": "p50"}]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Workers' lag, ms", "region": "${AWS::Region}", "stat": "Maximum", "period": 300, "metrics": [
+              ["AWS/Lambda", "IteratorAge", "FunctionName", "${AWS::StackName}-otp-worker"],
+              ["AWS/Lambda", "IteratorAge", "FunctionName", "${AWS::StackName}-otp-tasks"]]}}
+        ]}
+
+  # It can change code and no configuration, so a release cannot undo what the stack has set.
+  ReleaseRole:
+    Type: AWS::IAM::Role
+    Condition: HasGitHubRepository
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Principal:
+              Federated: !Sub arn:${AWS::Partition}:iam::${AWS::AccountId}:oidc-provider/token.actions.githubusercontent.com
+            Action: sts:AssumeRoleWithWebIdentity
+            Condition:
+              StringEquals:
+                token.actions.githubusercontent.com:aud: sts.amazonaws.com
+                token.actions.githubusercontent.com:sub: !Sub repo:${GitHubRepository}:environment:${Stage}
+      Policies:
+        - PolicyName: release
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: [cloudformation:DescribeStacks, cloudformation:ListStackResources]
+                Resource: !Ref AWS::StackId
+              # By name, since a prefix would also match a stack whose name starts with this one's.
+              - Effect: Allow
+                Action: [lambda:GetFunction, lambda:GetFunctionConfiguration, lambda:PublishVersion, lambda:UpdateFunctionCode]
+                Resource:
+                  - !GetAtt OtpRequest.Arn
+                  - !GetAtt OtpVerify.Arn
+                  - !GetAtt OtpWorker.Arn
+                  - !GetAtt OtpTasks.Arn
+                  - !GetAtt Hooks.Arn
+                  - !GetAtt Admin.Arn
+                  - !If [HasAccounts, !GetAtt Auth.Arn, !Ref AWS::NoValue]
+                  - !If [HasTwilioCompat, !GetAtt TwilioCompatFunction.Arn, !Ref AWS::NoValue]
+              # The smoke test has no route by which to reach these two.
+              - Effect: Allow
+                Action: lambda:InvokeFunction
+                Resource: [!GetAtt OtpWorker.Arn, !GetAtt OtpTasks.Arn]
+
+Outputs:
+  ApiUrl:
+    Value: !GetAtt Api.ApiEndpoint
+  TableName:
+    Value: !If [IsRestored, !Select [1, !Split [/, !Ref RestoredTableStream]], !Ref Table]
+  RootSecretArn:
+    Value: !Ref RootSecret
+  ProviderSecretArn:
+    Value: !Ref ProviderSecret
+  AlarmTopicArn:
+    Value: !Ref Alarms
+  DeadLettersUrl:
+    Value: !Ref DeadLetters
+  ReleaseRoleArn:
+    Condition: HasGitHubRepository
+    Value: !GetAtt ReleaseRole.Arn
+  Revision:
+    Value: !Ref Revision

@@ -1,0 +1,39 @@
+"""Runs the real deployment tools, cut off from the shell's AWS account."""
+
+import os
+import subprocess
+
+from deploy.revision import REPOSITORY
+
+DEPLOY_TOOLS = REPOSITORY / ".tools/deploy/bin"
+
+
+def variables(url, caller):
+    assert url.startswith("http://127.0.0.1:")
+    inherited = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("AWS_", "SAM_", "OTP_", "MAKE", "CARGO_LAMBDA_"))
+        and name not in ("STAGE", "STACK", "ARCHITECTURE", "PARAMETERS")
+    }
+    return inherited | {
+        "PATH": f"{DEPLOY_TOOLS}:{os.environ['PATH']}",
+        "AWS_ENDPOINT_URL": url,
+        "AWS_REGION": "us-east-1",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_ACCESS_KEY_ID": caller,
+        "AWS_SECRET_ACCESS_KEY": "dummy",
+        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "SAM_CLI_TELEMETRY": "0",
+        "no_proxy": "127.0.0.1",
+        "NO_PROXY": "127.0.0.1",
+    }
+
+
+def run(command, variables, folder=REPOSITORY, typed=""):
+    """Gives the exit code, and both kinds of output as one text."""
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    done = subprocess.run(command, env=variables, cwd=folder, input=typed, timeout=600, check=False, **output)
+    return done.returncode, done.stdout
