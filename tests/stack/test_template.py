@@ -32,7 +32,7 @@ READ = re.compile(
 
 
 def variables_read(*folders):
-    files = [file for folder in folders for file in (REPOSITORY / folder / "src").rglob("*.rs")]
+    files = [file for folder in folders for file in (REPOSITORY / folder).rglob("*.rs")]
     return {name for file in files for name in READ.findall(file.read_text())}
 
 
@@ -43,7 +43,7 @@ class Template(unittest.TestCase):
     def test_each_variable_that_is_read_is_set_and_each_that_is_set_is_read(self):
         for name, function in self.stack.functions().items():
             with self.subTest(name):
-                read = variables_read("shared", "delivery", f"functions/{self.stack.binary(name)}")
+                read = variables_read("shared", "accounts", "delivery", f"functions/{self.stack.binary(name)}")
                 given = {key for key, value in function["Environment"]["Variables"].items() if value}
                 self.assertEqual(read - SECRETS - BY_LAMBDA - OPTIONAL, given)
 
