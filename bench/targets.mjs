@@ -6,5 +6,5 @@ export const RATIOS = {
 export const VERIFY_COLD_AIM = 20;
 export const ADDED_MS = 5;
 export const LATENCY_MS = { verify: 15, queued: 20 };
-export const DOLLARS_A_MILLION = 25;
+export const DOLLARS_A_MILLION = 17;
 export const PEAK_A_SECOND = 10_000;

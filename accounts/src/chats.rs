@@ -87,14 +87,14 @@ impl Chats {
         let admitted = store.change(|refused: Items| async move {
             let (holder, seen) = (keys::telegram_holder(id), keys::telegram_update(id, update_id));
             if refused.has(&seen) {
-                return Ok(Decision::new(Vec::new(), Admitted::Nothing));
+                return Ok(Decision::done(Admitted::Nothing));
             }
             let (items, now) =
                 (store.read([holder.clone(), keys::chat(id), keys::pace(id)]).await?, runtime.now());
             let mut pace: Pace = items.get(&keys::pace(id))?.unwrap_or_default();
             let admission = pace.admit(now);
             if admission == Admission::Drop {
-                return Ok(Decision::new(Vec::new(), Admitted::Nothing));
+                return Ok(Decision::done(Admitted::Nothing));
             }
             let account =
                 if items.has(&holder) { accounts::named(store, &items, &holder).await? } else { None };

@@ -24,6 +24,7 @@ const TIME_LIMIT_MS = 10 * 60_000;
  */
 export async function epoch({
   binaries,
+  previous,
   seed,
   operations,
   clients,
@@ -58,7 +59,7 @@ export async function epoch({
     cleanUp.push(proxy.close);
     const OTP_CONFIG = join(folder, "countersign.toml");
     await writeFile(OTP_CONFIG, settings(`${proxy.url}/webhook`));
-    const fleet = await startFleet(binaries, { ...table.variables, OTP_CONFIG, AWS_ENDPOINT_URL: proxy.url });
+    const fleet = await startFleet(binaries, { ...table.variables, OTP_CONFIG, AWS_ENDPOINT_URL: proxy.url }, previous);
     cleanUp.push(fleet.close);
     const stream = startStream({ fleet, table, random: seeded(seed, "stream"), count });
     cleanUp.push(stream.close);

@@ -14,14 +14,15 @@ export function binary(folder, name) {
   return path;
 }
 
-export async function startFleet(folder, variables) {
+/** With `previous`, every other process runs that release, as while one is rolled out. */
+export async function startFleet(folder, variables, previous = folder) {
   const [byKey, pools] = [new Map(), {}];
-  const paths = Object.keys(PROCESSES).map((name) => [name, binary(folder, name)]);
-  for (const [name, path] of paths) {
+  const paths = Object.keys(PROCESSES).map((name) => [name, [binary(folder, name), binary(previous, name)]]);
+  for (const [name, releases] of paths) {
     pools[name] = { free: [], waiting: [] };
     for (let place = 0; place < PROCESSES[name]; place++) {
       const key = `dummy-${name}-${place}`;
-      byKey.set(key, await lambda([path], { ...variables, AWS_ACCESS_KEY_ID: key }));
+      byKey.set(key, await lambda([releases[place % 2]], { ...variables, AWS_ACCESS_KEY_ID: key }));
       pools[name].free.push(byKey.get(key));
     }
   }

@@ -1,4 +1,4 @@
-// The fault campaign: node tests/campaign/run.mjs [--operations N] [--seed S] [--binaries DIR]
+// The fault campaign: node tests/campaign/run.mjs [--operations N] [--seed S] [--binaries DIR] [--previous DIR]
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { counter, epoch, total } from "./epoch.mjs";
@@ -11,6 +11,7 @@ const VIOLATIONS_SHOWN = 5;
 const { values } = parseArgs({
   options: {
     operations: { type: "string", default: "100000" },
+    previous: { type: "string" },
     seed: { type: "string", default: "1" },
     binaries: { type: "string", default: join(process.env.CARGO_TARGET_DIR ?? "target", "debug") },
   },
@@ -27,7 +28,8 @@ let violations = 0;
 for (let number = 1; total(totals.outcomes) < wanted && !stop.signal.aborted; number++) {
   const operations = Math.min(EPOCH_OPERATIONS, wanted - total(totals.outcomes));
   const seed = `${values.seed}/${number}`;
-  const result = await epoch({ binaries: values.binaries, seed, operations, clients: CLIENTS, signal: stop.signal });
+  const { binaries, previous } = values;
+  const result = await epoch({ binaries, previous, seed, operations, clients: CLIENTS, signal: stop.signal });
   for (const [group, counts] of Object.entries(totals)) {
     for (const [name, count] of Object.entries(result[group])) counter(counts)(name, count);
   }

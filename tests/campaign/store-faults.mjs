@@ -1,10 +1,11 @@
 // What DynamoDB may do to a call, by its own documentation.
 import { setTimeout as sleep } from "node:timers/promises";
+import { withOverlap } from "./overlap.mjs";
 import { TABLE } from "./table.mjs";
 
 const ANY_CALL = { throttled: 0.02, serverError: 0.005, slow: 0.02, outage: 0.0002, killedBefore: 0.0005 };
 const READ = { ...ANY_CALL, partialBatch: 0.02 };
-const WRITE = { ...ANY_CALL, conflict: 0.03, lostReply: 0.04, lateWrite: 0.005, killedAfter: 0.002 };
+const WRITE = { ...ANY_CALL, lostReply: 0.04, lateWrite: 0.005, killedAfter: 0.002 };
 const STALE_ODDS = 0.5;
 // Longer than a function goes on retrying.
 const OUTAGE_MS = 2500;
@@ -14,7 +15,11 @@ const refusal = (type, more, status = 400) =>
   reply({ __type: `com.amazonaws.dynamodb.v20120810#${type}`, message: "injected", ...more }, status);
 
 /** `answer` gives the reply to a process's call, or nothing if its connection is to be cut. */
-export function storeFaults({ send, random, count, odds }) {
+export function storeFaults({ send: sendAtOnce, random, count, odds }) {
+  const send = withOverlap(sendAtOnce, (held) => {
+    count("conflict");
+    return conflict(held);
+  });
   const [earlier, outages, lateWrites] = [new Map(), new Map(), []];
 
   /** A lagging replica gives what the same read gave before, or nothing yet. */
@@ -54,8 +59,6 @@ export function storeFaults({ send, random, count, odds }) {
         return forward();
       case "partialBatch":
         return partOf(batch, (Keys) => send(action, { RequestItems: { [TABLE]: { ...batch, Keys } } }));
-      case "conflict":
-        return conflict(input.TransactItems, random);
       case "lostReply":
         return void (await forward());
       case "lateWrite":
@@ -80,9 +83,8 @@ async function partOf(batch, read) {
   return reply({ ...served, UnprocessedKeys: { [TABLE]: { ...batch, Keys: [first] } } });
 }
 
-function conflict(items, random) {
-  if (!items) return refusal("TransactionConflictException");
-  const contended = random.below(items.length);
-  const CancellationReasons = items.map((_, place) => ({ Code: place === contended ? "TransactionConflict" : "None" }));
+function conflict(held) {
+  if (!held) return refusal("TransactionConflictException");
+  const CancellationReasons = held.map((isHeld) => ({ Code: isHeld ? "TransactionConflict" : "None" }));
   return refusal("TransactionCanceledException", { CancellationReasons });
 }

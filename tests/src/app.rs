@@ -232,6 +232,8 @@ impl TestApp {
             .filter(|event| event["kind"] == kind)
             .map(|event| text(&event["result"]).to_owned())
             .collect();
+        let taken = self.items("DISPATCH#").await.into_iter().filter(|it| it.get(kind).is_some());
+        results.extend(taken.map(|_| "sent".to_owned()));
         results.sort();
         results
     }

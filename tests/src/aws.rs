@@ -1,5 +1,6 @@
 //! A proxy between the SDK and the dev server's AWS endpoint. It records each call, and breaks some on demand.
 
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
@@ -10,6 +11,7 @@ use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use serde_json::{Value, json};
 
+use crate::overlap::Overlap;
 use crate::{Server, client};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,6 +42,13 @@ pub struct AwsCall {
     pub attempt: String,
 }
 
+/// As DynamoDB bills them, with the indexes' writes.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Units {
+    pub read: f64,
+    pub write: f64,
+}
+
 struct Rule {
     operation: String,
     skip: usize,
@@ -52,6 +61,8 @@ struct Shared {
     client: reqwest::Client,
     rules: Mutex<Vec<Rule>>,
     calls: Mutex<Vec<AwsCall>>,
+    overlap: OnceLock<Overlap>,
+    units: Mutex<Option<Units>>,
     held: tokio::sync::Notify,
     resumed: tokio::sync::Notify,
 }
@@ -72,6 +83,8 @@ impl AwsProxy {
             client: client(),
             rules: Mutex::default(),
             calls: Mutex::default(),
+            overlap: OnceLock::new(),
+            units: Mutex::default(),
             held: Default::default(),
             resumed: Default::default(),
         });
@@ -98,10 +111,27 @@ impl AwsProxy {
 
     /// Runs `meanwhile` while a call is held by `Fault::Hold`, then lets that call go.
     pub async fn while_held<T>(&self, meanwhile: impl IntoFuture<Output = T>) -> T {
-        self.shared.held.notified().await;
+        let held = tokio::time::timeout(Duration::from_secs(60), self.shared.held.notified());
+        held.await.expect("no call was held");
         let output = meanwhile.await;
         self.shared.resumed.notify_one();
         output
+    }
+
+    /// From now on calls take as long as DynamoDB's, and one that meets a transaction on an item is cancelled.
+    pub fn add_latency_and_conflicts(&self) {
+        self.shared.overlap.get_or_init(Overlap::default);
+    }
+
+    pub fn conflicts(&self) -> usize {
+        self.shared.overlap.get().unwrap().conflicts.load(Ordering::Relaxed)
+    }
+
+    /// What the store's calls consume while `work` runs.
+    pub async fn units_of<T>(&self, work: impl IntoFuture<Output = T>) -> (T, Units) {
+        *self.shared.units.lock().unwrap() = Some(Units::default());
+        let output = work.await;
+        (output, self.shared.units.lock().unwrap().take().unwrap())
     }
 
     /// The calls since this was last asked.
@@ -114,7 +144,12 @@ impl AwsProxy {
     }
 }
 
-async fn relay(State(shared): State<Arc<Shared>>, uri: Uri, headers: HeaderMap, body: Bytes) -> Response {
+async fn relay(
+    State(shared): State<Arc<Shared>>,
+    uri: Uri,
+    mut headers: HeaderMap,
+    mut body: Bytes,
+) -> Response {
     let target = headers
         .get("x-amz-target")
         .map(|value| value.to_str().unwrap().rsplit('.').next().unwrap().to_owned());
@@ -153,13 +188,37 @@ async fn relay(State(shared): State<Arc<Shared>>, uri: Uri, headers: HeaderMap, 
         }
         _ => {}
     }
+    let mut request: Value = serde_json::from_slice(&body).unwrap_or_default();
+    let _held = match shared.overlap.get().filter(|_| is_store) {
+        Some(overlap) => match overlap.enter(&request).await {
+            None => return refusal(Fault::Conflict, &operation, &body).unwrap(),
+            held => held,
+        },
+        None => None,
+    };
+    if is_store && shared.units.lock().unwrap().is_some() {
+        request["ReturnConsumedCapacity"] = json!("INDEXES");
+        body = request.to_string().into();
+        headers.remove("content-length");
+    }
     let url = format!("{}{uri}", shared.upstream.wait());
     let reply = shared.client.post(url).headers(headers).body(body).send().await.unwrap();
     if fault == Some(Fault::LoseReply) {
         let broken = futures_util::stream::once(async { Err::<Bytes, _>(std::io::Error::other("lost")) });
         return axum::body::Body::from_stream(broken).into_response();
     }
-    (reply.status(), reply.headers().clone(), reply.bytes().await.unwrap()).into_response()
+    let (status, headers, body) = (reply.status(), reply.headers().clone(), reply.bytes().await.unwrap());
+    if let Some(units) = shared.units.lock().unwrap().as_mut().filter(|_| is_store) {
+        let consumed = &serde_json::from_slice::<Value>(&body).unwrap()["ConsumedCapacity"];
+        // A refused write is billed too, and reports nothing.
+        let spent = consumed.get(0).unwrap_or(consumed)["CapacityUnits"].as_f64().unwrap_or(1.0);
+        *(if ["BatchGetItem", "Query"].contains(&&*operation) {
+            &mut units.read
+        } else {
+            &mut units.write
+        }) += spent;
+    }
+    (status, headers, body).into_response()
 }
 
 fn refusal(fault: Fault, operation: &str, body: &[u8]) -> Option<Response> {

@@ -8,6 +8,7 @@ mod connections;
 mod http;
 mod lambda;
 mod logs;
+mod overlap;
 mod tools;
 
 pub use accounts::*;

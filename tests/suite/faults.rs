@@ -2,10 +2,12 @@
 
 use countersign_tests::*;
 
+/// One read, three shared counts, the challenge and the state.
+const CALLS_BEFORE_A_TEXT: usize = 6;
 const PASSING: [Fault; 5] =
     [Fault::Throttle, Fault::Conflict, Fault::ServerError, Fault::Hang, Fault::LoseReply];
 
-/// A request, a wrong guess by target and a right one by id make eight store calls. Each is broken in turn.
+/// A request, a wrong guess by target and a right one by id make fourteen store calls. Each is broken in turn.
 #[tokio::test]
 async fn one_fault_at_any_call_changes_nothing() {
     let limits = "[limits]\nper_target = [{ max = 2, seconds = 60 }]\nper_ip = [{ max = 2, seconds = 60 }]\nlock_after_failures = 2";
@@ -25,7 +27,7 @@ async fn one_fault_at_any_call_changes_nothing() {
         app.request(about(PHONE, "2fa")).await.refused(429, "OTP_RATE_LIMIT");
     };
     for fault in PASSING {
-        futures_util::future::join_all((0..8).map(|call| scenario(fault, call))).await;
+        futures_util::future::join_all((0..14).map(|call| scenario(fault, call))).await;
     }
 }
 
@@ -63,11 +65,12 @@ async fn a_verdict_that_cannot_be_committed_is_not_told() {
     let app = TestApp::start().await;
     let sent = app.send(PHONE, "signup").await;
     app.aws.fail("TransactWriteItems", ALWAYS, Fault::Conflict);
-    let calls =
-        [app.guess(&sent.id, &sent.code), app.guess(&sent.id, "0"), app.request(about(EMAIL, "signup"))];
+    let replacing = app.request(with(about(PHONE, "signup"), "bind", "another"));
+    app.advance(30).await;
+    let calls = [app.guess(&sent.id, &sent.code), app.guess(&sent.id, "0"), replacing];
     assert_eq!(count(&in_parallel(calls).await, "OTP_UNAVAILABLE"), 3);
     app.aws.heal();
-    assert!(app.messages(EMAIL).await.is_empty());
+    assert_eq!(app.messages(PHONE).await.len(), 1);
     assert_eq!(app.guess(&sent.id, "0").await.refused(400, "OTP_INVALID_CODE")["attemptsRemaining"], 2);
 }
 
@@ -85,9 +88,10 @@ async fn a_challenge_whose_last_verdict_was_lost_is_not_revived_by_a_resend() {
 #[tokio::test]
 async fn a_sent_code_works_even_if_the_send_could_not_be_recorded() {
     let app = TestApp::start().await;
-    app.aws.fail_after("TransactWriteItems", 1, ALWAYS, Fault::Throttle);
+    app.aws.fail_after(STORE, CALLS_BEFORE_A_TEXT, ALWAYS, Fault::Throttle);
     let sent = app.send(PHONE, "signup").await;
     app.aws.heal();
+    assert!(app.items("DISPATCH#").await.is_empty());
     app.guess(&sent.id, &sent.code).await.ok();
 }
 
@@ -115,10 +119,35 @@ async fn a_key_whose_first_send_failed_unrecorded_does_not_replay_a_success() {
     let app = TestApp::start().await;
     let request = || app.request(about(PHONE, "signup")).header("idempotency-key", "k");
     app.aws.fail("Publish", 1, Fault::ServerError);
-    app.aws.fail_after(STORE, 2, ALWAYS, Fault::Refuse);
+    app.aws.fail_after(STORE, CALLS_BEFORE_A_TEXT, ALWAYS, Fault::Refuse);
     request().await.refused(502, "OTP_DELIVERY_FAILED");
     app.aws.heal();
     app.advance(30).await;
     request().await.ok();
     assert_eq!(app.messages(PHONE).await.len(), 1);
+}
+
+#[tokio::test]
+async fn a_request_that_stops_at_any_write_sends_nothing_and_holds_nobody_up() {
+    for call in 0..CALLS_BEFORE_A_TEXT {
+        let app = TestApp::start().await;
+        app.aws.fail_after(STORE, call, ALWAYS, Fault::Refuse);
+        app.request(about(PHONE, "signup")).await.refused(503, "OTP_UNAVAILABLE");
+        app.aws.heal();
+        assert!(app.messages(PHONE).await.is_empty());
+        let sent = app.send(PHONE, "signup").await;
+        app.guess(&sent.id, &sent.code).await.ok();
+    }
+}
+
+#[tokio::test]
+async fn a_refund_whose_reply_is_lost_is_not_made_twice() {
+    let app = TestApp::with("limits.per_ip = [{ max = 2, seconds = 60 }]").await;
+    app.send(EMAIL, "signup").await;
+    app.aws.fail("Publish", 1, Fault::ServerError);
+    app.aws.fail_after("UpdateItem", CALLS_BEFORE_A_TEXT - 1, 3, Fault::LoseReply);
+    app.request(about(PHONE, "signup")).await.refused(502, "OTP_DELIVERY_FAILED");
+    assert!(!app.aws.heal());
+    app.send(PHONE, "signup").await;
+    app.request(about(OTHER_PHONE, "signup")).await.refused(429, "OTP_RATE_LIMIT");
 }

@@ -71,7 +71,9 @@ fn every_language_has_every_template() {
         // These two have no words of their own.
         all.into_keys().filter(|name| !["email_html", "sms_short"].contains(&name.as_str())).collect()
     };
-    for group in ["shared/runtime/locales/errors", "delivery/locales/messages", "functions/hooks/locales/telegram"] {
+    for group in
+        ["shared/runtime/locales/errors", "delivery/locales/messages", "functions/hooks/locales/telegram"]
+    {
         for language in ["es", "ar"] {
             assert_eq!(names(format!("{group}.{language}.toml")), names(format!("{group}.en.toml")));
         }

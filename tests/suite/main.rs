@@ -7,6 +7,7 @@ mod certificates;
 mod codes;
 mod commands;
 mod connections;
+mod crowd;
 mod delivery;
 mod dev_server;
 mod doctor;

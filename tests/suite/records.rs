@@ -1,4 +1,4 @@
-//! What is stored and logged, what is not, and how many round trips it takes.
+//! What is stored and logged, what is not, and how many calls it takes.
 
 use countersign_tests::*;
 use serde_json::{Value, json};
@@ -64,25 +64,27 @@ async fn after_a_whole_run_no_code_is_in_the_table_and_no_secret_in_the_logs() {
 }
 
 #[tokio::test]
-async fn round_trips_stay_within_the_budget() {
+async fn calls_to_the_store_do_not_grow() {
     let app = TestApp::with("[contexts.signup]\ncooldown_seconds = 0").await;
-    let trips = || app.aws.take_operations().iter().filter(|operation| *operation != "Publish").count();
+    let calls = || app.aws.take_operations().iter().filter(|operation| *operation != "Publish").count();
     app.send(PHONE, "signup").await;
-    assert_eq!(trips(), 3, "request");
+    assert_eq!(calls(), 8, "request");
     app.request(about(PHONE, "signup")).header("idempotency-key", "k").await.ok();
-    assert_eq!(trips(), 3, "resend with a key");
+    assert_eq!(calls(), 8, "resend with a key");
     app.verify(with(about(PHONE, "signup"), "code", "0")).await.refused(400, "OTP_INVALID_CODE");
-    assert_eq!(trips(), 3, "wrong, by target");
+    assert_eq!(calls(), 4, "wrong, by target");
     let id =
         app.verify(with(about(PHONE, "signup"), "code", app.code(PHONE).await)).await.ok()["challengeId"]
             .clone();
-    assert_eq!(trips(), 3, "right, by target");
+    assert_eq!(calls(), 4, "right, by target");
     app.guess(text(&id), "0").await.refused(409, "OTP_ALREADY_USED");
-    assert_eq!(trips(), 2, "refused, by id");
+    assert_eq!(calls(), 2, "refused, by id");
+    app.work().await;
+    assert_eq!(calls(), 1, "the worker's count of a verified code");
     let sent = app.send(PHONE, "signup").await;
-    assert_eq!(trips(), 3, "request after a verification");
+    assert_eq!(calls(), 8, "request after a verification");
     app.guess(&sent.id, "0").await.refused(400, "OTP_INVALID_CODE");
-    assert_eq!(trips(), 2, "wrong, by id");
+    assert_eq!(calls(), 2, "wrong, by id");
     app.guess(&sent.id, &sent.code).await.ok();
-    assert_eq!(trips(), 2, "right, by id");
+    assert_eq!(calls(), 2, "right, by id");
 }

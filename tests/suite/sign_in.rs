@@ -110,7 +110,7 @@ async fn a_reset_beats_a_login_that_is_still_hashing_the_old_password() {
     let app = TestApp::with(NO_LIMITS).await;
     app.registered(EMAIL).await;
     let proof = app.proof(EMAIL, "password_reset").await;
-    app.aws.fail_after("TransactWriteItems", 1, 1, Fault::Hold);
+    app.aws.fail("TransactWriteItems", 1, Fault::Hold);
     let (late, _) =
         tokio::join!(app.login(EMAIL, PASSWORD), app.aws.while_held(reset(&app, &proof, OTHER_PASSWORD)));
     late.refused(401, "AUTH_INVALID_CREDENTIALS");

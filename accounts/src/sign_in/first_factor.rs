@@ -62,8 +62,10 @@ impl FirstFactors {
             let passed = self
                 .accounts
                 .store
-                .change(|refused| self.decide_on_password(email, &account, &refund, actor.caller, refused));
-            self.go_on(passed.await?, actor).await
+                .change(|refused| self.decide_on_password(email, &account, actor.caller, refused))
+                .await?;
+            self.accounts.store.give_back(refund).await;
+            self.go_on(passed, actor).await
         };
         let outcome = signed_in.await;
         audit.record_failure(outcome).await
@@ -121,7 +123,6 @@ impl FirstFactors {
         &self,
         email: &Target,
         checked: &Account,
-        refund: &[Write],
         caller: &Caller,
         refused: Items,
     ) -> Result<Decision<Passed>, Error> {
@@ -133,7 +134,7 @@ impl FirstFactors {
             .ok_or(Error::InvalidCredentials)?;
         account.check_enabled()?;
         let method = Method { provider: AuthProvider::Credentials, amr: vec!["pwd".to_owned()] };
-        let writes = [refund, &[accounts::unchanged(&account)]].concat();
+        let writes = vec![accounts::unchanged(&account)];
         Ok(self.pass(account, method, writes, caller))
     }
 

@@ -7,7 +7,7 @@ use rules::history::Caller;
 use rules::target::Target;
 use rules::target_state::refuse_if_waiting;
 use store::counters::Counter;
-use store::{Decision, Items, Key, Write};
+use store::{Items, Key, Write};
 
 use crate::accounts::Accounts;
 
@@ -29,23 +29,16 @@ pub async fn count(
 ) -> Result<PasswordTry, Error> {
     let (limits, address) =
         (&runtime.settings.limits, address.map(|target| fingerprint(&[target.address()])));
-    let counted = store.change(|_| async {
-        let counters = [
-            (Limit::PerIp, Counter::new("passwords", caller.network().as_deref(), &limits.per_ip)),
-            (Limit::PasswordTries, Counter::new("passwords", address.as_deref(), &limits.per_account)),
-        ];
-        let mut counters: Vec<_> =
-            counters.into_iter().filter_map(|(limit, counter)| Some((limit, counter?))).collect();
-        let keys: Vec<Key> =
-            counters.iter().map(|(_, counter)| counter.key()).chain(also.iter().cloned()).collect();
-        let (items, at) = (store.read(keys).await?, runtime.now());
-        counters.iter_mut().try_for_each(|(_, counter)| counter.load(&items))?;
-        refuse_if_waiting(
-            counters.iter().filter_map(|(limit, counter)| Some((*limit, counter.spend(at).err()?))),
-        )?;
-        let writes = counters.iter().flat_map(|(_, counter)| counter.spend(at)).collect();
-        let refund = counters.iter().map(|(_, counter)| counter.refund(at)).collect();
-        Ok(Decision::new(writes, PasswordTry { refund, items }))
-    });
-    counted.await
+    let counters = [
+        Counter::new("passwords", caller.network().as_deref(), &limits.per_ip, Limit::PerIp),
+        Counter::new("passwords", address.as_deref(), &limits.per_account, Limit::PasswordTries),
+    ];
+    let counters: Vec<Counter> = counters.into_iter().flatten().collect();
+    let keys: Vec<Key> = counters.iter().map(Counter::key).chain(also.iter().cloned()).collect();
+    let (items, now) = (store.read(keys).await?, runtime.now());
+    let waits: Result<Vec<_>, _> = counters.iter().map(|counter| counter.wait(&items, now)).collect();
+    refuse_if_waiting(waits?.into_iter().flatten())?;
+    let takes = counters.iter().map(|counter| counter.take(store, &items, now)).collect();
+    let refund = store.take_all(takes).await?;
+    Ok(PasswordTry { refund, items })
 }

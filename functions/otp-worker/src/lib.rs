@@ -7,7 +7,7 @@ use accounts::AccountHolders;
 use delivery::Delivery;
 use delivery::standard_webhook::Endpoint;
 use delivery::telegram::Bot;
-use engine::{JobId, Jobs, Requests, StoreError, Try};
+use engine::{JobId, Jobs, QueuedSends, StoreError, Tallies, Try};
 use futures_util::{StreamExt, stream};
 use rules::history::{Failure, FailureKind};
 use rules::job::{Job, Task};
@@ -25,7 +25,8 @@ const LATEST_START: Duration = Duration::from_secs(8);
 pub struct Worker {
     runtime: Arc<Runtime>,
     jobs: Jobs,
-    sends: Requests,
+    sends: QueuedSends,
+    tallies: Tallies,
     holders: AccountHolders,
     delivery: Arc<Delivery>,
     webhook: Option<Endpoint>,
@@ -40,7 +41,8 @@ impl Worker {
         Ok(Self {
             runtime: runtime.clone(),
             jobs: Jobs::new(runtime),
-            sends: Requests::new(runtime, delivery.clone()),
+            sends: QueuedSends::new(runtime, delivery.clone()),
+            tallies: Tallies::new(runtime),
             holders: AccountHolders::new(runtime),
             delivery: delivery.clone(),
             webhook: webhook.transpose()?,
@@ -61,8 +63,8 @@ impl Worker {
         let failed = self.run_all(request_id, jobs.collect()).await;
         // Lambda brings everything again from the first failure on, so that part is counted then.
         let settled = failed.first().copied().unwrap_or(records.len());
-        // A gap in a chart is better than holding the stream up.
-        if let Err(error) = self.jobs.count(&records[..settled]).await {
+        // A gap in the counts is better than holding the stream up.
+        if let Err(error) = self.tallies.count(&records[..settled]).await {
             log::logged(request_id, "statistics", async { log::note_fault(error) }, |()| "unavailable").await;
         }
         let failure =
@@ -91,7 +93,7 @@ impl Worker {
     async fn run(&self, id: &JobId) -> Result<&'static str, StoreError> {
         let Some(job) = &self.jobs.get(id).await? else { return Ok("already_done") };
         match &job.task {
-            Task::Send(sending) => self.sends.send_queued(&self.holders, job, sending).await,
+            Task::Send(sending) => self.sends.send(&self.holders, job, sending).await,
             Task::Reroute { provider, message_id } => {
                 self.sends.reroute(&self.holders, job, provider, message_id).await
             }

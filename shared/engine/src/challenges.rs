@@ -9,8 +9,10 @@ use rules::history::{Audit, Caller};
 use rules::target::Target;
 use rules::target_state::TargetState;
 use runtime::Runtime;
+use runtime::log;
 use std::sync::Arc;
-use store::{Key, Store, Write, challenges, history, targets};
+use store::stream::Additions;
+use store::{Key, Store, challenges, history, ranges, targets};
 
 pub struct Challenges {
     runtime: Arc<Runtime>,
@@ -56,11 +58,13 @@ impl Challenges {
             subject: Some(id.to_string()),
             ..Audit::new("approve", caller, now)
         };
-        let counted = guard::meter(&self.runtime, &challenge.purpose.target, challenge.lane, now)
-            .and_then(|meter| meter.count_verified());
-        let writes: Vec<Write> =
-            [challenges::approve(id, now), history::audit(&audit)].into_iter().chain(counted).collect();
+        let writes = vec![challenges::approve(id, now), history::audit(&audit)];
         self.store.transact(writes).await?.map_err(|_| Error::NotFound)?;
+        if let Some(range) = guard::range(&self.runtime, &challenge.purpose.target, challenge.lane) {
+            let mut additions = Additions::default();
+            ranges::count_verified(&mut additions, &range, now);
+            self.store.add_up(additions).await.unwrap_or_else(log::note_fault);
+        }
         challenge.verified_at = Some(now);
         self.make_way(challenge).await
     }

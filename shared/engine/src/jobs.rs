@@ -81,11 +81,6 @@ impl Jobs {
         )
     }
 
-    /// Adds what the stream's records tell to the charts' counts.
-    pub async fn count(&self, records: &[Value]) -> Result<(), StoreError> {
-        self.store.add_statistics(records).await
-    }
-
     async fn finish(&self, job: &Job) -> Result<(), StoreError> {
         self.store.transact(vec![jobs::finish(job)]).await.map(drop)
     }

@@ -2,22 +2,28 @@
 
 mod challenges;
 mod guard;
+mod issue;
 mod jobs;
 mod queued;
 mod receipts;
+mod records;
 mod refusal;
 mod request;
 mod reserve;
 mod settle;
+mod shared_limits;
 mod support;
+mod tallies;
+mod verdict;
 mod verify;
 pub mod webhook;
 
 pub use challenges::Challenges;
 pub use jobs::{JobId, Jobs, Try};
-pub use queued::Recipients;
+pub use queued::{QueuedSends, Recipients};
 pub use receipts::Receipts;
 pub use request::{Request, Requests, Sent};
 pub use store::StoreError;
 pub use support::{Standing, Story, Support};
+pub use tallies::Tallies;
 pub use verify::{ExtraWrites, Guess, Subject, Verifications, Verified};

@@ -3,8 +3,11 @@
 //! Each stores its code's hash by a write that succeeds once. So a repeated job sends nothing twice,
 //! and a worker that dies in between sends nothing at all: the person asks again.
 
-use crate::settle::{accepted, dispatches, mark_sent, records};
-use crate::{Requests, guard, webhook};
+use std::sync::Arc;
+
+use crate::records::{accepted, dispatches, mark_sent, records};
+use crate::settle::Settle;
+use crate::{guard, webhook};
 use async_trait::async_trait;
 use rules::challenge::Purpose;
 use rules::challenge::{Challenge, IssuedCode};
@@ -13,10 +16,10 @@ use rules::history::{Dispatch, Receipts, Route};
 use rules::job::{Job, Sending};
 use rules::target::Target;
 use rules::time::MINUTE;
-use runtime::log;
-use runtime::sender::CodeToSend;
+use runtime::sender::{CodeToSend, Sender};
 use runtime::settings::Context;
-use store::{Key, StoreError, Write, challenges, jobs, targets};
+use runtime::{Runtime, log};
+use store::{Key, Store, StoreError, Write, challenges, history, jobs, targets};
 
 /// How long a receipt waits for the record of its own send, which it can overtake.
 const WAITS_FOR_RECORD: u32 = 3 * MINUTE;
@@ -41,9 +44,19 @@ struct Current<'a> {
     code: Code,
 }
 
-impl Requests {
+pub struct QueuedSends {
+    runtime: Arc<Runtime>,
+    store: Store,
+    sender: Arc<dyn Sender>,
+}
+
+impl QueuedSends {
+    pub fn new(runtime: &Arc<Runtime>, sender: Arc<dyn Sender>) -> Self {
+        Self { runtime: runtime.clone(), store: Store::of(runtime), sender }
+    }
+
     /// Gives a word for what happened.
-    pub async fn send_queued(
+    pub async fn send(
         &self,
         recipients: &dyn Recipients,
         job: &Job,
@@ -72,11 +85,11 @@ impl Requests {
         if targets::is_suppressed(&items, target, self.runtime.now())? {
             return unsent("suppressed").await;
         }
-        if !self.store_code(&current, false, None).await? {
+        if !self.store_code(&current, false).await? {
             return self.leave(job).await;
         }
 
-        let results = self.sender.deliver(&self.order(&current, &[])).await;
+        let results = self.sender.deliver(&self.outgoing(&current, &[])).await;
         let (result, outcome) = match accepted(&results, target) {
             Ok(_) => ("sent", Some(mark_sent(purpose, &sending.send_id, current.policy, &results))),
             // Under `known_only`, a refund or a lifted cooldown would show that there was someone to send to.
@@ -84,10 +97,10 @@ impl Requests {
                 (error.reason(), webhook::undelivered(&self.runtime, purpose, error.reason()))
             }
             Err(error) => {
-                return self
-                    .release(sending, &results, &error, &[jobs::finish(job)])
-                    .await
-                    .map(|()| error.reason());
+                let settle =
+                    Settle { runtime: &self.runtime, store: &self.store, sending, results: &results };
+                let released = settle.release(&error, Some(jobs::finish(job))).await;
+                return Ok(released.map_or_else(|fault| fault.reason(), |()| error.reason()));
             }
         };
         self.close(
@@ -127,7 +140,7 @@ impl Requests {
         };
         let purpose = &current.challenge.purpose;
         let skip = [dispatch.tried_before, vec![dispatch.result.route]].concat();
-        let order = self.order(&current, &skip);
+        let outgoing = self.outgoing(&current, &skip);
         if recipients.is_withheld(purpose).await? {
             return self.close(job, Vec::new(), "undelivered").await;
         }
@@ -135,7 +148,7 @@ impl Requests {
         if current.issued.rerouted && !dispatch.is_reroute {
             return self.leave(job).await;
         }
-        if receipts.is_final || current.issued.rerouted || !self.sender.has_route(&order) {
+        if receipts.is_final || current.issued.rerouted || !self.sender.has_route(&outgoing) {
             return self
                 .close(
                     job,
@@ -144,20 +157,24 @@ impl Requests {
                 )
                 .await;
         }
-        let surcharge =
-            guard::meter(&self.runtime, &purpose.target, current.challenge.lane, self.runtime.now())
-                .map(|meter| meter.surcharge());
-        if !self.store_code(&current, true, surcharge).await? {
+        let budgets =
+            guard::budgets(&self.runtime, &purpose.target, current.challenge.lane, self.runtime.now());
+        let paid = budgets.as_ref().map(|budgets| (budgets, budgets.any_shard()));
+        if let Some((budgets, shard)) = paid {
+            self.store.update(budgets.overdraw(shard)).await.map(drop)?;
+        }
+        if !self.store_code(&current, true).await? {
+            self.store.give_back(Vec::from_iter(paid.map(|(budgets, shard)| budgets.refund(shard)))).await;
             return self.leave(job).await;
         }
 
-        let results = self.sender.deliver(&order).await;
+        let results = self.sender.deliver(&outgoing).await;
         let (result, outcome) = match accepted(&results, &purpose.target) {
             Ok(_) => ("rerouted", Some(mark_sent(purpose, &dispatch.send_id, current.policy, &results))),
             Err(error) => (error.reason(), webhook::undelivered(&self.runtime, purpose, error.reason())),
         };
         let records = dispatches(purpose, &dispatch.send_id, &skip, &results, self.runtime.now());
-        self.close(job, records.into_iter().chain(outcome).collect(), result).await
+        self.close(job, records.iter().map(history::dispatch).chain(outcome).collect(), result).await
     }
 
     /// Ends a job along with `writes`, unless another run of it has.
@@ -187,19 +204,14 @@ impl Requests {
         Some(Current { challenge, issued, policy, code: policy.draw_code() })
     }
 
-    async fn store_code(
-        &self,
-        current: &Current<'_>,
-        rerouted: bool,
-        also: Option<Write>,
-    ) -> Result<bool, StoreError> {
+    async fn store_code(&self, current: &Current<'_>, rerouted: bool) -> Result<bool, StoreError> {
         let Current { challenge, issued, code, .. } = current;
         let hash = challenge.purpose.hash(&self.runtime.keyring, code, issued.ignore_case);
         let write = challenges::redraw(challenge.purpose.id, issued, &hash, rerouted, self.runtime.now());
-        Ok(self.store.transact(also.into_iter().chain([write]).collect()).await?.is_ok())
+        Ok(self.store.transact(vec![write]).await?.is_ok())
     }
 
-    fn order<'a>(&self, current: &'a Current, skip: &'a [Route]) -> CodeToSend<'a> {
+    fn outgoing<'a>(&self, current: &'a Current, skip: &'a [Route]) -> CodeToSend<'a> {
         let Current { challenge, issued, policy, code } = current;
         // Rounded, so that the second spent in the queue does not turn "5 minutes" into "4".
         let left = self.runtime.now().seconds_until(issued.expires_at);

@@ -3,9 +3,11 @@
 //! Storing comes first, so that nothing is sent unless the store has confirmed it.
 
 use crate::guard;
+use crate::issue::Reservation;
+use crate::records::accepted;
 use crate::refusal::refuse;
-use crate::reserve::{Reservation, Reserved};
-use crate::settle::accepted;
+use crate::reserve::{Reserved, reserve};
+use crate::settle::Settle;
 use rules::Error;
 use rules::challenge::{Lane, Wording};
 use rules::code::Code;
@@ -70,9 +72,9 @@ impl Request {
 }
 
 pub struct Requests {
-    pub(crate) runtime: Arc<Runtime>,
-    pub(crate) store: Store,
-    pub(crate) sender: Arc<dyn Sender>,
+    runtime: Arc<Runtime>,
+    store: Store,
+    sender: Arc<dyn Sender>,
 }
 
 impl Requests {
@@ -97,7 +99,7 @@ impl Requests {
         self.request_by(self.sender.as_ref(), request).await
     }
 
-    pub(crate) async fn refuse(&self, event: Event, error: Error) -> Error {
+    async fn refuse(&self, event: Event, error: Error) -> Error {
         refuse(&self.store, event, error, self.runtime.now()).await
     }
 
@@ -142,22 +144,17 @@ impl Requests {
             .clone()
             .or(request.code.clone())
             .or_else(|| (!policy.is_queued()).then(|| policy.draw_code()));
-        let mut reservation = match self.reserve(request, policy, code.as_ref()).await? {
+        let reservation = match reserve(&self.runtime, &self.store, request, policy, code.as_ref()).await? {
             Reserved::Now(reservation) => reservation,
             Reserved::Before(issued) => return Ok(Sent { issued, dev_code: None }),
         };
         let Some(code) = code else { return Ok(Sent { issued: reservation.issued, dev_code: None }) };
         if test_code.is_some() || request.withheld {
-            self.confirm(
-                &mut reservation,
-                policy,
-                &[],
-                if request.withheld { "withheld" } else { "test_target" },
-            )
-            .await;
+            let result = if request.withheld { "withheld" } else { "test_target" };
+            self.settle(&reservation, &[]).confirm(&reservation, policy, result).await;
             return Ok(Sent { issued: reservation.issued, dev_code: None });
         }
-        let order = CodeToSend {
+        let outgoing = CodeToSend {
             purpose: &reservation.sending.purpose,
             policy,
             code: &code,
@@ -167,7 +164,7 @@ impl Requests {
             attempts: policy.max_attempts,
             skip: &[],
         };
-        let results = sender.deliver(&order).await;
+        let results = sender.deliver(&outgoing).await;
         self.conclude_send(*reservation, policy, code, &results).await
     }
 
@@ -189,13 +186,16 @@ impl Requests {
                 ("fallback", Some(code))
             }
             Err(error) => {
-                self.release(&reservation.sending, results, &error, &[])
-                    .await
-                    .unwrap_or_else(log::note_fault);
+                // A fault in this is logged, and the provider's refusal is still the reply.
+                drop(self.settle(&reservation, results).release(&error, None).await);
                 return Err(error);
             }
         };
-        self.confirm(&mut reservation, policy, results, result).await;
+        self.settle(&reservation, results).confirm(&reservation, policy, result).await;
         Ok(Sent { issued: reservation.issued, dev_code })
+    }
+
+    fn settle<'a>(&'a self, reservation: &'a Reservation, results: &'a [ProviderResult]) -> Settle<'a> {
+        Settle { runtime: &self.runtime, store: &self.store, sending: &reservation.sending, results }
     }
 }

@@ -1,268 +1,158 @@
-//! The first half of a request: one read, then one transaction that spends quota and stores the code's hash.
+//! The first half of a request: check every limit, count the send, and store the code's hash.
+//!
+//! The shared limits are counted first, and the target's state is written last, only if it is as it was read.
+//! So nothing is sent uncounted, and of parallel requests for one target one wins.
 
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use uuid::Uuid;
-
-use crate::guard::{Charge, Meter};
-use crate::{Request, Requests, guard};
 use rules::Error;
-use rules::challenge::{Challenge, IssuedCode, Lane, Purpose};
+use rules::challenge::Challenge;
 use rules::code::Code;
-use rules::digest::fingerprint;
 use rules::error::{Block, Limit};
-use rules::history::Caller;
-use rules::job::{Sending, Task};
-use rules::tally::Window;
-use rules::target_state::{Issued, Replay, Slot, TargetState, refuse_if_waiting};
+use rules::target_state::{Issued, TargetState, refuse_if_waiting};
 use rules::time::Timestamp;
-use runtime::log;
-use runtime::random;
-use runtime::sender::DELIVERY_TIME;
 use runtime::settings::Context;
-use store::counters::Counter;
-use store::{Backoff, Items, Key, Write, challenges, jobs, targets};
+use runtime::{Runtime, log};
+use store::{Decision, Items, Key, Store, targets};
+
+use crate::Request;
+use crate::issue::{Issue, Reservation};
+use crate::refusal::refuse;
+use crate::shared_limits::{Counted, SharedLimits};
 
 /// Longer than usual, because a repeated `Idempotency-Key` waits here for the first request's send.
-const RESERVE_PATIENCE: Duration = Duration::from_secs(5);
+const TIME_LIMIT: Duration = Duration::from_secs(5);
+/// Long enough for a request that has been counted to write the target's state.
+const TWIN_TIME: Duration = Duration::from_millis(150);
 
-pub enum Reserved {
+pub(crate) enum Reserved {
     Now(Box<Reservation>),
     /// By an earlier request with the same `Idempotency-Key`.
     Before(Issued),
 }
 
-pub struct Reservation {
-    pub sending: Sending,
-    pub issued: Issued,
-    /// As it was written.
-    pub state: TargetState,
+struct Reserving<'a> {
+    runtime: &'a Runtime,
+    store: &'a Store,
+    request: &'a Request,
+    policy: &'a Context,
+    code: Option<&'a Code>,
+    counted: OnceLock<Counted>,
+    waited_for_twin: AtomicBool,
 }
 
-impl Requests {
-    /// With no `code`, the send is queued for the worker.
-    pub(crate) async fn reserve(
-        &self,
-        request: &Request,
-        policy: &Context,
-        code: Option<&Code>,
-    ) -> Result<Reserved, Error> {
-        let state_key = Key::target_state(&request.target);
-        // Only a known address can have bounced, so under `known_only` the worker checks this, out of sight.
-        let suppression =
-            (!request.target.is_phone() && !policy.known_only).then(|| Key::suppression(&request.target));
-        let mut network = self.network_sends(&request.caller, request.lane);
-        let mut backoff = Backoff::of(RESERVE_PATIENCE);
-        let mut ended_send: Option<String> = None;
-        loop {
-            let now = self.runtime.now();
-            let meter = guard::meter(&self.runtime, &request.target, request.lane, now);
-            let shared_keys = network.iter().map(Counter::key).chain(meter.iter().flat_map(Meter::keys));
-            let keys: Vec<Key> = shared_keys.chain(suppression.clone()).chain([state_key.clone()]).collect();
-            let items = self.store.read(keys).await?;
-            network.iter_mut().try_for_each(|counter| counter.load(&items))?;
-            let mut state: TargetState = items.get(&state_key)?.unwrap_or_default();
-            if let Some(send_id) = &ended_send {
-                state.finish(&request.context, send_id);
-            }
-            let live = state.live_slot(&request.context, now).cloned();
+/// With no `code`, the send is queued for the worker.
+pub(crate) async fn reserve(
+    runtime: &Runtime,
+    store: &Store,
+    request: &Request,
+    policy: &Context,
+    code: Option<&Code>,
+) -> Result<Reserved, Error> {
+    let (counted, waited_for_twin) = Default::default();
+    let reserving = Reserving { runtime, store, request, policy, code, counted, waited_for_twin };
+    let reserved = store.change_within(TIME_LIMIT, |refused| reserving.decide(refused)).await;
+    let may_be_sent = match &reserved {
+        Ok(Reserved::Now(_)) => true,
+        // The job may have been stored, though the store did not say so.
+        Err(Error::Unavailable) => code.is_none(),
+        _ => false,
+    };
+    if let Some(counted) = reserving.counted.get().filter(|_| !may_be_sent) {
+        store.give_back(reserving.shared_limits(counted.at).refunds(counted.shard)).await;
+    }
+    reserved.inspect(|reserved| match reserved {
+        Reserved::Now(reservation) => log::note_challenge(reservation.issued.challenge_id),
+        Reserved::Before(issued) => log::note_challenge(issued.challenge_id),
+    })
+}
 
-            if let Some(replay) = request.idempotency.as_ref().and_then(|key| state.replay(key, now)) {
-                if replay.sending_until.is_none() {
-                    log::note_challenge(replay.issued.challenge_id);
-                    return Ok(Reserved::Before(replay.issued.clone()));
-                }
-                backoff.pause().await?;
-                continue;
+impl Reserving<'_> {
+    async fn decide(&self, refused: Items) -> Result<Decision<Reserved>, Error> {
+        let (Self { runtime, request, policy, code, .. }, now) = (self, self.runtime.now());
+        let shared = self.shared_limits(now);
+        let read = self.store.read([self.own_keys(), shared.keys()].concat()).await?;
+        let mut state: TargetState = read.get(&Key::target_state(&request.target))?.unwrap_or_default();
+        if let Some(replay) = request.idempotency.as_ref().and_then(|key| state.replay(key, now)) {
+            return Ok(match replay.sending_until {
+                Some(_) => Decision::not_yet(Duration::ZERO),
+                None => Decision::done(Reserved::Before(replay.issued.clone())),
+            });
+        }
+        let admitted = async {
+            self.note_ended(&mut state, &refused, now)?;
+            self.admit(&state, &shared, &read, now).await
+        };
+        match admitted.await {
+            Ok(counted) => Ok(Issue { runtime, request, policy, code: *code, now }.decide(state, counted)),
+            Err(Error::Unavailable) => Err(Error::Unavailable),
+            Err(error) if self.may_be_twins_doing(&error) => Ok(Decision::not_yet(TWIN_TIME)),
+            Err(error) => {
+                let live = state.live_slot(&request.context, now).map(|slot| slot.challenge_id);
+                Err(refuse(self.store, request.event(live), error, now).await)
             }
-            let charge = match self
-                .check_target(request, policy, &state, &items, now)
-                .and_then(|waits| admit(waits, &items, network.as_ref(), meter.as_ref(), now))
-            {
-                Ok(charge) => charge,
-                Err(error) => {
-                    return Err(self.refuse(request.event(live.map(|slot| slot.challenge_id)), error).await);
-                }
-            };
-            let (reservation, writes) = self.plan(request, policy, code, state, charge, now);
-            let Err(refused) = self.store.transact(writes).await? else {
-                log::note_challenge(reservation.issued.challenge_id);
-                return Ok(Reserved::Now(Box::new(reservation)));
-            };
-            // The challenge ended, and the write that would have noted it in the state has not landed.
-            if let Some(slot) = live.filter(|slot| refused.has(&Key::challenge(slot.challenge_id))) {
-                let challenge: Option<Challenge> = refused.get(&Key::challenge(slot.challenge_id))?;
-                // Out of attempts, where a new challenge would renew what a resend may not.
-                if !policy.resend_renews && challenge.is_some_and(|challenge| challenge.ended(now).is_none())
-                {
-                    return Err(self
-                        .refuse(request.event(Some(slot.challenge_id)), Error::MaxAttempts)
-                        .await);
-                }
-                ended_send = Some(slot.send_id);
-            }
-            backoff.pause().await?;
         }
     }
 
-    pub(crate) fn network_sends(&self, caller: &Caller, lane: Lane) -> Option<Counter<'_>> {
-        Counter::new(
-            &format!("sends#{}", <&str>::from(lane)),
-            caller.network().as_deref(),
-            &self.runtime.settings.limits.per_ip,
-        )
-    }
-
-    pub(crate) fn target_windows(&self, policy: &Context) -> &[Window] {
-        if policy.max_sends.is_some() { &[] } else { &self.runtime.settings.limits.per_target }
-    }
-
-    /// Refuses a target that is locked or suppressed, and gives the waits that its own limits ask for.
-    fn check_target(
+    /// Checks the target's own limits, then counts the send against the shared ones, once.
+    async fn admit(
         &self,
-        request: &Request,
-        policy: &Context,
         state: &TargetState,
-        items: &Items,
+        shared: &SharedLimits<'_>,
+        read: &Items,
         now: Timestamp,
-    ) -> Result<Vec<(Limit, u32)>, Error> {
+    ) -> Result<Counted, Error> {
+        let Self { request, policy, .. } = self;
         state.lock(request.lane).check(now)?;
-        if targets::is_suppressed(items, &request.target, now)? {
+        if targets::is_suppressed(read, &request.target, now)? {
             return Err(Error::Blocked(Block::Suppressed));
         }
-        let mut waits =
-            state.waits(&request.context, request.lane, request.withheld, self.target_windows(policy), now);
+        let windows = self.runtime.settings.target_windows(policy);
+        let mut waits = state.waits(&request.context, request.lane, request.withheld, windows, now);
         let full = state
             .live_slot(&request.context, now)
             .filter(|slot| policy.max_sends.is_some_and(|max| slot.sends >= max));
         waits.extend(full.map(|slot| (Limit::PerChallenge, now.seconds_until(slot.expires_at))));
-        Ok(waits)
-    }
-
-    /// Adds to the charge's writes a resend or a new challenge, and the target's new state.
-    fn plan(
-        &self,
-        request: &Request,
-        policy: &Context,
-        code: Option<&Code>,
-        mut state: TargetState,
-        Charge { shard, mut writes }: Charge,
-        now: Timestamp,
-    ) -> (Reservation, Vec<Write>) {
-        let terms = fingerprint(&[request.bind.as_deref().unwrap_or_default(), request.lane.into()]);
-        let live = state.live_slot(&request.context, now);
-        let resent = live.filter(|slot| slot.terms == terms).cloned();
-        let id = resent.as_ref().map_or_else(Uuid::new_v4, |slot| slot.challenge_id);
-        let sending = Sending {
-            purpose: Purpose {
-                id,
-                context: request.context.clone(),
-                target: request.target.clone(),
-                bind: request.bind.clone(),
-            },
-            send_id: random::id(),
-            at: now,
-            lane: request.lane,
-            channel: request.channel,
-            caller: request.caller.clone(),
-            idempotency: request.idempotency.clone(),
-            slot_before: state.slots.get(&request.context).cloned(),
-            replaced: live.filter(|slot| slot.terms != terms).map(|slot| slot.challenge_id),
-            shard,
-        };
-        let kept_expiry = resent.as_ref().filter(|_| !policy.resend_renews).map(|slot| slot.expires_at);
-        let (expires_at, resend_at) =
-            (kept_expiry.unwrap_or(now.plus(policy.ttl_seconds)), now.plus(policy.cooldown_seconds));
-        let issued_code = IssuedCode {
-            send_id: sending.send_id.clone(),
-            hash: code.map(|code| sending.purpose.hash(&self.runtime.keyring, code, policy.ignores_case())),
-            ignore_case: policy.ignores_case(),
-            channel: request.channel,
-            wording: request.wording.clone(),
-            expires_at,
-            asked_at: now,
-            rerouted: false,
-        };
-        writes.push(match resent {
-            Some(_) => challenges::resend(
-                id,
-                &issued_code,
-                policy.codes_kept(),
-                policy.resend_renews.then_some(policy.max_attempts),
-                now,
-            ),
-            None => challenges::create(&new_challenge(&sending, policy, issued_code)),
-        });
-        writes.extend(sending.replaced.map(|old| challenges::cancel(old, &id.to_string(), now)));
-        writes.extend(code.is_none().then(|| jobs::create(Task::Send(Box::new(sending.clone())), now)));
-
-        let issued = Issued {
-            challenge_id: id,
-            expires_in: now.seconds_until(expires_at),
-            resend_at,
-            resend_in: policy.cooldown_seconds,
-            code_length: code.map_or(policy.code_length, |code| code.reveal().len()),
-            channel: request.channel,
-            fallback_reason: None,
-        };
-        if let Some(fingerprint) = request.idempotency.clone() {
-            let sending_until = code.map(|_| now.plus(DELIVERY_TIME.as_secs() as u32 + 5));
-            state
-                .replays
-                .insert(0, Replay { fingerprint, issued: issued.clone(), sending_until, expires_at });
+        if let Some(counted) = self.counted.get() {
+            return refuse_if_waiting(waits).map(|()| *counted);
         }
-        let sends = resent.map_or(1, |slot| slot.sends + 1);
-        let slot = Slot {
-            challenge_id: id,
-            send_id: sending.send_id.clone(),
-            terms,
-            expires_at,
-            resend_at,
-            sends,
-            withheld: request.withheld,
-        };
-        state.start_send(&request.context, request.lane, slot, self.target_windows(policy), now);
-        writes.push(targets::replace(
-            &request.target,
-            &mut state,
-            &self.runtime.settings.limits.per_target,
-            now,
-        ));
-        (Reservation { sending, issued, state }, writes)
+        refuse_if_waiting([waits, shared.waits(read)?].concat())?;
+        let counted = shared.take(self.store, read).await?;
+        Ok(*self.counted.get_or_init(|| counted))
     }
-}
 
-/// Checks the limits that many targets share, and gives the writes that count this send against them.
-fn admit(
-    waits: Vec<(Limit, u32)>,
-    items: &Items,
-    network: Option<&Counter>,
-    meter: Option<&Meter>,
-    now: Timestamp,
-) -> Result<Charge, Error> {
-    let spent = network.map(|counter| counter.spend(now)).transpose();
-    refuse_if_waiting(waits.into_iter().chain(spent.as_ref().err().map(|wait| (Limit::PerIp, *wait))))?;
-    let mut charge = meter.map(|meter| meter.charge(items)).transpose()?.unwrap_or_default();
-    charge.writes.extend(spent.into_iter().flatten());
-    Ok(charge)
-}
+    /// A challenge that refused a resend has ended, though the write that notes it in the state has not landed.
+    fn note_ended(&self, state: &mut TargetState, refused: &Items, now: Timestamp) -> Result<(), Error> {
+        let live = state.live_slot(&self.request.context, now);
+        let Some(slot) = live.filter(|slot| refused.has(&Key::challenge(slot.challenge_id))).cloned() else {
+            return Ok(());
+        };
+        let challenge: Option<Challenge> = refused.get(&Key::challenge(slot.challenge_id))?;
+        // Out of attempts, where a new challenge would renew what a resend may not.
+        if !self.policy.resend_renews && challenge.is_some_and(|challenge| challenge.ended(now).is_none()) {
+            return Err(Error::MaxAttempts);
+        }
+        state.finish(&self.request.context, &slot.send_id);
+        Ok(())
+    }
 
-fn new_challenge(sending: &Sending, policy: &Context, code: IssuedCode) -> Challenge {
-    Challenge {
-        purpose: sending.purpose.clone(),
-        lane: sending.lane,
-        private: policy.private,
-        created_at: sending.at,
-        expires_at: code.expires_at,
-        codes: vec![code],
-        codes_kept: policy.codes_kept(),
-        guesses_used: 0,
-        guesses_allowed: policy.max_attempts,
-        guesses_allowed_before: 0,
-        sent: None,
-        verified_at: None,
-        verified_by: None,
-        spent_at: None,
-        cancelled_by: None,
+    /// A request with the same key may have taken a limit's last place, and be about to store its reply.
+    fn may_be_twins_doing(&self, error: &Error) -> bool {
+        self.request.idempotency.is_some()
+            && matches!(error, Error::RateLimit { limit, .. } if limit.is_shared())
+            && !self.waited_for_twin.swap(true, Ordering::Relaxed)
+    }
+
+    fn own_keys(&self) -> Vec<Key> {
+        let target = &self.request.target;
+        // Only a known address can have bounced, so under `known_only` the worker checks this, out of sight.
+        let suppression = (!target.is_phone() && !self.policy.known_only).then(|| Key::suppression(target));
+        suppression.into_iter().chain([Key::target_state(target)]).collect()
+    }
+
+    fn shared_limits(&self, at: Timestamp) -> SharedLimits<'_> {
+        SharedLimits::new(self.runtime, &self.request.target, self.request.lane, &self.request.caller, at)
     }
 }

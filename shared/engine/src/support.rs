@@ -81,8 +81,10 @@ impl Support {
         let now = self.runtime.now();
         let challenge = self.store.retained_challenge(id, now).await?.ok_or(Error::NotFound)?;
         let target = &challenge.purpose.target;
-        let (events, dispatches) =
+        let (mut events, dispatches) =
             try_join!(self.store.events(target, Some(id), now), self.store.dispatches(target, id, now))?;
+        events.extend(dispatches.iter().filter_map(|(dispatch, _)| dispatch.event()));
+        events.sort_by_key(|event| std::cmp::Reverse(event.at));
         Ok(Story { challenge, events, dispatches })
     }
 

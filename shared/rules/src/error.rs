@@ -176,6 +176,13 @@ pub enum Weakness {
     Common,
 }
 
+impl Limit {
+    /// Whether sends to other targets count towards it too.
+    pub fn is_shared(self) -> bool {
+        matches!(self, Self::PerIp | Self::Budget | Self::CountryBudget)
+    }
+}
+
 impl Error {
     pub fn bad(field: &'static str, problem: Problem) -> Self {
         Self::BadRequest { field, problem }

@@ -119,12 +119,15 @@ impl Event {
     }
 }
 
-/// What the charts want to know of a right code.
+/// What the worker counts of a right code.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Verification {
     pub route: Option<Route>,
     /// Since the code was asked for.
     pub seconds: u32,
+    /// Whether it goes to its range of numbers' credit. Earlier releases count that themselves, and leave this out.
+    #[serde(default, rename = "forRange")]
+    pub for_range: bool,
 }
 
 /// One provider's try at carrying one code.
@@ -139,8 +142,30 @@ pub struct Dispatch {
     pub tried_before: Vec<Route>,
     /// Whether a late "undelivered" led to it.
     pub is_reroute: bool,
+    /// On the try that was taken, the request's own record. That saves an item for each code.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub request: Option<Requested>,
     #[serde(flatten)]
     pub result: ProviderResult,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Requested {
+    pub at: Timestamp,
+    pub context: String,
+    #[serde(flatten)]
+    pub caller: Caller,
+}
+
+impl Dispatch {
+    /// The record of the request that this try answered.
+    pub fn event(&self) -> Option<Event> {
+        let Requested { at, context, caller } = self.request.as_ref()?;
+        Some(
+            Event::of(EventKind::Request, &self.target, context, Some(self.challenge_id), caller)
+                .ending("sent", *at),
+        )
+    }
 }
 
 /// What the provider later said of a dispatch. Receipts repeat and overtake each other, so each has its own field.

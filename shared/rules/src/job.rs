@@ -50,8 +50,11 @@ pub struct Sending {
     pub slot_before: Option<Slot>,
     /// The live challenge that was cancelled, because its `bind` was another.
     pub replaced: Option<Uuid>,
-    /// The budget shard that paid for it.
+    /// The budget shard that a refund goes to.
     pub shard: Option<usize>,
+    /// When the shared limits counted it, if that was before `at`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub counted_at: Option<Timestamp>,
 }
 
 impl Job {

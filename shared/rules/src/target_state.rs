@@ -8,6 +8,7 @@ use uuid::Uuid;
 use crate::Error;
 use crate::challenge::Lane;
 use crate::error::Limit;
+use crate::job::Sending;
 use crate::lock::Lock;
 use crate::tally::{Tally, Window};
 use crate::target::Channel;
@@ -134,9 +135,26 @@ impl TargetState {
         self.finished.insert(context.to_owned(), send_id.to_owned());
     }
 
-    /// The slot, if `send_id` is still its latest send.
-    pub fn slot_of_send(&mut self, context: &str, send_id: &str) -> Option<&mut Slot> {
-        self.slots.get_mut(context).filter(|slot| slot.send_id == send_id)
+    /// Lifts a failed send's cooldown, and forgets its reply. False if a later send has the slot.
+    pub fn end_failed_send(&mut self, sending: &Sending, now: Timestamp) -> bool {
+        self.replays.retain(|replay| Some(&replay.fingerprint) != sending.idempotency.as_ref());
+        self.slot_of_send(sending).map(|slot| slot.resend_at = now).is_some()
+    }
+
+    /// Undoes `start_send`, for a message that surely did not go.
+    pub fn undo_send(&mut self, sending: &Sending, windows: &[Window]) {
+        if !windows.is_empty() {
+            self.sends.entry(sending.lane).or_default().refund(windows, sending.at);
+        }
+        if self.slot_of_send(sending).is_some() {
+            let context = &sending.purpose.context;
+            self.slots.remove(context);
+            self.slots.extend(sending.slot_before.clone().map(|slot| (context.clone(), slot)));
+        }
+    }
+
+    fn slot_of_send(&mut self, sending: &Sending) -> Option<&mut Slot> {
+        self.slots.get_mut(&sending.purpose.context).filter(|slot| slot.send_id == sending.send_id)
     }
 }
 

@@ -77,6 +77,7 @@ pub fn create(challenge: &Challenge) -> Write {
     let (purpose, now) = (&challenge.purpose, challenge.created_at);
     Write::put(Key::challenge(purpose.id), challenge)
         .when_absent()
+        .known_by("id", purpose.id)
         .listed(BY_OWNER, Key::challenge_of_target(&purpose.target, purpose.id, now))
         .listed(BY_TIME, Key::recent_challenge(purpose.id, now))
         .kept_until(now.plus(DAY))

@@ -1,19 +1,51 @@
 //! Read, decide, write if unchanged, else again. This is the one such loop.
 
-use rules::Error;
+use std::time::Duration;
 
-use crate::{Backoff, Items, Store, Write};
+use rules::Error;
+use runtime::log;
+
+use crate::retry::RETRY_TIME;
+use crate::{Backoff, Items, Store, StoreError, Write, Written};
 
 /// What a use case has decided: the writes to commit, and what it may tell once they are.
-pub struct Decision<T> {
-    writes: Vec<Write>,
-    outcome: T,
+/// Each write carries the condition on which the decision rests.
+pub struct Decision<T>(Step<T>);
+
+enum Step<T> {
+    Commit(Writes, T),
+    Wait(Duration),
+}
+
+enum Writes {
+    Together(Vec<Write>),
+    Single(Box<Write>),
+    AfterCreating(Box<[Write; 2]>),
 }
 
 impl<T> Decision<T> {
-    /// All of `writes` or none. Each carries the condition on which the decision rests.
+    /// All of `writes` or none.
     pub fn new(writes: Vec<Write>, outcome: T) -> Self {
-        Self { writes, outcome }
+        Self(Step::Commit(Writes::Together(writes), outcome))
+    }
+
+    pub fn done(outcome: T) -> Self {
+        Self::new(Vec::new(), outcome)
+    }
+
+    /// With no transaction, under the terms of [`Store::update`].
+    pub fn single(write: Write, outcome: T) -> Self {
+        Self(Step::Commit(Writes::Single(write.into()), outcome))
+    }
+
+    /// With no transaction, for a `new` item that nobody can find until `write` names it.
+    pub fn after_creating(new: Write, write: Write, outcome: T) -> Self {
+        Self(Step::Commit(Writes::AfterCreating([new, write].into()), outcome))
+    }
+
+    /// Someone else is in the middle of it, so decide again after `pause` or longer.
+    pub fn not_yet(pause: Duration) -> Self {
+        Self(Step::Wait(pause))
     }
 }
 
@@ -24,17 +56,44 @@ impl Store {
     where
         F: Future<Output = Result<Decision<T>, Error>>,
     {
-        let (mut refused, mut backoff) = (Items::default(), Backoff::new());
+        self.change_within(RETRY_TIME, decide).await
+    }
+
+    pub async fn change_within<T, F>(&self, limit: Duration, decide: impl Fn(Items) -> F) -> Result<T, Error>
+    where
+        F: Future<Output = Result<Decision<T>, Error>>,
+    {
+        let (mut refused, mut backoff) = (Items::default(), Backoff::of(limit));
         loop {
-            let Decision { writes, outcome } = decide(refused.clone()).await?;
-            if writes.is_empty() {
-                return Ok(outcome);
-            }
-            match self.transact(writes).await? {
-                Ok(()) => return Ok(outcome),
-                Err(items) => refused.0.extend(items.0),
+            let step = decide(refused.clone()).await?.0;
+            match step {
+                Step::Wait(pause) => tokio::time::sleep(pause).await,
+                Step::Commit(writes, outcome) => match self.commit(writes).await? {
+                    Ok(()) => return Ok(outcome),
+                    Err(items) => refused.0.extend(items.0),
+                },
             }
             backoff.pause().await?;
+        }
+    }
+
+    async fn commit(&self, writes: Writes) -> Result<Written, StoreError> {
+        match writes {
+            Writes::Together(writes) if writes.is_empty() => Ok(Ok(())),
+            Writes::Together(writes) => self.transact(writes).await,
+            Writes::Single(write) => Ok(self.update(*write).await?.map(drop)),
+            Writes::AfterCreating(writes) => {
+                let [new, write] = *writes;
+                let unused = Write::delete(new.key().clone());
+                if let Err(refused) = self.update(new).await? {
+                    return Ok(Err(refused));
+                }
+                let written = self.update(write).await?.map(drop);
+                if written.is_err() {
+                    self.transact(vec![unused]).await.map(drop).unwrap_or_else(log::note_fault);
+                }
+                Ok(written)
+            }
         }
     }
 }

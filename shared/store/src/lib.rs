@@ -2,6 +2,7 @@
 //!
 //! The files named after records build [`Write`]s. This one sends them, and retries what is safe to retry.
 
+pub mod budgets;
 pub mod challenges;
 mod change;
 pub mod counters;
@@ -10,9 +11,12 @@ pub mod history;
 pub mod jobs;
 pub mod keys;
 mod listing;
-pub mod meters;
+pub mod ranges;
 mod retry;
+mod seen;
+mod shared_counts;
 pub mod statistics;
+pub mod stream;
 pub mod support;
 pub mod targets;
 mod write;
@@ -31,8 +35,9 @@ pub use change::Decision;
 pub use keys::Key;
 use listing::Listing;
 pub use listing::Page;
-pub use retry::Backoff;
-use retry::{Fault, with_retries};
+use retry::{Backoff, Fault, with_retries, with_retries_if};
+pub use shared_counts::Take;
+use write::Repeat;
 pub use write::Write;
 
 use rules::Error;
@@ -88,6 +93,11 @@ impl Items {
 
     pub fn get<T: DeserializeOwned>(&self, key: &Key) -> Result<Option<T>, StoreError> {
         self.raw(key).map(decode).transpose()
+    }
+
+    /// `None` if `key` is not among these. An item that is among them and does not exist has been erased.
+    pub fn found<T: DeserializeOwned>(&self, key: &Key) -> Result<Option<T>, Error> {
+        self.has(key).then(|| self.get(key)?.ok_or(Error::NotFound)).transpose()
     }
 
     /// An item's numeric attributes, for the counters whose attribute names are data.
@@ -155,9 +165,10 @@ impl Store {
     }
 
     /// One update, at half a transaction's price, giving the item as it then is.
-    /// It is repeated after a lost reply, so it must be harmless to repeat.
+    /// It is repeated after a lost reply, so it must be harmless to repeat or say how a repeat is known.
     pub async fn update(&self, write: Write) -> Result<Written<Items>, StoreError> {
-        let (key, update) = (write.key().clone(), write.into_update(&self.table));
+        let (key, repeat) = (write.key().clone(), write.repeat.clone());
+        let update = write.into_update(&self.table);
         let call = self
             .client
             .update_item()
@@ -170,12 +181,15 @@ impl Store {
             .return_values(ReturnValue::AllNew)
             .return_values_on_condition_check_failure(ReturnValuesOnConditionCheckFailure::AllOld);
         let only = |item: Option<Item>| Items(HashMap::from([(key.clone(), item.unwrap_or_default())]));
-        with_retries("UpdateItem", || async {
+        let is_ours =
+            |item: &Item| matches!(&repeat, Repeat::KnownBy(name, value) if item.get(name) == Some(value));
+        with_retries_if("UpdateItem", !matches!(repeat, Repeat::Never), || async {
             match call.clone().send().await {
                 Ok(output) => Ok(Ok(only(output.attributes))),
                 Err(error) => match error.as_service_error() {
                     Some(UpdateItemError::ConditionalCheckFailedException(failed)) => {
-                        Ok(Err(only(failed.item.clone())))
+                        let found = only(failed.item.clone());
+                        Ok(if failed.item.as_ref().is_some_and(is_ours) { Ok(found) } else { Err(found) })
                     }
                     _ => Err(error.into()),
                 },
@@ -185,6 +199,7 @@ impl Store {
     }
 
     /// All of `writes` or none, and once only: DynamoDB knows a repeat by its token.
+    /// They must be of one target or one account, since transactions that meet on an item cancel each other.
     pub async fn transact(&self, writes: Vec<Write>) -> Result<Written, StoreError> {
         let keys: Vec<Key> = writes.iter().map(|write| write.key().clone()).collect();
         let actions: Vec<TransactWriteItem> =

@@ -10,7 +10,7 @@ use crate::StoreError;
 use runtime::random;
 
 const TRY_TIMEOUT: Duration = Duration::from_secs(1);
-const RETRY_TIME: Duration = Duration::from_secs(2);
+pub const RETRY_TIME: Duration = Duration::from_secs(2);
 /// DynamoDB finishes a transaction that has stalled when it is repeated 5 seconds after its first try.
 const RETRY_TIME_IN_PROGRESS: Duration = Duration::from_secs(6);
 const IN_PROGRESS: &str = "TransactionInProgressException";
@@ -28,13 +28,12 @@ const PASSING: [&str; 8] = [
 ];
 
 /// Paces a loop that starts again when another writer got in first, and ends it in time.
-pub struct Backoff {
+pub(crate) struct Backoff {
     deadline: Instant,
     pause_ms: u32,
 }
 
 impl Backoff {
-    #[expect(clippy::new_without_default, reason = "it starts a timer")]
     pub fn new() -> Self {
         Self::of(RETRY_TIME)
     }
@@ -57,15 +56,16 @@ impl Backoff {
 pub struct Fault {
     cause: String,
     may_pass: bool,
+    may_have_applied: bool,
 }
 
 impl Fault {
     pub fn from_code(code: &str) -> Self {
-        Self { cause: code.to_owned(), may_pass: PASSING.contains(&code) }
+        Self { cause: code.to_owned(), may_pass: PASSING.contains(&code), may_have_applied: false }
     }
 
-    fn passing(cause: &str) -> Self {
-        Self { cause: cause.to_owned(), may_pass: true }
+    fn unanswered(cause: &str) -> Self {
+        Self { cause: cause.to_owned(), may_pass: true, may_have_applied: true }
     }
 }
 
@@ -75,9 +75,9 @@ impl<E: ProvideErrorMetadata> From<SdkError<E, HttpResponse>> for Fault {
             SdkError::ServiceError(reply) if reply.raw().status().is_client_error() => {
                 Self::from_code(reply.err().code().unwrap_or("refused"))
             }
-            SdkError::ServiceError(reply) => Self::passing(reply.err().code().unwrap_or("server error")),
+            SdkError::ServiceError(reply) => Self::unanswered(reply.err().code().unwrap_or("server error")),
             SdkError::ConstructionFailure(_) => Self::from_code("the request could not be built"),
-            _ => Self::passing("no reply"),
+            _ => Self::unanswered("no reply"),
         }
     }
 }
@@ -87,17 +87,29 @@ pub async fn with_retries<T, F>(operation: &'static str, call: impl Fn() -> F) -
 where
     F: Future<Output = Result<T, Fault>>,
 {
+    with_retries_if(operation, true, call).await
+}
+
+/// Unless `is_repeatable`, only a call that surely did nothing is made again.
+pub async fn with_retries_if<T, F>(
+    operation: &'static str,
+    is_repeatable: bool,
+    call: impl Fn() -> F,
+) -> Result<T, StoreError>
+where
+    F: Future<Output = Result<T, Fault>>,
+{
     let (started, mut backoff) = (Instant::now(), Backoff::new());
     loop {
         let fault = match timeout(TRY_TIMEOUT, Box::pin(call())).await {
             Ok(Ok(output)) => return Ok(output),
             Ok(Err(fault)) => fault,
-            Err(_) => Fault::passing("timed out"),
+            Err(_) => Fault::unanswered("timed out"),
         };
         if fault.cause == IN_PROGRESS {
             backoff.deadline = started + RETRY_TIME_IN_PROGRESS;
         }
-        if !fault.may_pass || backoff.pause().await.is_err() {
+        if !fault.may_pass || (fault.may_have_applied && !is_repeatable) || backoff.pause().await.is_err() {
             return Err(StoreError::Call { operation, cause: fault.cause });
         }
     }

@@ -1,15 +1,12 @@
 //! Hourly counts for the console's charts. The worker adds to them from the stream, off the request's path.
-//!
-//! They are plain additions, so a batch that Lambda repeats counts again. Charts can bear that; no limit reads them.
 
 use std::collections::BTreeMap;
 
 use futures_util::future::try_join_all;
-use serde::de::DeserializeOwned;
-use serde_json::Value;
 
-use crate::{Key, Listing, Store, StoreError, Write};
-use rules::history::{Audit, Dispatch, Event, EventKind, Receipts, Route};
+use crate::stream::{Additions, Fact};
+use crate::{Key, Listing, Store, StoreError};
+use rules::history::{Audit, Event, EventKind, Route};
 use rules::pumping::{Prefix, period};
 use rules::target::Target;
 use rules::time::{DAY, HOUR, Timestamp};
@@ -17,34 +14,23 @@ use runtime::random;
 
 const SHARDS: u32 = 4;
 const KEPT_FOR: u32 = 8 * DAY;
-/// An expression holds 4 kB at most.
-const ADDED_AT_ONCE: usize = 200;
 const SECONDS_TO_VERIFY: [u32; 5] = [10, 20, 30, 60, 120];
 
 /// Hours since the epoch → a name such as `sent|sms|GB|sns` → its count.
 pub type Counts = BTreeMap<i64, BTreeMap<String, i64>>;
 
-impl Store {
-    pub async fn add_statistics(&self, stream_records: &[Value]) -> Result<(), StoreError> {
-        let mut counts = Counts::new();
-        for (at, name) in stream_records.iter().flat_map(|record| counted(&record["dynamodb"])) {
-            *counts.entry(period(at, HOUR)).or_default().entry(name).or_default() += 1;
+pub fn count(additions: &mut Additions, facts: &[Fact]) {
+    let shard = random::below(SHARDS);
+    for fact in facts {
+        let hour = period(fact.at(), HOUR);
+        let key = Key::new(partition(hour / 24, shard), hour.to_string());
+        for name in names(fact) {
+            additions.add(key.clone(), name, 1, Timestamp(hour * 3_600_000).plus(KEPT_FOR));
         }
-        for (hour, counts) in counts {
-            for some in Vec::from_iter(counts).chunks(ADDED_AT_ONCE) {
-                let key = Key::new(partition(hour / 24, random::below(SHARDS)), hour.to_string());
-                let write = some.iter().enumerate().fold(Write::update(key), |write, (n, (name, count))| {
-                    write
-                        .add(format!("#n{n} :n{n}"))
-                        .name(&format!("#n{n}"), name)
-                        .value(&format!(":n{n}"), count)
-                });
-                self.update(write.kept_until(Timestamp(hour * 3_600_000).plus(KEPT_FOR))).await.map(drop)?;
-            }
-        }
-        Ok(())
     }
+}
 
+impl Store {
     /// The last `hours`, this one included.
     pub async fn statistics(&self, hours: u32, now: Timestamp) -> Result<Counts, StoreError> {
         let first = period(now, HOUR) + 1 - i64::from(hours);
@@ -74,24 +60,14 @@ fn partition(day: i64, shard: u32) -> String {
     format!("STATISTICS#{day}#{shard}")
 }
 
-fn counted(change: &Value) -> Vec<(Timestamp, String)> {
-    let starts =
-        |key: &str, prefix| change["Keys"][key]["S"].as_str().is_some_and(|text| text.starts_with(prefix));
-    let (old, new) = (&change["OldImage"], &change["NewImage"]);
-    match () {
-        // A receipt and its dispatch come in either order, so each name counts when it first holds.
-        () if starts("pk", "DISPATCH#") => {
-            of_dispatch(new).into_iter().filter(|name| !of_dispatch(old).contains(name)).collect()
-        }
-        () if !old.is_null() => Vec::new(),
-        () if starts("sk", "EVENT#") => image(new).map(of_event).unwrap_or_default(),
-        () if starts("sk", "AUDIT#") => image(new).and_then(of_audit).into_iter().collect(),
-        () => Vec::new(),
+/// The counts that `fact` adds to.
+pub(crate) fn names(fact: &Fact) -> Vec<String> {
+    match fact {
+        Fact::Event(event) => of_event(event),
+        Fact::Audit(audit) => Vec::from_iter(of_audit(audit)),
+        Fact::Sent(it) => vec![by_route("sent", &it.result.route, &it.target)],
+        Fact::Delivered(it) => vec![by_route("delivered", &it.result.route, &it.target)],
     }
-}
-
-fn image<T: DeserializeOwned>(image: &Value) -> Option<T> {
-    serde_dynamo::from_item(serde_json::from_value::<serde_dynamo::Item>(image.clone()).ok()?).ok()
 }
 
 fn by_route(what: &str, route: &Route, target: &Target) -> String {
@@ -103,17 +79,7 @@ fn by_route(what: &str, route: &Route, target: &Target) -> String {
     )
 }
 
-fn of_dispatch(item: &Value) -> Vec<(Timestamp, String)> {
-    let Some((dispatch, receipts)) = image::<Dispatch>(item).zip(image::<Receipts>(item)) else {
-        return Vec::new();
-    };
-    let states =
-        [("sent", dispatch.result.failure.is_none()), ("delivered", receipts.delivered_at.is_some())];
-    let held = states.into_iter().filter(|(_, holds)| *holds);
-    held.map(|(what, _)| (dispatch.at, by_route(what, &dispatch.result.route, &dispatch.target))).collect()
-}
-
-fn of_event(event: Event) -> Vec<(Timestamp, String)> {
+fn of_event(event: &Event) -> Vec<String> {
     let names = match (event.kind, event.result.as_str(), &event.verification) {
         (_, _, Some(verification)) => {
             let bucket = SECONDS_TO_VERIFY
@@ -131,15 +97,14 @@ fn of_event(event: Event) -> Vec<(Timestamp, String)> {
             vec![Some(format!("refused|{reason}")), prefix.map(|prefix| format!("prefix|{}", prefix.wide))]
         }
     };
-    names.into_iter().flatten().map(|name| (event.at, name)).collect()
+    names.into_iter().flatten().collect()
 }
 
-fn of_audit(audit: Audit) -> Option<(Timestamp, String)> {
-    let name = match audit.action.as_str() {
-        _ if audit.result != "ok" => return None,
-        "register" => "registration|started".to_owned(),
-        "registration_confirmed" => "registration|finished".to_owned(),
-        action => format!("sign_in|{}", action.strip_prefix("sign_in_")?),
-    };
-    Some((audit.at, name))
+fn of_audit(audit: &Audit) -> Option<String> {
+    match audit.action.as_str() {
+        _ if audit.result != "ok" => None,
+        "register" => Some("registration|started".to_owned()),
+        "registration_confirmed" => Some("registration|finished".to_owned()),
+        action => Some(format!("sign_in|{}", action.strip_prefix("sign_in_")?)),
+    }
 }

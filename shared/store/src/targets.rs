@@ -19,7 +19,7 @@ pub fn replace(target: &Target, state: &mut TargetState, windows: &[Window], now
     let read = std::mem::replace(&mut state.revision, random::id());
     let write = Write::put(Key::target_state(target), state)
         .kept_until(now.plus(LONGEST_MEMORY.max(tally::longest(windows))));
-    write.when_at_revision(&read)
+    write.when_at_revision(&read).known_by("revision", &state.revision)
 }
 
 const SUPPRESSED_FOR: u32 = 365 * DAY;

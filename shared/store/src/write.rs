@@ -14,6 +14,7 @@ use serde::Serialize;
 use crate::keys::Index;
 use crate::{FORMAT, Item, Key};
 use rules::time::Timestamp;
+use runtime::random;
 
 #[derive(Clone)]
 pub struct Write {
@@ -23,7 +24,20 @@ pub struct Write {
     conditions: Vec<String>,
     names: HashMap<String, String>,
     values: Item,
+    pub(crate) repeat: Repeat,
 }
+
+/// What keeps a plain write from counting twice when its reply is lost. A transaction has its token for that.
+#[derive(Clone)]
+pub(crate) enum Repeat {
+    Harmless,
+    /// A repeat fails the condition, and finds this attribute as the first try set it.
+    KnownBy(String, AttributeValue),
+    Never,
+}
+
+/// How many of an item's latest writes [`Write::once`] can tell apart, at best.
+const REMEMBERED_WRITES: u32 = 8;
 
 #[derive(Clone)]
 enum Action {
@@ -71,6 +85,7 @@ impl Write {
             conditions: Vec::new(),
             names: HashMap::new(),
             values: Item::new(),
+            repeat: Repeat::Harmless,
         }
     }
 
@@ -116,6 +131,24 @@ impl Write {
     fn clause(mut self, verb: &'static str, clause: impl Into<String>) -> Self {
         self.clauses.push((verb, clause.into()));
         self
+    }
+
+    /// Finding `value` in the attribute `name` shows that this write went through.
+    pub(crate) fn known_by(self, name: &str, value: impl Serialize) -> Self {
+        Self { repeat: Repeat::KnownBy(name.to_owned(), attribute(value)), ..self }
+    }
+
+    /// For adding to a count. A repeat adds again only if other writers have overwritten the mark by then.
+    pub(crate) fn once(self) -> Self {
+        let (name, mark) = (format!("w{}", random::below(REMEMBERED_WRITES)), random::id());
+        self.with(&name, &mark)
+            .when(format!("attribute_not_exists(#{name}) OR #{name} <> :new_{name}"))
+            .known_by(&name, mark)
+    }
+
+    /// For a write that loosens a limit: losing it is safe, and making it twice is not.
+    pub(crate) fn at_most_once(self) -> Self {
+        Self { repeat: Repeat::Never, ..self }
     }
 
     /// Every condition must hold.

@@ -231,6 +231,11 @@ impl Settings {
         self.contexts.get(name).or_else(|| any_service().then(|| &*context::TWILIO_SERVICE))
     }
 
+    /// A target's quota, unless the context limits each challenge instead.
+    pub fn target_windows(&self, policy: &Context) -> &[Window] {
+        if policy.max_sends.is_some() { &[] } else { &self.limits.per_target }
+    }
+
     pub fn longest_lifetime(&self) -> u32 {
         self.contexts
             .values()

@@ -1,0 +1,158 @@
+//! What an admitted request writes: a new challenge or a resend, and the target's new state.
+
+use rules::challenge::{Challenge, IssuedCode, Purpose};
+use rules::code::Code;
+use rules::digest::fingerprint;
+use rules::job::{Sending, Task};
+use rules::target_state::{Issued, Replay, Slot, TargetState};
+use rules::time::Timestamp;
+use runtime::sender::DELIVERY_TIME;
+use runtime::settings::Context;
+use runtime::{Runtime, random};
+use store::{Decision, challenges, jobs, targets};
+use uuid::Uuid;
+
+use crate::Request;
+use crate::reserve::Reserved;
+use crate::shared_limits::Counted;
+
+pub(crate) struct Reservation {
+    pub sending: Sending,
+    pub issued: Issued,
+    /// As it was written.
+    pub state: TargetState,
+}
+
+pub(crate) struct Issue<'a> {
+    pub runtime: &'a Runtime,
+    pub request: &'a Request,
+    pub policy: &'a Context,
+    /// `None` if the worker is to draw it.
+    pub code: Option<&'a Code>,
+    pub now: Timestamp,
+}
+
+impl Issue<'_> {
+    pub fn decide(&self, mut state: TargetState, counted: Counted) -> Decision<Reserved> {
+        let Self { runtime, request, policy, code, now } = *self;
+        let live = state.live_slot(&request.context, now).cloned();
+        let slot = self.next_slot(live.as_ref());
+        let (id, is_resend) = (slot.challenge_id, slot.sends > 1);
+        let replaced = live.filter(|_| !is_resend).map(|old| old.challenge_id);
+        let sending = Sending { replaced, ..self.sending(&slot, &state, counted) };
+        let (stored_code, issued) = (self.stored_code(&sending, &slot), self.reply(&slot));
+
+        state.replays.splice(..0, self.replay(&issued, &slot));
+        state.start_send(&request.context, request.lane, slot, runtime.settings.target_windows(policy), now);
+        let save_state =
+            targets::replace(&request.target, &mut state, &runtime.settings.limits.per_target, now);
+        let save_code = if is_resend {
+            let attempts = policy.resend_renews.then_some(policy.max_attempts);
+            challenges::resend(id, &stored_code, policy.codes_kept(), attempts, now)
+        } else {
+            challenges::create(&self.new_challenge(&sending, stored_code))
+        };
+        let mut others = Vec::from_iter(replaced.map(|old| challenges::cancel(old, &id.to_string(), now)));
+        others.extend(code.is_none().then(|| jobs::create(Task::Send(Box::new(sending.clone())), now)));
+
+        let reserved = Reserved::Now(Box::new(Reservation { sending, issued, state }));
+        if !is_resend && others.is_empty() {
+            return Decision::after_creating(save_code, save_state, reserved);
+        }
+        Decision::new([vec![save_code, save_state], others].concat(), reserved)
+    }
+
+    /// A request on the same terms as the live challenge resends it. Any other starts a new one.
+    fn next_slot(&self, live: Option<&Slot>) -> Slot {
+        let Self { request, policy, now, .. } = *self;
+        let terms = fingerprint(&[request.bind.as_deref().unwrap_or_default(), request.lane.into()]);
+        let resent = live.filter(|slot| slot.terms == terms);
+        let kept_expiry = resent.filter(|_| !policy.resend_renews).map(|slot| slot.expires_at);
+        Slot {
+            challenge_id: resent.map_or_else(Uuid::new_v4, |slot| slot.challenge_id),
+            send_id: random::id(),
+            terms,
+            expires_at: kept_expiry.unwrap_or(now.plus(policy.ttl_seconds)),
+            resend_at: now.plus(policy.cooldown_seconds),
+            sends: resent.map_or(1, |slot| slot.sends + 1),
+            withheld: request.withheld,
+        }
+    }
+
+    fn sending(&self, slot: &Slot, before: &TargetState, counted: Counted) -> Sending {
+        let request = self.request;
+        Sending {
+            purpose: Purpose {
+                id: slot.challenge_id,
+                context: request.context.clone(),
+                target: request.target.clone(),
+                bind: request.bind.clone(),
+            },
+            send_id: slot.send_id.clone(),
+            at: self.now,
+            lane: request.lane,
+            channel: request.channel,
+            caller: request.caller.clone(),
+            idempotency: request.idempotency.clone(),
+            slot_before: before.slots.get(&request.context).cloned(),
+            replaced: None,
+            shard: counted.shard,
+            counted_at: Some(counted.at).filter(|at| *at != self.now),
+        }
+    }
+
+    fn stored_code(&self, sending: &Sending, slot: &Slot) -> IssuedCode {
+        let ignore_case = self.policy.ignores_case();
+        IssuedCode {
+            send_id: slot.send_id.clone(),
+            hash: self.code.map(|code| sending.purpose.hash(&self.runtime.keyring, code, ignore_case)),
+            ignore_case,
+            channel: self.request.channel,
+            wording: self.request.wording.clone(),
+            expires_at: slot.expires_at,
+            asked_at: self.now,
+            rerouted: false,
+        }
+    }
+
+    fn reply(&self, slot: &Slot) -> Issued {
+        Issued {
+            challenge_id: slot.challenge_id,
+            expires_in: self.now.seconds_until(slot.expires_at),
+            resend_at: slot.resend_at,
+            resend_in: self.policy.cooldown_seconds,
+            code_length: self.code.map_or(self.policy.code_length, |code| code.reveal().len()),
+            channel: self.request.channel,
+            fallback_reason: None,
+        }
+    }
+
+    fn replay(&self, issued: &Issued, slot: &Slot) -> Option<Replay> {
+        Some(Replay {
+            fingerprint: self.request.idempotency.clone()?,
+            issued: issued.clone(),
+            sending_until: self.code.map(|_| self.now.plus(DELIVERY_TIME.as_secs() as u32 + 5)),
+            expires_at: slot.expires_at,
+        })
+    }
+
+    fn new_challenge(&self, sending: &Sending, code: IssuedCode) -> Challenge {
+        Challenge {
+            purpose: sending.purpose.clone(),
+            lane: sending.lane,
+            private: self.policy.private,
+            created_at: sending.at,
+            expires_at: code.expires_at,
+            codes: vec![code],
+            codes_kept: self.policy.codes_kept(),
+            guesses_used: 0,
+            guesses_allowed: self.policy.max_attempts,
+            guesses_allowed_before: 0,
+            sent: None,
+            verified_at: None,
+            verified_by: None,
+            spent_at: None,
+            cancelled_by: None,
+        }
+    }
+}

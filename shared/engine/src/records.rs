@@ -1,0 +1,80 @@
+//! What is written down about a send once the providers have answered.
+
+use rules::Error;
+use rules::challenge::{Purpose, SentBy};
+use rules::error::{Block, TargetProblem};
+use rules::history::{Dispatch, Event, EventKind, FailureKind, ProviderResult, Requested, Route};
+use rules::job::Sending;
+use rules::target::Target;
+use rules::time::Timestamp;
+use runtime::settings::Context;
+use store::{Write, challenges, history};
+
+/// The try that a provider took, or what to tell the person.
+pub fn accepted<'a>(results: &'a [ProviderResult], target: &Target) -> Result<&'a ProviderResult, Error> {
+    let last = results.last().ok_or(Error::DeliveryFailed)?;
+    match last.failure.as_ref().map(|failure| failure.kind) {
+        None => Ok(last),
+        Some(FailureKind::Declined | FailureKind::Unanswered) => Err(Error::DeliveryFailed),
+        Some(FailureKind::OptedOut) => Err(Error::Blocked(Block::OptedOut)),
+        Some(FailureKind::BadTarget) => {
+            Err(Error::InvalidTarget { field: target.field(), problem: TargetProblem::Undeliverable })
+        }
+    }
+}
+
+pub fn mark_sent(purpose: &Purpose, send_id: &str, policy: &Context, results: &[ProviderResult]) -> Write {
+    let taken = accepted(results, &purpose.target).ok();
+    let sent = SentBy {
+        send_id: send_id.to_owned(),
+        route: taken.map(|result| result.route.clone()),
+        verification: taken
+            .filter(|result| result.route.is_twilio_verify())
+            .and_then(|result| result.message_id.clone()),
+    };
+    challenges::mark_sent(purpose.id, &sent, policy.codes_kept())
+}
+
+/// `skipped` are the routes of an earlier message of the same send.
+pub fn dispatches(
+    purpose: &Purpose,
+    send_id: &str,
+    skipped: &[Route],
+    results: &[ProviderResult],
+    now: Timestamp,
+) -> Vec<Dispatch> {
+    let dispatch = |(place, result): (usize, &ProviderResult)| Dispatch {
+        at: now,
+        target: purpose.target.clone(),
+        challenge_id: purpose.id,
+        send_id: send_id.to_owned(),
+        tried_before: skipped
+            .iter()
+            .chain(results[..place].iter().map(|earlier| &earlier.route))
+            .cloned()
+            .collect(),
+        is_reroute: !skipped.is_empty(),
+        request: None,
+        result: result.clone(),
+    };
+    results.iter().enumerate().map(dispatch).collect()
+}
+
+/// The request's own record, and each provider's try.
+pub fn records(sending: &Sending, results: &[ProviderResult], result: &str, now: Timestamp) -> Vec<Write> {
+    let Sending { purpose, caller, .. } = sending;
+    let Purpose { id, context, target, .. } = purpose;
+    let mut tries = dispatches(purpose, &sending.send_id, &[], results, now);
+    let mut writes = Vec::new();
+    match tries.last_mut().filter(|last| last.result.failure.is_none()) {
+        Some(taken) => {
+            taken.request =
+                Some(Requested { at: sending.at, context: context.clone(), caller: caller.clone() })
+        }
+        None => writes.push(history::event(
+            &Event::of(EventKind::Request, target, context, Some(*id), caller).ending(result, sending.at),
+        )),
+    }
+    writes.extend(tries.iter().map(history::dispatch));
+    writes
+}

@@ -1,0 +1,32 @@
+//! The counting that can wait for the worker: the charts, and the verified codes that speak for a sender.
+
+use rules::history::Event;
+use rules::pumping::Prefix;
+use runtime::Runtime;
+use serde_json::Value;
+use store::stream::{Additions, Fact};
+use store::{Store, StoreError, ranges, statistics};
+
+pub struct Tallies {
+    store: Store,
+}
+
+impl Tallies {
+    pub fn new(runtime: &Runtime) -> Self {
+        Self { store: Store::of(runtime) }
+    }
+
+    /// Counts what a batch of stream records tells of, once.
+    pub async fn count(&self, records: &[Value]) -> Result<(), StoreError> {
+        let (facts, mut additions) = (self.store.new_facts(records).await?, Additions::default());
+        statistics::count(&mut additions, &facts);
+        for fact in &facts {
+            if let Fact::Event(Event { verification: Some(verification), target, at, .. }) = fact
+                && let Some(range) = Prefix::of(target).filter(|_| verification.for_range)
+            {
+                ranges::count_verified(&mut additions, &range, *at);
+            }
+        }
+        self.store.add_up(additions).await
+    }
+}

@@ -1,0 +1,125 @@
+//! The transaction that ends a guess: its record, the target's count of failures and, if right, the code's use.
+//!
+//! The verdict is told only once that has gone through, and it depends on the target's lock.
+//! So a locked target, or a failing store, answers the same for right and wrong codes.
+
+use rules::Error;
+use rules::challenge::{Challenge, IssuedCode};
+use rules::history::Verification;
+use rules::job::Task;
+use rules::lock::Lock;
+use rules::target_state::TargetState;
+use rules::time::Timestamp;
+use runtime::Runtime;
+use serde_json::json;
+use store::{Decision, Items, Key, Store, Write, challenges, history, jobs, targets};
+
+use crate::refusal::refuse;
+use crate::{ExtraWrites, Guess, Verified, guard, webhook};
+
+pub(crate) struct Verdict<'a> {
+    pub runtime: &'a Runtime,
+    pub store: &'a Store,
+    pub guess: &'a Guess,
+    /// As it was once the guess had been counted.
+    pub challenge: &'a Challenge,
+    pub matched: Option<&'a IssuedCode>,
+}
+
+impl Verdict<'_> {
+    pub async fn decide<T, F>(
+        &self,
+        if_right: &impl Fn(Challenge) -> F,
+        refused: Items,
+    ) -> Result<Decision<Result<(Verified, T), Error>>, Error>
+    where
+        F: Future<Output = Result<ExtraWrites<T>, Error>>,
+    {
+        let (challenge, now) = (self.challenge, self.runtime.now());
+        let record = self.guess.event(&challenge.purpose);
+        // Each is known only once a write has been refused for it.
+        let state: Option<TargetState> = refused.found(&Key::target_state(&record.target))?;
+        let changed: Option<Challenge> = refused.found(&Key::challenge(challenge.purpose.id))?;
+        // The lock comes first, since only a right code learns that its challenge has ended.
+        let locked = state.as_ref().and_then(|state| state.lock(challenge.lane).check(now).err());
+        if let Some(error) = locked.or_else(|| changed.as_ref()?.ended(now)) {
+            return Err(refuse(self.store, record, error, now).await);
+        }
+        // A code that an open challenge would not take has been replaced by a resend.
+        let right = self.matched.filter(|_| changed.is_none());
+        let verdict = match right {
+            Some(code) => if_right(challenge.clone()).await.map(|extra| (code, extra)),
+            None => Err(Error::WrongCode {
+                attempts_remaining: changed.as_ref().unwrap_or(challenge).attempts_remaining(),
+            }),
+        };
+        let mut writes = self.count_failures(right.is_some(), verdict.is_ok(), state, now);
+        let mut event = record.ending(verdict.as_ref().map_or_else(Error::reason, |_| "verified"), now);
+        let outcome = verdict.map(|(code, extra)| {
+            event.verification = Some(self.verification(code, now));
+            writes.push(challenges::consume(challenge, code, extra.verified_by, now));
+            writes.extend(self.jobs(code, now).chain(extra.writes));
+            (
+                Verified { purpose: challenge.purpose.clone(), channel: challenge.channel_of(code), at: now },
+                extra.output,
+            )
+        });
+        writes.push(history::event(&event));
+        Ok(Decision::new(writes, outcome))
+    }
+
+    /// The write to the target's lock. With no `state`, it holds only while the target is far from locked.
+    fn count_failures(
+        &self,
+        right: bool,
+        consumed: bool,
+        state: Option<TargetState>,
+        now: Timestamp,
+    ) -> Vec<Write> {
+        let (Self { runtime, challenge, .. }, limits) = (self, &self.runtime.settings.limits);
+        // Where a resend renews nothing, running out of attempts does not make way for a new challenge.
+        let renews =
+            runtime.settings.context(&challenge.purpose.context).is_none_or(|policy| policy.resend_renews);
+        let finished = consumed || (renews && challenge.attempts_remaining() == 0);
+        let Some(mut state) = state else {
+            return vec![match right {
+                true => targets::clear_failures(challenge, finished),
+                false => targets::add_failure(challenge, finished, limits.lock_after_failures, now),
+            }];
+        };
+        let lock = if right {
+            Lock::default()
+        } else {
+            state.lock(challenge.lane).after_failure(limits.lock_after_failures, now)
+        };
+        state.locks.insert(challenge.lane, lock);
+        if finished {
+            state.finish(&challenge.purpose.context, challenge.latest_send_id());
+        }
+        let mut writes =
+            vec![targets::replace(&challenge.purpose.target, &mut state, &limits.per_target, now)];
+        if lock.check(now).is_err() {
+            let data = json!({"lockedUntil": lock.locked_until.rfc3339(), "failures": lock.failures});
+            writes.extend(webhook::about(runtime, "target.locked", &challenge.purpose, data));
+        }
+        writes
+    }
+
+    fn verification(&self, code: &IssuedCode, now: Timestamp) -> Verification {
+        let Challenge { purpose, lane, sent, .. } = self.challenge;
+        Verification {
+            route: sent.as_ref().and_then(|sent| sent.route.clone()),
+            seconds: code.asked_at.seconds_until(now),
+            for_range: guard::range(self.runtime, &purpose.target, *lane).is_some(),
+        }
+    }
+
+    /// Who must hear of a right code.
+    fn jobs(&self, code: &IssuedCode, now: Timestamp) -> impl Iterator<Item = Write> {
+        let Challenge { purpose, sent, .. } = self.challenge;
+        let data = json!({"channel": self.challenge.channel_of(code), "bind": purpose.bind, "verifiedAt": now.rfc3339()});
+        let at_twilio = sent.as_ref().and_then(|sent| sent.verification.clone());
+        let approval = at_twilio.map(|verification| jobs::create(Task::Approve { verification }, now));
+        webhook::about(self.runtime, "challenge.verified", purpose, data).into_iter().chain(approval)
+    }
+}

@@ -1,0 +1,173 @@
+//! Budgets for one UTC day, spread over shards so that no item is written by every request.
+//!
+//! Each shard has an equal share of each budget. While a shard is well within its shares, a send is one write
+//! and no read. Otherwise all shards are read, so that a budget is usable to its last send.
+
+use rules::Error;
+use rules::error::Limit;
+use rules::pumping::{ceilings, period, seconds_to_next_period};
+use rules::time::{DAY, HOUR, Timestamp};
+use runtime::log::{self, Metric};
+use runtime::random;
+
+use crate::{Backoff, Items, Key, Store, StoreError, Take, Write};
+
+/// The end of each share is spent only after a read, since reroutes and earlier releases fill shards unevenly.
+const LEAST_MARGIN: i64 = 16;
+
+/// At most `max` sends in this day or this hour, to every country or to one.
+pub struct Budget<'a> {
+    pub country: Option<&'a str>,
+    pub seconds: u32,
+    pub max: u32,
+}
+
+/// The budgets that one send draws on.
+pub struct Budgets<'a> {
+    shards: Vec<Key>,
+    budgets: Vec<Budget<'a>>,
+    at: Timestamp,
+}
+
+impl<'a> Budgets<'a> {
+    pub fn new(pool: &str, shards: usize, mut budgets: Vec<Budget<'a>>, at: Timestamp) -> Self {
+        // The day's first, since theirs is the longer wait.
+        budgets.sort_by_key(|budget| budget.seconds != DAY);
+        Self {
+            shards: (0..shards).map(|shard| Key::budget(pool, period(at, DAY), shard)).collect(),
+            budgets,
+            at,
+        }
+    }
+
+    pub fn any_shard(&self) -> usize {
+        random::below(self.shards.len() as u32) as usize
+    }
+
+    /// Tries `shard` first.
+    pub fn take(&'a self, store: &'a Store, shard: usize) -> Take<'a> {
+        Box::pin(async move {
+            if !self.take_unread(store, shard).await? {
+                let mut taken = Vec::new();
+                if let Err(error) = self.take_scarce(store, &mut taken).await {
+                    let refund = (!taken.is_empty()).then(|| self.change(shard, taken, -1));
+                    store.give_back(Vec::from_iter(refund)).await;
+                    return Err(error);
+                }
+            }
+            Ok(self.refund(shard))
+        })
+    }
+
+    /// For a message that follows from one already admitted. It counts, but is not refused.
+    pub fn overdraw(&self, shard: usize) -> Write {
+        self.change(shard, &self.budgets, 1).add("#total :by").once()
+    }
+
+    /// Any shard will do, since only their sum is held against a budget.
+    pub fn refund(&self, shard: usize) -> Write {
+        self.change(shard, &self.budgets, -1)
+    }
+
+    async fn take_unread(&self, store: &Store, shard: usize) -> Result<bool, StoreError> {
+        let shards = self.shards.len() as i64;
+        let ceiling = |budget: &Budget| {
+            let share = i64::from(budget.max) / shards;
+            share - LEAST_MARGIN.max(share / 8)
+        };
+        let ceilings: Vec<_> = self.budgets.iter().map(|budget| (budget, ceiling(budget))).collect();
+        if ceilings.iter().any(|(_, ceiling)| *ceiling <= 0) {
+            return Ok(false);
+        }
+        let Ok(after) = store.update(self.one_more(shard, &ceilings)).await? else { return Ok(false) };
+        let estimates =
+            self.budgets.iter().map(|budget| Ok((budget, self.spent(&after, budget)?[shard] * shards)));
+        note_use(estimates.collect::<Result<_, StoreError>>()?);
+        Ok(true)
+    }
+
+    /// What is left of two budgets may lie in different shards, so this can take several writes.
+    async fn take_scarce<'b>(&'b self, store: &Store, taken: &mut Vec<&'b Budget<'a>>) -> Result<(), Error> {
+        let (mut wanted, mut backoff): (Vec<&Budget>, _) = (self.budgets.iter().collect(), Backoff::new());
+        while !wanted.is_empty() {
+            let (shard, fitting) = self.find_room(&store.read(self.shards.clone()).await?, &wanted)?;
+            if store.update(self.one_more(shard, &fitting)).await?.is_ok() {
+                wanted.retain(|budget| !fitting.iter().any(|(fit, _)| std::ptr::eq(*fit, *budget)));
+                taken.extend(fitting.iter().map(|(budget, _)| *budget));
+            } else {
+                backoff.pause().await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// One of the shards that have room for the most of `wanted`, and those budgets with their ceilings there.
+    fn find_room<'b>(
+        &self,
+        read: &Items,
+        wanted: &[&'b Budget<'a>],
+    ) -> Result<(usize, Vec<(&'b Budget<'a>, i64)>), Error> {
+        let spent = wanted.iter().map(|budget| Ok((*budget, self.spent(read, budget)?)));
+        let spent: Vec<(&Budget, Vec<i64>)> = spent.collect::<Result<_, StoreError>>()?;
+        note_use(spent.iter().map(|(budget, each)| (*budget, each.iter().sum::<i64>() + 1)).collect());
+        let mut fitting = vec![Vec::new(); self.shards.len()];
+        for (budget, each) in spent {
+            let room = i64::from(budget.max) - each.iter().sum::<i64>();
+            if room <= 0 {
+                let limit = if budget.country.is_some() { Limit::CountryBudget } else { Limit::Budget };
+                return Err(Error::RateLimit {
+                    limit,
+                    retry_after: seconds_to_next_period(self.at, budget.seconds),
+                });
+            }
+            for (shard, ceiling) in ceilings(&each, room).into_iter().enumerate() {
+                fitting[shard].extend((ceiling > each[shard]).then_some((budget, ceiling)));
+            }
+        }
+        let best =
+            fitting.into_iter().enumerate().max_by_key(|(_, fit)| (fit.len(), random::below(u32::MAX)));
+        Ok(best.unwrap_or_default())
+    }
+
+    /// Refused once a budget has reached its ceiling in this shard. Earlier releases go by `total`.
+    fn one_more(&self, shard: usize, ceilings: &[(&Budget, i64)]) -> Write {
+        let write =
+            self.change(shard, ceilings.iter().map(|(budget, _)| *budget), 1).add("#total :by").once();
+        ceilings.iter().fold(write, |write, (budget, ceiling)| {
+            let name = self.attribute(budget);
+            write
+                .when(format!("attribute_not_exists(#{name}) OR #{name} < :{name}"))
+                .value(&format!(":{name}"), ceiling)
+        })
+    }
+
+    fn change<'b>(&self, shard: usize, budgets: impl IntoIterator<Item = &'b Budget<'b>>, by: i32) -> Write {
+        let write = Write::update(self.shards[shard % self.shards.len()].clone())
+            .value(":by", by)
+            .kept_until(self.at.plus(2 * DAY));
+        budgets.into_iter().fold(write, |write, budget| write.add(format!("#{} :by", self.attribute(budget))))
+    }
+
+    fn attribute(&self, budget: &Budget) -> String {
+        let scope = budget.country.unwrap_or("all");
+        if budget.seconds == HOUR {
+            format!("{scope}_{}", period(self.at, HOUR) % 24)
+        } else {
+            scope.to_owned()
+        }
+    }
+
+    /// In each shard.
+    fn spent(&self, read: &Items, budget: &Budget) -> Result<Vec<i64>, StoreError> {
+        let name = self.attribute(budget);
+        self.shards
+            .iter()
+            .map(|key| Ok(read.numbers(key)?.get(name.as_str()).copied().unwrap_or(0)))
+            .collect()
+    }
+}
+
+fn note_use(spent: Vec<(&Budget, i64)>) {
+    let percents = spent.into_iter().map(|(budget, spent)| 100 * spent / i64::from(budget.max).max(1));
+    log::note_metric(Metric::BudgetUsedPercent, percents.max().unwrap_or(0).clamp(0, 100));
+}
