@@ -224,6 +224,9 @@ Resources:
   MailConfiguration:
     Type: AWS::SES::ConfigurationSet
     Condition: HasMail
+    Properties:
+      # SES's own list would keep even a password reset from someone who once complained.
+      SuppressionOptions: { SuppressedReasons: [BOUNCE] }
 
   MailEventsDestination:
     Type: AWS::SES::ConfigurationSetEventDestination
@@ -587,6 +590,14 @@ Resources:
       RouteKey: ANY /functions/v1/otp-request
       Target: !Sub integrations/${OtpRequestIntegration}
 
+  # A route's key cannot end in a slash, but this matches a path that does.
+  OtpRequestSlashRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /functions/v1/otp-request/{proxy+}
+      Target: !Sub integrations/${OtpRequestIntegration}
+
   OtpVerifyPermission:
     Type: AWS::Lambda::Permission
     Properties:
@@ -610,11 +621,18 @@ Resources:
       RouteKey: ANY /functions/v1/otp-verify
       Target: !Sub integrations/${OtpVerifyIntegration}
 
+  OtpVerifySlashRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /functions/v1/otp-verify/{proxy+}
+      Target: !Sub integrations/${OtpVerifyIntegration}
+
   JwksRoute:
     Type: AWS::ApiGatewayV2::Route
     Properties:
       ApiId: !Ref Api
-      RouteKey: ANY /.well-known/jwks.json
+      RouteKey: ANY /.well-known/{proxy+}
       Target: !Sub integrations/${OtpVerifyIntegration}
 
   HooksPermission:
@@ -637,14 +655,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Properties:
       ApiId: !Ref Api
-      RouteKey: ANY /receipts/{provider}
+      RouteKey: ANY /receipts/{proxy+}
       Target: !Sub integrations/${HooksIntegration}
 
   TelegramRoute:
     Type: AWS::ApiGatewayV2::Route
     Properties:
       ApiId: !Ref Api
-      RouteKey: POST /telegram/webhook
+      RouteKey: POST /telegram/{proxy+}
       Target: !Sub integrations/${HooksIntegration}
 
   AuthPermission:
@@ -734,7 +752,7 @@ Resources:
     Condition: HasTwilioCompat
     Properties:
       ApiId: !Ref Api
-      RouteKey: ANY /v2/Services/{proxy+}
+      RouteKey: ANY /v2/{proxy+}
       Target: !Sub integrations/${TwilioCompatIntegration}
 
   Alarms:

@@ -14,6 +14,7 @@ use store::{Decision, Store, StoreError, Write, history, jobs};
 use uuid::Uuid;
 
 use crate::items::{accounts, keys};
+use rules::device::Device;
 
 #[derive(Clone)]
 pub struct Accounts {
@@ -39,6 +40,18 @@ impl Accounts {
         Ok(self.store.read([keys::holder(target)]).await?.has(&keys::holder(target)))
     }
 
+    /// The device that a token vouches for, unless the target's account has changed its credentials since.
+    /// Only someone who has proved the target causes this read, so its time tells nobody anything new.
+    pub async fn device(
+        &self,
+        token: Option<&str>,
+        target: &Target,
+    ) -> Result<Option<(Device, Option<Account>)>, StoreError> {
+        let Some(device) = self.runtime.device(token, target) else { return Ok(None) };
+        let account = if self.runtime.settings.accounts.enabled { self.holding(target).await? } else { None };
+        Ok(account.as_ref().is_none_or(|account| account.trusts(&device)).then_some((device, account)))
+    }
+
     /// Stores the account as `change` leaves it, with the writes that it gives.
     pub async fn change(
         &self,
@@ -59,7 +72,12 @@ impl Accounts {
     pub fn create(&self, account: &mut Account, caller: &Caller) -> Result<Vec<Write>, Error> {
         self.check_sign_up_is_open()?;
         let mut writes = accounts::save(None, account);
-        writes.extend(webhook::event(&self.runtime, "user.created", json!({"user": account.user()})));
+        writes.extend(webhook::event(
+            &self.runtime,
+            &keys::account(account.id),
+            "user.created",
+            json!({"user": account.user()}),
+        ));
         writes.push(self.audit("account_created", account.id, caller));
         Ok(writes)
     }
@@ -82,6 +100,7 @@ impl Accounts {
     /// Has the worker tell each of `targets` of a change, in the words of `template`.
     pub fn notices<'a>(
         &self,
+        user_id: Uuid,
         targets: impl IntoIterator<Item = &'a Target>,
         template: &str,
         locale: &str,
@@ -92,7 +111,8 @@ impl Accounts {
             template: template.to_owned(),
             locale: locale.to_owned(),
         };
-        real.map(|target| jobs::create(notice(target), self.runtime.now())).collect()
+        real.map(|target| jobs::create_about(&keys::account(user_id), notice(target), self.runtime.now()))
+            .collect()
     }
 }
 

@@ -23,6 +23,7 @@ use uuid::Uuid;
 use crate::accounts::Accounts;
 use crate::codes::CodeVerifications;
 use crate::items::{accounts, chats, keys};
+use rules::owner::Owner;
 
 const CONTEXT: &str = "telegram";
 
@@ -112,6 +113,7 @@ impl Chats {
                     None => {
                         writes.extend(webhook::event(
                             runtime,
+                            &keys::account(account.id),
                             "telegram.message",
                             event(account, id, message),
                         ));
@@ -135,6 +137,7 @@ impl Chats {
     pub async fn send_code(&self, user: TelegramUser<'_>, target: &Target) -> Result<(), Error> {
         let request = Request {
             bind: Some(user.bind()),
+            owner: Some(Owner::person(&user.bind())),
             ..Request::private(target, CONTEXT, user.locale, &user.caller())
         };
         let issued = self.requests.request(&request).await?.issued;
@@ -151,13 +154,13 @@ impl Chats {
     ) -> Result<(Joined, Target), Error> {
         let code_length = code.reveal().len();
         let subject = Subject::Id { id, context: Some(CONTEXT.to_owned()) };
-        let guess = Guess { subject, private: true, code, bind: Some(user.bind()), caller: user.caller() };
+        let guess = Guess::private(subject, code, Some(user.bind()), &user.caller());
         match self
             .verifications
             .verify_with(&guess, |challenge| self.join(user, challenge, code_length))
             .await
         {
-            Ok((verified, joined)) => Ok((joined, verified.purpose.target)),
+            Ok((verified, joined)) => Ok((joined.ok_or(Error::AlreadyUsed)?, verified.purpose.target)),
             // The code was right, and no other will do better.
             Err(error @ (Error::Conflict(_) | Error::Forbidden(_))) => self.end(user).await.and(Err(error)),
             Err(error) => Err(error),
@@ -187,7 +190,9 @@ impl Chats {
         let linked = self.accounts.change(user_id, |account| {
             account.check_link(link, self.accounts.runtime.now())?;
             account.link_telegram(user.id)?;
-            Ok(vec![chats::forget(user.id), self.accounts.audit("telegram_linked", user_id, &user.caller())])
+            let writes =
+                vec![chats::forget(user.id), self.accounts.audit("telegram_linked", user_id, &user.caller())];
+            Ok([writes, self.tell_of_link(account, user)].concat())
         });
         match linked.await {
             Err(error) if error != Error::Unavailable => self.end(user).await.and(Err(error)),
@@ -210,12 +215,20 @@ impl Chats {
         let (mut writes, output) = match &before {
             // One code must not get round a second factor.
             Some(before) if before.two_factor => return Err(Error::Forbidden(Forbidden::LinkFromApp)),
-            Some(before) => (accounts::save(Some(before), &mut account), Joined::Linked),
+            Some(before) if challenge.was_asked_before(before.voided_at) => return Err(Error::Expired),
+            Some(before) => (
+                [accounts::save(Some(before), &mut account), self.tell_of_link(before, user)].concat(),
+                Joined::Linked,
+            ),
             None => (self.accounts.create(&mut account, &caller)?, Joined::Registered),
         };
         writes.push(self.accounts.audit("telegram_linked", account.id, &caller));
         writes.push(self.save_step(user, Step::Verified { code_length }));
         Ok(ExtraWrites { writes, verified_by: Some(account.id), output })
+    }
+
+    fn tell_of_link(&self, account: &Account, user: TelegramUser) -> Vec<Write> {
+        self.accounts.notices(account.id, account.contact(), "telegram_linked", user.locale)
     }
 
     fn save_step(&self, user: TelegramUser, step: Step) -> Write {

@@ -14,6 +14,8 @@ use runtime::sender::Sender;
 use crate::accounts::Accounts;
 use crate::items::{accounts, keys};
 use crate::members::Member;
+use rules::owner::Owner;
+use rules::target::Target;
 
 /// In this context, a member's right code puts the target on their account.
 const ADDS_A_TARGET: &str = "signup";
@@ -28,13 +30,20 @@ impl CodeRequests {
         Self { accounts: Accounts::new(runtime), requests: Requests::new(runtime, sender) }
     }
 
-    pub async fn request(&self, mut request: Request, access_token: Option<&str>) -> Result<Sent, Error> {
-        // Someone who is signed in has a quota of their own. Any other token is a stranger's, and no error.
+    pub async fn request(
+        &self,
+        mut request: Request,
+        access_token: Option<&str>,
+        device_token: Option<&str>,
+    ) -> Result<Sent, Error> {
+        // Someone who is signed in has a challenge of their own. Any other token is a stranger's, and no error.
         if request.context == ADDS_A_TARGET
             && self.accounts.runtime.settings.accounts.enabled
-            && Member::authenticate(&self.accounts, access_token).await.is_ok()
+            && let Ok(member) = Member::authenticate(&self.accounts, access_token).await
         {
-            request.lane = Lane::Member;
+            (request.lane, request.owner) = (Lane::Member, Some(member.as_owner()));
+        } else if let Some((device, _)) = self.accounts.device(device_token, &request.target).await? {
+            request.owner = Some(Owner::Device(device.id));
         }
         self.requests.request(&request).await
     }
@@ -59,18 +68,32 @@ impl CodeVerifications {
     /// For the public route, where the caller may be a member who is adding a target.
     pub async fn verify_as(
         &self,
-        guess: &Guess,
+        mut guess: Guess,
         access_token: Option<&str>,
+        device_token: Option<&str>,
         actor: Actor<'_>,
     ) -> Result<Verified, Error> {
         let runtime = &self.accounts.runtime;
-        if !(access_token.is_some() && runtime.settings.accounts.enabled && self.adds_a_target(guess).await?)
+        // Other services' clients send a bearer token of their own with every call.
+        let access_token = access_token.filter(|token| runtime.keyring.is_named_by(token, runtime.issuer()));
+        if !(access_token.is_some()
+            && runtime.settings.accounts.enabled
+            && self.adds_a_target(&guess).await?)
         {
-            return self.verify(guess).await;
+            if let Subject::Target { target, .. } = &guess.subject {
+                guess.owner = self
+                    .accounts
+                    .device(device_token, target)
+                    .await?
+                    .map(|(device, _)| Owner::Device(device.id));
+            }
+            return self.verify(&guess).await;
         }
         let member = Member::authenticate(&self.accounts, access_token).await?;
         member.check_fresh(runtime.now())?;
-        Ok(self.verify_with(guess, |challenge| self.add_target(&member, challenge, actor)).await?.0)
+        guess.owner = Some(member.as_owner());
+        guess.idempotency = guess.idempotency.map(|call| call.by(&member.account.id.to_string()));
+        Ok(self.verify_with(&guess, |challenge| self.add_target(&member, challenge, actor)).await?.0)
     }
 
     /// Every check of a code comes through here, since any proof of an inbox ends the registrations that
@@ -79,7 +102,7 @@ impl CodeVerifications {
         &self,
         guess: &Guess,
         if_right: impl Fn(Challenge) -> F,
-    ) -> Result<(Verified, T), Error>
+    ) -> Result<(Verified, Option<T>), Error>
     where
         F: Future<Output = Result<ExtraWrites<T>, Error>>,
     {
@@ -126,12 +149,15 @@ impl CodeVerifications {
         }
         let mut account = before.clone();
         account.prove(target, now);
+        member.keep_device(&before, &mut account);
         let mut writes = accounts::save(Some(&before), &mut account);
         writes.push(self.accounts.audit(&format!("{}_verified", target.field()), id, actor.caller));
-        // The old address hears of either change, and the old phone of its own.
-        let told =
-            before.targets().filter(|old| !before.has(target) && (!old.is_phone() || target.is_phone()));
-        writes.extend(self.accounts.notices(told, &format!("{}_changed", target.field()), actor.locale));
+        let replaces = before.targets().any(|old| old.is_phone() == target.is_phone());
+        let template = format!("{}_{}", target.field(), if replaces { "changed" } else { "added" });
+        // A text is paid for, so the phone hears only of its own replacement, or if there is no address to tell.
+        let is_told = |old: &&Target| !old.is_phone() || target.is_phone() || !replaces;
+        let told = before.targets().filter(is_told).filter(|_| !before.has(target));
+        writes.extend(self.accounts.notices(id, told, &template, actor.locale));
         Ok(ExtraWrites { writes, verified_by: Some(id), output: () })
     }
 }

@@ -11,6 +11,7 @@ use uuid::Uuid;
 
 use crate::accounts::Accounts;
 use crate::items::keys;
+use rules::owner::Owner;
 
 /// Someone who is signed in.
 pub struct Member {
@@ -57,9 +58,22 @@ impl Member {
         change: impl Fn(&mut Account) -> Result<Vec<Write>, Error>,
     ) -> Result<Account, Error> {
         let if_still_in = |account: &mut Account| {
-            self.check_still_in(account, accounts.runtime.now()).and_then(|()| change(account))
+            self.check_still_in(account, accounts.runtime.now())?;
+            let before = account.clone();
+            change(account).inspect(|_| self.keep_device(&before, account))
         };
         accounts.change(self.account.id, if_still_in).await
+    }
+
+    pub fn as_owner(&self) -> Owner {
+        Owner::person(&self.account.id.to_string())
+    }
+
+    /// A change of credentials ends every device token but that of the device which made it.
+    pub fn keep_device(&self, before: &Account, after: &mut Account) {
+        if after.stamp() != before.stamp() {
+            after.kept_device = self.session.device_id.clone();
+        }
     }
 
     /// For what a stolen access token must not be enough for.

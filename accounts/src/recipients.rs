@@ -1,4 +1,4 @@
-//! What the worker asks before it sends a code.
+//! What the worker asks of accounts: whom a code may go to, and who should hear of a lock.
 
 use std::sync::Arc;
 
@@ -10,12 +10,29 @@ use runtime::Runtime;
 use store::StoreError;
 
 use crate::accounts::Accounts;
+use crate::items::accounts;
+use rules::Error;
+use store::Decision;
 
 pub struct AccountHolders(Accounts);
 
 impl AccountHolders {
     pub fn new(runtime: &Arc<Runtime>) -> Self {
         Self(Accounts::new(runtime))
+    }
+
+    /// Tells the owner of the account that has `target`, at most once a day.
+    pub async fn tell_of_lock(&self, target: &Target) -> Result<(), Error> {
+        let told = self.0.store.change(|_| async {
+            let Some(before) = self.0.holding(target).await? else { return Ok(Decision::done(())) };
+            let mut account = before.clone();
+            if !account.note_lock(self.0.runtime.now()) {
+                return Ok(Decision::done(()));
+            }
+            let notices = self.0.notices(account.id, account.contact(), "locked", "");
+            Ok(Decision::new([accounts::save(Some(&before), &mut account), notices].concat(), ()))
+        });
+        told.await
     }
 }
 

@@ -15,7 +15,9 @@ use uuid::Uuid;
 
 use crate::accounts::Accounts;
 use crate::items::accounts;
+use crate::items::tries;
 use crate::members::Member;
+use store::Decision;
 
 const ADMIN_SIGN_IN_LASTS: u32 = 12 * HOUR;
 
@@ -43,6 +45,8 @@ impl Support {
             // A test target's code is known to others.
             runtime.settings.admin_domains.iter().any(|domain| mailbox.domain() == Some(domain))
                 && runtime.settings.test_code(mailbox).is_none()
+                // A relay may read these as a route to another domain.
+                && !mailbox.address().contains(['%', '!'])
         };
         let mailbox = account.mailbox().filter(is_staff).ok_or(Error::Forbidden(Forbidden::NotAllowed))?;
         // Only a recent code to that very inbox shows that they still work there. A password would outlast the job.
@@ -62,11 +66,34 @@ impl Support {
     }
 
     pub async fn unlock(&self, admin: &Admin, target: &Target) -> Result<(), Error> {
-        self.codes.unlock(admin, target).await
+        self.codes.unlock(admin, target).await?;
+        let cleared = |address: Option<&Target>| {
+            Vec::from_iter(
+                address.and_then(|it| tries::of_strangers(&self.accounts.runtime, it)).map(|it| it.clear()),
+            )
+        };
+        match self.accounts.holding(target).await? {
+            Some(account) => {
+                let unlock = |account: &mut Account| {
+                    account.unlocks += 1;
+                    Ok(cleared(account.mailbox()))
+                };
+                self.accounts.change(account.id, unlock).await.map(drop)
+            }
+            None => {
+                self.accounts.store.change(|_| async { Ok(Decision::new(cleared(Some(target)), ())) }).await
+            }
+        }
     }
 
     pub async fn erase(&self, admin: &Admin, target: &Target) -> Result<(), Error> {
-        self.codes.erase(admin, target, vec![accounts::discard_registrations(target)]).await
+        self.codes
+            .erase(
+                admin,
+                target,
+                vec![accounts::discard_registrations(target), accounts::forget_registration(target)],
+            )
+            .await
     }
 
     pub async fn find_by_id(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
@@ -99,9 +126,18 @@ impl Support {
     pub async fn reset_two_factor(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
         let reset = |account: &mut Account| {
             let was_on = account.drop_second_factor(self.accounts.runtime.now());
-            self.accounts.notices(account.mailbox().filter(|_| was_on), "two_factor_off", "")
+            self.accounts.notices(id, account.mailbox().filter(|_| was_on), "two_factor_off", "")
         };
         self.change(admin, id, "reset_two_factor", reset).await
+    }
+
+    /// Frees a number that its carrier has given to someone else, even if it is the account's only way in.
+    pub async fn remove_phone(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
+        let remove = |account: &mut Account| {
+            let had_one = account.lose_phone(self.accounts.runtime.now());
+            self.accounts.notices(id, account.mailbox().filter(|_| had_one), "phone_changed", "")
+        };
+        self.change(admin, id, "remove_phone", remove).await
     }
 
     /// It goes on the admins' record and on the account's.

@@ -22,6 +22,8 @@ pub struct VoiceCallers(Accounts);
 struct Claims {
     sub: Uuid,
     generation: u32,
+    /// Absent from an earlier release's tokens.
+    stamp: Option<String>,
 }
 
 impl VoiceCallers {
@@ -33,7 +35,8 @@ impl VoiceCallers {
     pub async fn identify(&self, phone: &Target) -> Result<Option<(Account, String)>, Error> {
         log::note_target(phone);
         Ok(self.0.holding(phone).await?.filter(|account| !account.disabled).map(|account| {
-            let claims = Claims { sub: account.id, generation: account.generation };
+            let claims =
+                Claims { sub: account.id, generation: account.generation, stamp: Some(account.stamp()) };
             (account, self.0.runtime.sign_token(AUDIENCE, LIFETIME, json!(claims)))
         }))
     }
@@ -42,7 +45,11 @@ impl VoiceCallers {
     pub async fn check(&self, user_id: &str, token: &str) -> Result<Account, Error> {
         let claims: Claims = self.0.runtime.read_token(token, AUDIENCE)?;
         let is_good = |account: &Account| {
-            user_id.parse() == Ok(account.id) && account.generation == claims.generation && !account.disabled
+            user_id.parse() == Ok(account.id)
+                && account.generation == claims.generation
+                && !account.disabled
+                && account.phone.is_some()
+                && claims.stamp.as_ref().is_none_or(|stamp| *stamp == account.stamp())
         };
         self.0.get(claims.sub).await?.filter(is_good).ok_or(Error::InvalidToken)
     }

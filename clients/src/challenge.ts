@@ -1,6 +1,6 @@
-import { type CallOptions, type Countersign, randomKey, type Schemas } from "./client.js";
+import type { CallOptions, Countersign, Schemas } from "./client.js";
 import { type CountersignError, isCountersignError } from "./errors.js";
-import { browserStorage } from "./session.js";
+import { browserStorage, randomKey } from "./session.js";
 
 /** What the server said of a code that it sent. */
 export interface Sent {

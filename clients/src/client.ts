@@ -1,6 +1,7 @@
+import { DeviceTokens } from "./devices.js";
 import { failure, isCountersignError } from "./errors.js";
 import type { components } from "./schema.js";
-import { browserStorage, Session, type TokenStorage } from "./session.js";
+import { browserStorage, randomKey, Session, type TokenStorage } from "./session.js";
 
 export type Schemas = components["schemas"];
 
@@ -19,7 +20,7 @@ export interface ClientOptions {
 
 export interface CallOptions {
   signal?: AbortSignal;
-  /** For `requestCode`. By default, a new one for each call. */
+  /** For a call that spends something. By default a new one, unless the same call has just gone unanswered. */
   idempotencyKey?: string;
   /** Such as `X-Client-Ip`, from a backend. */
   headers?: Record<string, string>;
@@ -27,35 +28,30 @@ export interface CallOptions {
   signedIn?: boolean;
 }
 
-export function randomKey(): string {
-  // `crypto.randomUUID` is missing on pages that are not secure.
-  return crypto.getRandomValues(new Uint32Array(4)).join("-");
-}
-
 /** Every method rejects with a `CountersignError`, or with the signal's reason if it is aborted. */
 export class Countersign {
   readonly #session: Session;
+  /** None on a backend, which calls for many people. */
+  readonly #devices?: DeviceTokens;
+  #unanswered?: { call: string; key: string };
 
   constructor(readonly options: ClientOptions = {}) {
-    this.#session = new Session(
-      `countersign:${options.url ?? ""}`,
-      options.storage ?? browserStorage("localStorage"),
-      (refreshToken) => this.#send("POST", "/auth/refresh", { refreshToken }),
+    const [key, storage] = [`countersign:${options.url ?? ""}`, options.storage ?? browserStorage("localStorage")];
+    this.#session = new Session(key, storage, (refreshToken, idempotencyKey) =>
+      this.#spend("/auth/refresh", { refreshToken }, { idempotencyKey }),
     );
+    if (!options.apiKey) this.#devices = new DeviceTokens(`${key}:devices`, storage);
   }
 
-  /** Tries again once if the connection is lost. The idempotency key makes that safe. */
-  requestCode(body: Schemas["CodeRequest"], options: CallOptions = {}): Promise<Schemas["CodeSent"]> {
-    const headers = { "idempotency-key": options.idempotencyKey ?? randomKey(), ...options.headers };
-    const send = (): Promise<Schemas["CodeSent"]> =>
-      this.#call("POST", "/functions/v1/otp-request", body, { ...options, headers });
-    return send().catch((error) =>
-      isCountersignError(error) && error.code === "NETWORK" ? send() : Promise.reject(error),
-    );
+  requestCode(body: Schemas["CodeRequest"], options?: CallOptions): Promise<Schemas["CodeSent"]> {
+    return this.#spend("/functions/v1/otp-request", this.#fromDevice(body), options);
   }
 
-  verifyCode(body: Schemas["CodeGuess"], options?: CallOptions): Promise<Schemas["CodeVerified"]> {
-    return this.#call("POST", "/functions/v1/otp-verify", body, options);
+  async verifyCode(body: Schemas["CodeGuess"], options?: CallOptions): Promise<Schemas["CodeVerified"]> {
+    const path = "/functions/v1/otp-verify";
+    const reply = await this.#spend<Schemas["CodeVerified"]>(path, this.#fromDevice(body), options);
+    this.#devices?.keep(reply.deviceToken);
+    return reply;
   }
 
   register(body: Schemas["NewRegistration"], options?: CallOptions): Promise<Schemas["Registered"]> {
@@ -63,7 +59,7 @@ export class Countersign {
   }
 
   confirmRegistration(body: Schemas["Confirmation"], options?: CallOptions): Promise<Schemas["Confirmed"]> {
-    return this.#call("POST", "/auth/verify-otp", body, options);
+    return this.#spend("/auth/verify-otp", body, options);
   }
 
   resendCode(body: Schemas["Resend"], options?: CallOptions): Promise<Schemas["Resent"]> {
@@ -71,16 +67,18 @@ export class Countersign {
   }
 
   login(body: Omit<Schemas["Login"], "cookie">, options?: CallOptions): Promise<Schemas["SignIn"]> {
-    return this.#signIn("/auth/login", body, options);
+    return this.#signedIn(
+      this.#send("POST", "/auth/login", this.#fromDevice({ ...body, cookie: this.options.cookie }), options),
+    );
   }
 
   /** With a `login` proof, or with a second factor's ticket and code. */
   signIn(body: Omit<Schemas["TokenRequest"], "cookie">, options?: CallOptions): Promise<Schemas["SignIn"]> {
-    return this.#signIn("/auth/token", body, options);
+    return this.#signedIn(this.#spend("/auth/token", { ...body, cookie: this.options.cookie }, options));
   }
 
   resetPassword(body: Schemas["Reset"], options?: CallOptions): Promise<void> {
-    return this.#call("POST", "/auth/reset-password", body, options);
+    return this.#spend("/auth/reset-password", body, options);
   }
 
   /** Renewed when needed. `undefined` if no one is signed in. */
@@ -93,7 +91,11 @@ export class Countersign {
       const { refreshToken } = this.#session;
       // This device signs out even if the server cannot be told.
       this.#session.forget();
-      await this.#send("POST", "/auth/logout", { refreshToken, everywhere }, options);
+      if (!refreshToken && !this.options.cookie && !everywhere) return;
+      await this.#send("POST", "/auth/logout", { refreshToken, everywhere }, options).catch((error) => {
+        // With no cookie, or a token that the server has forgotten, this device was signed out already.
+        if (everywhere || !isCountersignError(error) || ![400, 401].includes(error.status)) throw error;
+      });
     });
   }
 
@@ -133,10 +135,36 @@ export class Countersign {
     );
   }
 
-  async #signIn(path: string, body: object, options?: CallOptions): Promise<Schemas["SignIn"]> {
-    const reply = await this.#send<Schemas["SignIn"]>("POST", path, { ...body, cookie: this.options.cookie }, options);
-    if ("accessToken" in reply) this.#session.keep(reply);
+  async #signedIn(call: Promise<Schemas["SignIn"]>): Promise<Schemas["SignIn"]> {
+    const reply = await call;
+    if ("accessToken" in reply) {
+      this.#session.keep(reply);
+      this.#devices?.keep(reply.deviceToken);
+    }
     return reply;
+  }
+
+  #fromDevice(body: object): object {
+    return { deviceToken: this.#devices?.offered, ...body };
+  }
+
+  /** A call that spends something. It is tried again if the connection is lost, which its key makes safe. */
+  async #spend<T>(path: string, body: object, options: CallOptions = {}): Promise<T> {
+    const call = path + JSON.stringify(body);
+    const key = options.idempotencyKey ?? (this.#unanswered?.call === call ? this.#unanswered.key : randomKey());
+    const headers = { "idempotency-key": key, ...options.headers };
+    const send = (): Promise<T> => this.#call("POST", path, body, { ...options, headers });
+    try {
+      const reply = await send().catch((error) =>
+        isCountersignError(error) && error.code === "NETWORK" ? send() : Promise.reject(error),
+      );
+      if (this.#unanswered?.call === call) this.#unanswered = undefined;
+      return reply;
+    } catch (error) {
+      const mayHaveHappened = isCountersignError(error) && ["NETWORK", "OTP_UNAVAILABLE"].includes(error.code);
+      this.#unanswered = mayHaveHappened ? { call, key } : undefined;
+      throw error;
+    }
   }
 
   #call<T>(method: string, path: string, body: object, options?: CallOptions): Promise<T> {

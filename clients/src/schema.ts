@@ -194,6 +194,26 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/admin/users/{id}/remove-phone": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Free a number that its carrier has given to someone else
+         * @description It ends every sign-in, turns off a second factor that needs the phone, and tells the owner by mail.
+         */
+        post: operations["removeUsersPhone"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/users/{id}/reset-two-factor": {
         parameters: {
             query?: never;
@@ -387,7 +407,8 @@ export interface paths {
         put?: never;
         /**
          * Trade a refresh token for new tokens
-         * @description The old one works for 10 more seconds. Using it after that ends the sign-in.
+         * @description The old one works for 10 more seconds. While the new one is unused it works for 60, or with the same
+         *     `Idempotency-Key` for good. Any other use of it ends the sign-in.
          */
         post: operations["refresh"];
         delete?: never;
@@ -574,6 +595,8 @@ export interface components {
              */
             code: string;
             context?: string | null;
+            /** @description From an earlier verification or sign-in of the same target. A bad one is ignored. */
+            deviceToken?: string | null;
             email?: string | null;
             phone?: string | null;
         };
@@ -587,6 +610,8 @@ export interface components {
              * @example signup
              */
             context: string;
+            /** @description From an earlier verification or sign-in of the same target. A bad one is ignored. */
+            deviceToken?: string | null;
             email?: string | null;
             /** @description A language tag. By default, `Accept-Language`. */
             locale?: string | null;
@@ -623,6 +648,8 @@ export interface components {
             /** Format: uuid */
             challengeId: string;
             context: string;
+            /** @description Send it with later calls about this target, and no stranger can lock this browser out. It opens nothing. */
+            deviceToken: string;
             /** @description An ES256 JWT that lasts 5 minutes: `sub` is the target, `aud` is `otp:<context>` and `jti` the challenge's id. */
             proof: string;
             /** @description In normal form, and not masked. */
@@ -709,6 +736,8 @@ export interface components {
         Login: {
             /** @description Put the refresh token in a cookie, and not in the body. */
             cookie?: boolean | null;
+            /** @description From an earlier verification or sign-in of the same target. A bad one is ignored. */
+            deviceToken?: string | null;
             email: string;
             password: string;
         };
@@ -865,6 +894,8 @@ export interface components {
         Tokens: {
             /** @description An ES256 JWT. */
             accessToken: string;
+            /** @description Given at a sign-in. Send it with later calls about the same target, and no stranger can lock this device out. */
+            deviceToken?: string;
             /**
              * Format: int32
              * @description The access token's lifetime, in seconds.
@@ -1221,6 +1252,37 @@ export interface operations {
         };
     };
     enableUser: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The account. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Dossier"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    removeUsersPhone: {
         parameters: {
             query?: never;
             header?: never;
@@ -1653,7 +1715,10 @@ export interface operations {
     refresh: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A repeat with the same key and body succeeds again, and nothing happens twice. */
+                "Idempotency-Key"?: string;
+            };
             path?: never;
             cookie?: never;
         };
@@ -1752,7 +1817,10 @@ export interface operations {
     resetPassword: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A repeat with the same key and body succeeds again, and nothing happens twice. */
+                "Idempotency-Key"?: string;
+            };
             path?: never;
             cookie?: never;
         };
@@ -1783,7 +1851,10 @@ export interface operations {
     getToken: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A repeat with the same key and body succeeds again, and nothing happens twice. */
+                "Idempotency-Key"?: string;
+            };
             path?: never;
             cookie?: never;
         };
@@ -1816,7 +1887,10 @@ export interface operations {
     confirmRegistration: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A repeat with the same key and body succeeds again, and nothing happens twice. */
+                "Idempotency-Key"?: string;
+            };
             path?: never;
             cookie?: never;
         };
@@ -1885,7 +1959,10 @@ export interface operations {
     verifyCode: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A repeat with the same key and body succeeds again, and nothing happens twice. */
+                "Idempotency-Key"?: string;
+            };
             path?: never;
             cookie?: never;
         };

@@ -7,6 +7,11 @@ export type TokenStorage = Pick<Storage, "getItem" | "setItem" | "removeItem">;
 /** Renew this long before the end, so that a token does not expire on its way. */
 const MARGIN_MS = 30_000;
 
+export function randomKey(): string {
+  // `crypto.randomUUID` is missing on pages that are not secure.
+  return crypto.getRandomValues(new Uint32Array(4)).join("-");
+}
+
 export function memoryStorage(): TokenStorage {
   const values = new Map<string, string>();
   return {
@@ -33,7 +38,7 @@ export class Session {
   constructor(
     private readonly key: string,
     private readonly storage: TokenStorage,
-    private readonly refresh: (refreshToken?: string) => Promise<Tokens>,
+    private readonly refresh: (refreshToken: string | undefined, idempotencyKey: string) => Promise<Tokens>,
   ) {}
 
   /** Absent in cookie mode. */
@@ -72,7 +77,10 @@ export class Session {
     if (!stored) return undefined;
     const isStillOurs = (): boolean => this.#stored()?.signIn === stored.signIn;
     try {
-      const tokens = await this.refresh(stored.refreshToken);
+      // Stored until a reply comes, so that even after a restart the repeat is known for one.
+      const refreshKey = stored.refreshKey ?? randomKey();
+      this.storage.setItem(this.key, JSON.stringify({ ...stored, refreshKey }));
+      const tokens = await this.refresh(stored.refreshToken, refreshKey);
       if (isStillOurs()) this.keep(tokens, stored.signIn);
     } catch (error) {
       // Only a refusal signs out. A lost connection does not.
@@ -82,7 +90,7 @@ export class Session {
     return this.#access?.signIn === this.#stored()?.signIn ? this.#access?.token : undefined;
   }
 
-  #stored(): { signIn: string; refreshToken?: string } | null {
+  #stored(): { signIn: string; refreshToken?: string; refreshKey?: string } | null {
     return JSON.parse(this.storage.getItem(this.key) ?? "null");
   }
 }

@@ -41,6 +41,7 @@ class Handler:
         parts = {part.get_content_subtype(): part.get_content() for part in mail.iter_parts()}
         taken = {"to": envelope.rcpt_tos, "subject": mail["subject"], "signedIn": session.authenticated}
         taken |= {"from": envelope.mail_from, "utf8": envelope.smtp_utf8}
+        taken |= {"automatic": mail["auto-submitted"], "id": mail["message-id"], "hello": session.host_name}
         print(json.dumps(taken | parts), flush=True)
         return "250 OK"
 

@@ -180,6 +180,16 @@ impl TestApp {
         Delivered { id: text(&reply["challengeId"]).to_owned(), code: self.code(&target).await }
     }
 
+    /// Asks for a code, and gives a wrong one.
+    pub async fn miss(&self, target: &str, context: &str) -> crate::Reply {
+        let sent = self.send(target, context).await;
+        self.guess(&sent.id, &wrong(&sent.code)).await
+    }
+
+    pub fn as_admin(&self, path: &str, body: Value) -> Call {
+        self.post(&format!("/admin/{path}"), body).bearer(&self.variables["OTP_ADMIN_KEY"])
+    }
+
     pub async fn messages(&self, to: &str) -> Vec<Value> {
         self.work().await;
         serde_json::from_value(Call(self.call("GET", "/dev/messages").0.query(&[("to", to)])).await.ok())

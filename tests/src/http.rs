@@ -36,6 +36,10 @@ impl Call {
         Self(self.0.header(name, value))
     }
 
+    pub fn key(self, key: &str) -> Self {
+        self.header("idempotency-key", key)
+    }
+
     pub fn bearer(self, token: &str) -> Self {
         Self(self.0.bearer_auth(token))
     }

@@ -159,7 +159,8 @@ class Stack:
         """The function that the gateway gives a request to, if any."""
         for route in self.of_type("AWS::ApiGatewayV2::Route").values():
             verb, pattern = route["RouteKey"].split()
-            pattern = re.sub(r"\{\w+\}", "[^/]+", pattern.replace(".", r"\.").replace("{proxy+}", ".+"))
+            assert not pattern.endswith("/"), "API Gateway refuses such a key"
+            pattern = re.sub(r"\{\w+\}", "[^/]+", pattern.replace(".", r"\.").replace("{proxy+}", ".*"))
             if verb in ("ANY", method) and re.fullmatch(pattern, path):
                 integration = self.properties(self.named(route["Target"].removeprefix("integrations/")))
                 return self.named(integration["IntegrationUri"])

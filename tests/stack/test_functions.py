@@ -66,6 +66,7 @@ class Functions(unittest.TestCase):
                 method, path = route.format(id=uuid.uuid4(), sid="VA" + "0" * 32).split()
                 # With no key and no body, only a function that lacks the route says 404 or 405.
                 self.assertNotIn(self.local.request(method, path)[0], (404, 405, 500, 503))
+                self.assertNotIn(self.local.request(method, f"{path}/")[0], (404, 405, 500, 503))
                 stranger = "OtpRequest" if self.stack.route(method, path) == "OtpVerify" else "OtpVerify"
                 self.assertEqual(self.local.request(method, path, function=stranger)[0], 404)
 

@@ -72,7 +72,10 @@ async fn an_old_or_refreshed_access_token_cannot_change_the_ways_in() {
             .chain([app.guess(&sent.id, &sent.code).bearer(access(tokens))]);
         assert_eq!(count(&in_parallel(calls).await, "AUTH_NOT_FRESH"), 6);
     }
-    assert_eq!(app.guess(&sent.id, "0").await.refused(400, "OTP_INVALID_CODE")["attemptsRemaining"], 4);
+    assert_eq!(
+        app.guess(&sent.id, &wrong(&sent.code)).await.refused(400, "OTP_INVALID_CODE")["attemptsRemaining"],
+        4
+    );
     let user = app.change(&old, json!({"nickname": " Añá 👩‍🔬 "})).await.ok();
     assert_eq!(
         json!([user["nickname"], user["nicknameSetupRequired"], user["twoFactor"]]),

@@ -110,7 +110,7 @@ async fn a_story_has_everything_but_the_code_and_a_challenge_can_be_cancelled() 
     let sent = app.send(PHONE, "signup").await;
     app.advance(1).await;
     app.request(about(PHONE, "signup")).await.refused(429, "OTP_RATE_LIMIT");
-    app.guess(&sent.id, "0").header("user-agent", "Phone/1.0").await;
+    app.guess(&sent.id, &wrong(&sent.code)).header("user-agent", "Phone/1.0").await;
     let story = admin(&app, &format!("challenges/{}", sent.id), Value::Null).await.ok();
     assert_eq!(
         (column(&story["requests"], "result"), column(&story["attempts"], "userAgent")),
@@ -139,7 +139,7 @@ async fn a_story_has_everything_but_the_code_and_a_challenge_can_be_cancelled() 
 #[tokio::test]
 async fn unlock_lifts_a_lock_and_a_suppression_and_erase_leaves_no_trace() {
     let app = TestApp::with("limits.lock_after_failures = 1").await;
-    app.guess(&app.send(EMAIL, "signup").await.id, "0").await;
+    app.miss(EMAIL, "signup").await;
     Lambda::start("hooks", &app.variables).await.invoke(bounce_of(EMAIL)).await;
     app.request(about(EMAIL, "login")).await.refused(429, "OTP_LOCKED");
     let standing = &admin(&app, "challenges/search", json!({"target": EMAIL})).await.ok()["standing"];

@@ -21,7 +21,7 @@ async fn a_phone_is_verified_by_id() {
         verified,
         json!({
             "verified": true, "challengeId": id, "context": "signup", "target": PHONE,
-            "verifiedAt": app.started_at.rfc3339(), "proof": verified["proof"],
+            "verifiedAt": app.started_at.rfc3339(), "proof": verified["proof"], "deviceToken": verified["deviceToken"],
         })
     );
 }
@@ -81,7 +81,10 @@ async fn a_code_is_no_good_for_another_context_or_target() {
         app.guess(&other.id, &sent.code).await.refused(400, "OTP_INVALID_CODE");
     }
     app.guess(&uuid::Uuid::new_v4().to_string(), &sent.code).await.refused(404, "OTP_NOT_FOUND");
-    assert_eq!(app.guess(&sent.id, "0").await.refused(400, "OTP_INVALID_CODE")["attemptsRemaining"], 4);
+    assert_eq!(
+        app.guess(&sent.id, &wrong(&sent.code)).await.refused(400, "OTP_INVALID_CODE")["attemptsRemaining"],
+        4
+    );
     assert_eq!(app.items("CHALLENGE#").await.len(), 3);
 }
 
@@ -108,7 +111,7 @@ async fn a_bound_code_needs_the_same_bind_and_another_bind_replaces_it() {
 async fn a_resend_keeps_the_id_and_renews_the_rest() {
     let app = TestApp::with("[contexts.signup]\ncode_length = 10").await;
     let first = app.send(PHONE, "signup").await;
-    app.guess(&first.id, "0").await.refused(400, "OTP_INVALID_CODE");
+    app.guess(&first.id, &wrong(&first.code)).await.refused(400, "OTP_INVALID_CODE");
     app.advance(29).await;
     let early = app.request(about(PHONE, "signup")).await;
     assert_eq!(early.header("retry-after"), Some("1"));

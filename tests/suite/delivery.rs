@@ -38,7 +38,7 @@ async fn a_send_that_surely_failed_costs_nothing_and_leaves_the_earlier_code() {
         app.aws.fail(operation, 1, Fault::ServerError);
         app.request(about(target, "signup")).await.refused(502, "OTP_DELIVERY_FAILED");
         let first = app.send(target, "signup").await;
-        app.guess(&first.id, "0").await.refused(400, "OTP_INVALID_CODE");
+        app.guess(&first.id, &wrong(&first.code)).await.refused(400, "OTP_INVALID_CODE");
         app.advance(30).await;
         app.aws.fail(operation, 3, Fault::Throttle);
         for body in
@@ -46,7 +46,10 @@ async fn a_send_that_surely_failed_costs_nothing_and_leaves_the_earlier_code() {
         {
             app.request(body).header("idempotency-key", "k").await.refused(502, "OTP_DELIVERY_FAILED");
         }
-        assert_eq!(app.guess(&first.id, "0").await.refused(400, "OTP_INVALID_CODE")["attemptsRemaining"], 3);
+        assert_eq!(
+            app.guess(&first.id, &wrong(&first.code)).await.refused(400, "OTP_INVALID_CODE")["attemptsRemaining"],
+            3
+        );
         app.verify(with(about(target, "signup"), "code", first.code)).await.ok();
         app.request(about(target, "signup")).header("idempotency-key", "k").await.ok();
         assert_eq!(app.messages(target).await.len(), 2);

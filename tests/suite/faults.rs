@@ -67,11 +67,14 @@ async fn a_verdict_that_cannot_be_committed_is_not_told() {
     app.aws.fail("TransactWriteItems", ALWAYS, Fault::Conflict);
     let replacing = app.request(with(about(PHONE, "signup"), "bind", "another"));
     app.advance(30).await;
-    let calls = [app.guess(&sent.id, &sent.code), app.guess(&sent.id, "0"), replacing];
+    let calls = [app.guess(&sent.id, &sent.code), app.guess(&sent.id, &wrong(&sent.code)), replacing];
     assert_eq!(count(&in_parallel(calls).await, "OTP_UNAVAILABLE"), 3);
     app.aws.heal();
     assert_eq!(app.messages(PHONE).await.len(), 1);
-    assert_eq!(app.guess(&sent.id, "0").await.refused(400, "OTP_INVALID_CODE")["attemptsRemaining"], 2);
+    assert_eq!(
+        app.guess(&sent.id, &wrong(&sent.code)).await.refused(400, "OTP_INVALID_CODE")["attemptsRemaining"],
+        2
+    );
 }
 
 #[tokio::test]
@@ -79,7 +82,7 @@ async fn a_challenge_whose_last_verdict_was_lost_is_not_revived_by_a_resend() {
     let app = TestApp::with("[contexts.signup]\nmax_attempts = 1").await;
     let sent = app.send(PHONE, "signup").await;
     app.aws.fail("TransactWriteItems", ALWAYS, Fault::Throttle);
-    app.guess(&sent.id, "0").await.refused(503, "OTP_UNAVAILABLE");
+    app.guess(&sent.id, &wrong(&sent.code)).await.refused(503, "OTP_UNAVAILABLE");
     app.aws.heal();
     app.advance(30).await;
     assert_ne!(app.send(PHONE, "signup").await.id, sent.id);

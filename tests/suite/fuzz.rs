@@ -68,7 +68,7 @@ fn a_locale_always_ends_in_english_and_a_link_token_is_64_bytes() {
     fuzz(
         &["es-MX,es;q=0.9,*;q=0.1", "0123456789abcdef0123456789abcdefAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA"],
         |text| {
-            assert_eq!(runtime::phrases::candidates(text).last().unwrap(), "en");
+            assert_eq!(ranked(text).last().unwrap(), "en");
             assert!(Link::read(text).is_none() || text.len() == 64);
         },
     );
@@ -82,4 +82,8 @@ fn settings_load_or_name_their_fault() {
         "limits.per_ip = [{ max = 900, seconds = 1 }]",
     ];
     fuzz(seeds, |text| assert!(Settings::parse(text).err().is_none_or(|error| !error.reason.is_empty())));
+}
+
+fn ranked(locale: &str) -> Vec<String> {
+    runtime::languages::ranked(locale, &["en", "pt-br", "zh-hant"]).into_iter().map(str::to_owned).collect()
 }

@@ -55,7 +55,7 @@ async fn errors_have_the_right_plural() {
     ];
     for (language, words) in expected {
         let refusal = app
-            .guess(&sent.id, "0")
+            .guess(&sent.id, &wrong(&sent.code))
             .header("accept-language", language)
             .await
             .refused(400, "OTP_INVALID_CODE");

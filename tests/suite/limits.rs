@@ -90,7 +90,7 @@ async fn a_counter_stays_small_whatever_its_limit_and_history() {
 async fn fail(app: &TestApp, times: usize) {
     for _ in 0..times {
         let sent = app.send(PHONE, "signup").await;
-        app.guess(&sent.id, "0").await.refused(400, "OTP_INVALID_CODE");
+        app.guess(&sent.id, &wrong(&sent.code)).await.refused(400, "OTP_INVALID_CODE");
     }
 }
 
@@ -141,7 +141,7 @@ async fn a_right_code_or_a_quiet_day_clears_the_count() {
     app.advance(24 * HOUR - 10).await;
     let sent = app.send(PHONE, "2fa").await;
     app.advance(10).await;
-    app.guess(&sent.id, "0").await.refused(400, "OTP_INVALID_CODE");
+    app.guess(&sent.id, &wrong(&sent.code)).await.refused(400, "OTP_INVALID_CODE");
     fail(&app, 2).await;
     app.request(about(PHONE, "login")).await.refused(429, "OTP_LOCKED");
 }

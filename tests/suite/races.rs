@@ -57,7 +57,7 @@ async fn the_windows_hold_across_parallel_requests() {
 async fn the_lock_holds_across_parallel_guesses_at_several_challenges() {
     let app = TestApp::with("[limits]\nlock_after_failures = 4").await;
     let sent = [app.send(PHONE, "signup").await, app.send(PHONE, "2fa").await];
-    let replies = in_parallel((0..10).map(|n| app.guess(&sent[n % 2].id, "0"))).await;
+    let replies = in_parallel((0..10).map(|n| app.guess(&sent[n % 2].id, &wrong(&sent[n % 2].code)))).await;
     assert_eq!((count(&replies, "OTP_INVALID_CODE"), count(&replies, "OTP_LOCKED")), (4, 6));
 }
 
@@ -87,8 +87,13 @@ async fn guesses_made_during_a_failed_resend_stay_counted() {
     let sent = app.send(PHONE, "signup").await;
     app.aws.fail("Publish", 1, Fault::ServerError);
     app.aws.fail_after("BatchGetItem", 1, 1, Fault::Hold);
-    let (failed, _) =
-        tokio::join!(app.request(about(PHONE, "signup")), app.aws.while_held(app.guess(&sent.id, "0")));
+    let (failed, _) = tokio::join!(
+        app.request(about(PHONE, "signup")),
+        app.aws.while_held(app.guess(&sent.id, &wrong(&sent.code)))
+    );
     failed.refused(502, "OTP_DELIVERY_FAILED");
-    assert_eq!(app.guess(&sent.id, "0").await.refused(400, "OTP_INVALID_CODE")["attemptsRemaining"], 3);
+    assert_eq!(
+        app.guess(&sent.id, &wrong(&sent.code)).await.refused(400, "OTP_INVALID_CODE")["attemptsRemaining"],
+        3
+    );
 }

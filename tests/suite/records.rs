@@ -7,8 +7,10 @@ use serde_json::{Value, json};
 async fn attempts_and_dispatches_are_recorded_and_everything_expires() {
     let app = TestApp::start().await;
     let sent = app.send(PHONE, "signup").await;
-    let guess =
-        app.guess(&sent.id, "0").header("user-agent", "backend").header("x-client-user-agent", "Phone/1.0");
+    let guess = app
+        .guess(&sent.id, &wrong(&sent.code))
+        .header("user-agent", "backend")
+        .header("x-client-user-agent", "Phone/1.0");
     app.from_ip("203.0.113.9", guess).await.refused(400, "OTP_INVALID_CODE");
     let days_kept =
         |item: &Value| (item["ttl"].as_i64().unwrap() - app.started_at.epoch_seconds()) as f64 / 86_400.0;
@@ -71,7 +73,9 @@ async fn calls_to_the_store_do_not_grow() {
     assert_eq!(calls(), 8, "request");
     app.request(about(PHONE, "signup")).header("idempotency-key", "k").await.ok();
     assert_eq!(calls(), 8, "resend with a key");
-    app.verify(with(about(PHONE, "signup"), "code", "0")).await.refused(400, "OTP_INVALID_CODE");
+    app.verify(with(about(PHONE, "signup"), "code", wrong(&app.code(PHONE).await)))
+        .await
+        .refused(400, "OTP_INVALID_CODE");
     assert_eq!(calls(), 4, "wrong, by target");
     let id =
         app.verify(with(about(PHONE, "signup"), "code", app.code(PHONE).await)).await.ok()["challengeId"]
@@ -80,10 +84,10 @@ async fn calls_to_the_store_do_not_grow() {
     app.guess(text(&id), "0").await.refused(409, "OTP_ALREADY_USED");
     assert_eq!(calls(), 2, "refused, by id");
     app.work().await;
-    assert_eq!(calls(), 1, "the worker's count of a verified code");
+    assert_eq!(calls(), 3, "the worker's credits to the range and to the network's two counts");
     let sent = app.send(PHONE, "signup").await;
     assert_eq!(calls(), 8, "request after a verification");
-    app.guess(&sent.id, "0").await.refused(400, "OTP_INVALID_CODE");
+    app.guess(&sent.id, &wrong(&sent.code)).await.refused(400, "OTP_INVALID_CODE");
     assert_eq!(calls(), 2, "wrong, by id");
     app.guess(&sent.id, &sent.code).await.ok();
     assert_eq!(calls(), 2, "right, by id");

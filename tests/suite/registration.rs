@@ -152,22 +152,22 @@ async fn no_sequence_of_calls_tells_a_taken_address_from_a_free_one() {
         let app = TestApp::with("limits.per_target = [{ max = 4, seconds = 600 }]").await;
         app.registered(if is_taken { FREE } else { EMAIL }).await;
         app.advance(3600).await;
-        let (mut story, guess) = (Vec::new(), with(about(FREE, "password_reset"), "code", "0"));
+        let (mut story, guess) = (Vec::new(), with(about(FREE, "password_reset"), "code", "000000"));
         let steps = [
             (0, app.login(FREE, OTHER_PASSWORD)),
-            (0, app.confirm(FREE, "0", &Value::Null)),
+            (0, app.confirm(FREE, "000000", &Value::Null)),
             (0, resend(&app, FREE)),
             (0, resend(&app, FREE)),
             (30, app.register(FREE, OTHER_PASSWORD)),
             (0, app.register(FREE, "a third password")),
             (0, app.login(FREE, OTHER_PASSWORD)),
             (0, app.login(FREE, "not any password")),
-            (0, app.confirm(FREE, "0", &Value::Null)),
+            (0, app.confirm(FREE, "000000", &Value::Null)),
             (30, resend(&app, FREE)),
             (0, app.request(about(FREE, "password_reset"))),
             (0, app.verify(guess)),
             (30, app.request(about(FREE, "password_reset"))),
-            (300, app.confirm(FREE, "0", &Value::Null)),
+            (300, app.confirm(FREE, "000000", &Value::Null)),
         ];
         for (wait, call) in steps {
             app.advance(wait).await;

@@ -32,7 +32,7 @@ async fn a_guessed_token_ends_nothing() {
     let tokens = app.sign_in(EMAIL).await;
     let guessed = json!({"refreshToken": format!("{}.guess", text(&claims(&tokens["accessToken"])["sid"]))});
     app.refresh(&guessed).await.refused(401, "AUTH_INVALID_TOKEN");
-    app.post("/auth/logout", guessed.clone()).await.ok();
+    app.post("/auth/logout", guessed.clone()).await.refused(401, "AUTH_INVALID_TOKEN");
     app.post("/auth/logout", with(guessed, "everywhere", true)).await.refused(401, "AUTH_INVALID_TOKEN");
     app.refresh(&tokens).await.ok();
 }

@@ -93,7 +93,8 @@ async fn export_every_kind_of_item() {
     let registration = app.register("pending@example.com", PASSWORD).await.ok();
     let mut held = json!({"sent": sent, "code": app.code(PHONE).await, "registration": registration, "registrationCode": app.code("pending@example.com").await});
     let locked = app.send(LOCKED, "signup").await;
-    in_parallel([app.guess(&locked.id, "0"), app.guess(&locked.id, "0")]).await;
+    in_parallel([app.guess(&locked.id, &wrong(&locked.code)), app.guess(&locked.id, &wrong(&locked.code))])
+        .await;
     app.redeem(&json!("no proof")).await;
     app.call("GET", "/admin/statistics").bearer(&app.variables["OTP_ADMIN_KEY"]).await.ok();
     let leaver = app.sign_in("leaver@example.com").await;

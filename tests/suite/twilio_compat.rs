@@ -79,10 +79,11 @@ async fn with_sdk(sdk: fn() -> tokio::process::Command) {
     assert_eq!(app.items("AUDIT#").await[0]["action"], "approve");
 
     app.advance(599).await;
-    let mut calls = vec![check(guessed, "0000"); 4];
+    let miss = wrong(&code(guessed).await);
+    let mut calls = vec![check(guessed, &miss); 4];
     calls.extend([
         create(guessed),
-        check(guessed, "0000"),
+        check(guessed, &miss),
         check(guessed, &code(guessed).await),
         create(guessed),
         create(expiring),
@@ -191,6 +192,8 @@ async fn what_is_not_supported_is_refused_by_name_and_the_guards_still_hold() {
     for (name, value, code) in cases {
         assert_eq!(create(name, value).await.body["code"], code, "{value}");
     }
-    post(&app, SERVICE, "VerificationCheck", json!({"To": PHONE, "Code": "0000"})).await.ok();
+    post(&app, SERVICE, "VerificationCheck", json!({"To": PHONE, "Code": wrong(&app.code(PHONE).await)}))
+        .await
+        .ok();
     assert_eq!(create("Tags", "").await.body["code"], 60203);
 }

@@ -30,7 +30,7 @@ async fn a_queued_request_replies_first_and_stores_no_code() {
         ["BatchGetItem", "UpdateItem", "UpdateItem", "UpdateItem", "TransactWriteItems"]
     );
     assert!(app.items("CHALLENGE#").await[0]["codes"][0]["hash"].is_null());
-    app.guess(text(&sent["challengeId"]), "0").await.refused(400, "OTP_INVALID_CODE");
+    app.guess(text(&sent["challengeId"]), "000000").await.refused(400, "OTP_INVALID_CODE");
     assert!(app.last_text(PHONE).await.contains("5 minutes"));
     app.guess(text(&sent["challengeId"]), &app.code(PHONE).await).await.ok();
     assert!(app.items("JOB#").await.is_empty());
@@ -112,7 +112,7 @@ async fn each_event_is_a_webhook_that_the_reference_library_accepts() {
     app.aws.fail("Publish", 1, Fault::ServerError);
     app.request(about(PHONE, "signup")).await.refused(502, "OTP_DELIVERY_FAILED");
     assert_eq!(delivered(secret).await.unwrap()["type"], "challenge.delivery_failed");
-    app.guess(&app.send(PHONE, "signup").await.id, "0").await.refused(400, "OTP_INVALID_CODE");
+    app.miss(PHONE, "signup").await.refused(400, "OTP_INVALID_CODE");
     assert_eq!(delivered(secret).await.unwrap()["type"], "target.locked");
 
     let other = app.send(EMAIL, "signup").await;

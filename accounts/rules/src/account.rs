@@ -7,10 +7,13 @@ use uuid::Uuid;
 
 use crate::link::Link;
 use rules::Error;
+use rules::device::Device;
 use rules::digest::same_secret;
+use rules::digest::short_fingerprint;
 use rules::error::{Conflict, Forbidden};
 use rules::history::{Erasure, Past};
 use rules::target::Target;
+use rules::time::DAY;
 use rules::time::Timestamp;
 
 const FORMER_TARGETS_KEPT: usize = 20;
@@ -37,8 +40,19 @@ pub struct Account {
     pub disabled: bool,
     /// Sessions, tickets and voice tokens carry the number they were made under, and die when it goes up.
     pub generation: u32,
-    /// When it last went up. A proof names no account, so it is judged by its time.
+    /// When a credential last changed. Codes and device tokens name no account, so they are judged by their time.
     pub voided_at: Timestamp,
+    /// The device that made that change, whose token outlives it.
+    #[serde(default)]
+    pub kept_device: Option<String>,
+    /// How often support has cleared its password tries.
+    #[serde(default)]
+    pub unlocks: u32,
+    #[serde(default)]
+    pub told_of_lock_at: Option<Timestamp>,
+    /// Like `former_targets`.
+    #[serde(default)]
+    pub former_telegram_ids: Vec<i64>,
 }
 
 /// An account holds only targets that were verified.
@@ -108,6 +122,10 @@ impl Account {
             disabled: false,
             generation: 0,
             voided_at: Timestamp::default(),
+            kept_device: None,
+            unlocks: 0,
+            told_of_lock_at: None,
+            former_telegram_ids: Vec::new(),
         };
         account.prove(target, now);
         account
@@ -117,10 +135,13 @@ impl Account {
     pub fn prove(&mut self, target: &Target, at: Timestamp) {
         let place = if target.is_phone() { &mut self.phone } else { &mut self.email };
         let old = place.replace(Proven { target: target.clone(), at });
-        self.give_up(old, at);
+        self.give_up(old.filter(|old| old.target != *target), at);
     }
 
     fn give_up(&mut self, old: Option<Proven>, at: Timestamp) {
+        if old.is_some() {
+            self.void_issued(at);
+        }
         self.former_targets.splice(0..0, old.map(|old| Past::of(&old.target, at)));
         self.former_targets.truncate(FORMER_TARGETS_KEPT);
     }
@@ -128,7 +149,8 @@ impl Account {
     pub fn erasure(&self, now: Timestamp) -> Erasure {
         let targets =
             self.targets().map(|target| Past::of(target, now)).chain(self.former_targets.iter().cloned());
-        Erasure { targets: targets.collect(), account: Some((self.id, now)) }
+        let telegram_ids = self.former_telegram_ids.iter().copied().chain(self.telegram_id).collect();
+        Erasure { targets: targets.collect(), account: Some((self.id, now)), telegram_ids }
     }
 
     pub fn targets(&self) -> impl Iterator<Item = &Target> {
@@ -157,11 +179,51 @@ impl Account {
         }
     }
 
-    /// Ends every session, ticket, link and proof so far.
+    /// Ends every session, and all that `void_issued` does.
     pub fn void_sign_ins(&mut self, now: Timestamp) {
         self.generation += 1;
-        self.voided_at = now;
-        self.telegram_link = None;
+        self.void_issued(now);
+    }
+
+    /// Ends every code, proof, ticket, link, voice token and device token so far.
+    pub fn void_issued(&mut self, now: Timestamp) {
+        (self.voided_at, self.telegram_link, self.kept_device) = (now, None, None);
+    }
+
+    /// Changes whenever a credential does. A token that names the account carries it.
+    pub fn stamp(&self) -> String {
+        let proven = self.phone.as_ref().map(|phone| phone.target.address()).unwrap_or_default();
+        short_fingerprint(&[&self.generation.to_string(), &self.voided_at.0.to_string(), proven])
+    }
+
+    pub fn trusts(&self, device: &Device) -> bool {
+        device.issued_at >= self.voided_at || self.kept_device.as_ref() == Some(&device.id)
+    }
+
+    /// Where a notice goes. Mail comes first, since it is free.
+    pub fn contact(&self) -> Option<&Target> {
+        self.targets().next()
+    }
+
+    /// False if the owner has been told within a day.
+    pub fn note_lock(&mut self, now: Timestamp) -> bool {
+        let is_due = self.told_of_lock_at.is_none_or(|told| told.plus(DAY) <= now);
+        self.told_of_lock_at = if is_due { Some(now) } else { self.told_of_lock_at };
+        is_due
+    }
+
+    pub fn unlink_telegram(&mut self) {
+        self.former_telegram_ids.splice(..0, self.telegram_id.take());
+        self.former_telegram_ids.truncate(FORMER_TARGETS_KEPT);
+    }
+
+    /// For a number that is someone else's now, and who may have signed in with it. Says whether there was one.
+    pub fn lose_phone(&mut self, now: Timestamp) -> bool {
+        let Some(old) = self.phone.take() else { return false };
+        self.two_factor = false;
+        self.give_up(Some(old), now);
+        self.void_sign_ins(now);
+        true
     }
 
     /// Whether a link from the app is pending and, if `fingerprint` is given, is that one.
@@ -191,13 +253,7 @@ impl Account {
 
     /// For someone who has lost the phone. It goes too, or it would become a first factor. Says whether it was on.
     pub fn drop_second_factor(&mut self, now: Timestamp) -> bool {
-        let was_on = std::mem::take(&mut self.two_factor);
-        if was_on {
-            let old = self.phone.take();
-            self.give_up(old, now);
-            self.void_sign_ins(now);
-        }
-        was_on
+        self.two_factor && self.lose_phone(now)
     }
 
     /// A password is used with an address, so it needs one.

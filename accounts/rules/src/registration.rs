@@ -17,6 +17,9 @@ pub struct Registrations {
     /// Newest first.
     pub pending: Vec<Registration>,
     pub expires_at: Timestamp,
+    /// Whether an earlier one has lapsed or been discarded. Whoever made that may be the one who gives the code.
+    #[serde(default)]
+    pub follows_another: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -25,6 +28,9 @@ pub struct Registration {
     pub id: Uuid,
     pub password_hash: String,
     pub network: Option<String>,
+    /// When it was counted against its network.
+    #[serde(default)]
+    pub counted_at: Option<Timestamp>,
 }
 
 impl Registrations {
@@ -53,7 +59,11 @@ impl Registrations {
     ) -> Option<&Registration> {
         match (id, self.live(now)) {
             (Some(id), all) => all.iter().find(|registration| registration.id == id),
-            (None, [only]) if network.is_some() && only.network.as_deref() == network => Some(only),
+            (None, [only])
+                if !self.follows_another && network.is_some() && only.network.as_deref() == network =>
+            {
+                Some(only)
+            }
             (None, _) => None,
         }
     }

@@ -13,6 +13,8 @@ pub const IDLE_LIFETIME: u32 = 30 * DAY;
 const WHOLE_LIFETIME: u32 = 180 * DAY;
 /// A refresh token works again for this long, since two tabs may send it at once.
 pub const REUSE_GRACE: u32 = 10;
+/// And for this long while nobody has used what it gave, since that reply may have been lost.
+const REPEAT_GRACE: u32 = MINUTE;
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -22,6 +24,9 @@ pub struct Session {
     pub generation: u32,
     pub signed_in_at: Timestamp,
     pub method: Method,
+    /// The id in the device token that came with it.
+    #[serde(default)]
+    pub device_id: Option<String>,
 }
 
 /// How someone signed in.
@@ -33,12 +38,18 @@ pub struct Method {
 }
 
 /// Stored under its hash.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct RefreshToken {
     pub expires_at: Timestamp,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub used_at: Option<Timestamp>,
+    /// The mark of its first use, if that had an `Idempotency-Key`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub used_with: Option<String>,
+    /// The hashes of the tokens that other tabs got for it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub forks: Vec<String>,
 }
 
 impl Session {
@@ -55,8 +66,16 @@ impl Session {
 }
 
 impl RefreshToken {
-    /// A use after the grace means that two parties hold the token.
-    pub fn is_stolen(&self, now: Timestamp) -> bool {
+    pub fn is_past_grace(&self, now: Timestamp) -> bool {
         self.used_at.is_some_and(|used_at| used_at.plus(REUSE_GRACE) < now)
+    }
+
+    pub fn was_used_with(&self, mark: Option<&str>) -> bool {
+        mark.is_some() && self.used_with.as_deref() == mark
+    }
+
+    /// Whether a use now can be the repeat of a call whose reply was lost.
+    pub fn may_be_repeated(&self, mark: Option<&str>, now: Timestamp) -> bool {
+        self.was_used_with(mark) || self.used_at.is_some_and(|used_at| used_at.plus(REPEAT_GRACE) >= now)
     }
 }

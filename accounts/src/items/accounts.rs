@@ -9,6 +9,7 @@ use rules::target::Target;
 use store::{Items, Key, Store, StoreError, Write};
 
 use super::keys;
+use rules::time::{DAY, Timestamp};
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -52,6 +53,14 @@ pub fn save_registrations(target: &Target, registrations: &mut Registrations) ->
     Write::put(keys::registrations(target), registrations)
         .when_at_revision(&read)
         .kept_until(registrations.expires_at)
+}
+
+pub fn remember_registration(target: &Target, now: Timestamp) -> Write {
+    Write::update(keys::registered_before(target)).kept_until(now.plus(90 * DAY))
+}
+
+pub fn forget_registration(target: &Target) -> Write {
+    Write::delete(keys::registered_before(target))
 }
 
 pub fn discard_registrations(target: &Target) -> Write {

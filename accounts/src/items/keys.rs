@@ -18,31 +18,36 @@ pub fn registrations(target: &Target) -> Key {
     Key::of_target(target, "REGISTRATIONS")
 }
 
+/// Says that the address has had a registration, long after that has gone.
+pub fn registered_before(target: &Target) -> Key {
+    Key::of_target(target, "REGISTERED")
+}
+
 pub fn session(id: Uuid) -> Key {
     Key::new(format!("SESSION#{id}"), "-")
 }
 
 /// Only the token's hash is stored. It has 256 random bits, so the hash needs no key.
 pub fn refresh_token(session: Uuid, secret: &str) -> Key {
-    Key::new(format!("SESSION#{session}"), format!("TOKEN#{}", fingerprint(&[secret])))
+    hashed_refresh_token(session, &fingerprint(&[secret]))
+}
+
+pub fn hashed_refresh_token(session: Uuid, hash: &str) -> Key {
+    Key::new(format!("SESSION#{session}"), format!("TOKEN#{hash}"))
 }
 
 pub fn telegram_holder(telegram_id: i64) -> Key {
-    of_telegram_user(telegram_id, "HOLDER")
+    Key::of_telegram_user(telegram_id, "HOLDER")
 }
 
 pub fn chat(telegram_id: i64) -> Key {
-    of_telegram_user(telegram_id, "CHAT")
+    Key::of_telegram_user(telegram_id, "CHAT")
 }
 
 pub fn pace(telegram_id: i64) -> Key {
-    of_telegram_user(telegram_id, "PACE")
+    Key::of_telegram_user(telegram_id, "PACE")
 }
 
 pub fn telegram_update(telegram_id: i64, update_id: i64) -> Key {
-    of_telegram_user(telegram_id, &format!("UPDATE#{update_id}"))
-}
-
-fn of_telegram_user(telegram_id: i64, sort: &str) -> Key {
-    Key::new(format!("TELEGRAM#{telegram_id}"), sort)
+    Key::of_telegram_user(telegram_id, &format!("UPDATE#{update_id}"))
 }

@@ -4,3 +4,4 @@ pub mod accounts;
 pub mod chats;
 pub mod keys;
 pub mod sessions;
+pub mod tries;

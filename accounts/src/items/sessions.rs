@@ -7,9 +7,10 @@ use rules::time::Timestamp;
 use store::{Key, Write};
 
 use super::keys;
+use rules::digest::fingerprint;
 
 pub fn create(session: &Session) -> Write {
-    Write::put(keys::session(session.id), session).kept_until(session.ends_at())
+    listed(Write::put(keys::session(session.id), session), session).kept_until(session.ends_at())
 }
 
 /// Ends the whole family: its tokens are worth nothing without this item.
@@ -17,8 +18,13 @@ pub fn end(id: Uuid) -> Write {
     Write::delete(keys::session(id))
 }
 
-pub fn still_there(id: Uuid) -> Write {
-    Write::check(keys::session(id)).when_present()
+/// It also lists a session that an earlier release made.
+pub fn still_there(session: &Session) -> Write {
+    listed(Write::update(keys::session(session.id)).when_present(), session)
+}
+
+fn listed(write: Write, session: &Session) -> Write {
+    write.owned_by(&keys::account(session.user_id), "SESSION", session.signed_in_at)
 }
 
 /// Lets one session outlive the voiding of the account's others.
@@ -28,15 +34,23 @@ pub fn carry_over(id: Uuid, generation: u32) -> Write {
 
 /// A used token is kept until it would have expired, so that its reuse is noticed.
 pub fn add_token(key: Key, expires_at: Timestamp) -> Write {
-    Write::put(key, &RefreshToken { expires_at, used_at: None }).kept_until(expires_at)
+    Write::put(key, &RefreshToken { expires_at, ..RefreshToken::default() }).kept_until(expires_at)
 }
 
-/// The grace runs from the first use, and a second use does not renew it.
-pub fn use_token(key: Key, now: Timestamp) -> Write {
-    Write::update(key)
-        .when("#expiresAt > :now")
-        .when("attribute_not_exists(#usedAt) OR #usedAt >= :grace")
-        .set("#usedAt = if_not_exists(#usedAt, :now)")
-        .value(":now", now)
+pub fn use_token(key: Key, mark: Option<&str>, now: Timestamp) -> Write {
+    unexpired(key, now).when("attribute_not_exists(#usedAt)").with("usedAt", now).with("usedWith", mark)
+}
+
+/// A second tab's use. The grace runs from the first use, and this does not renew it.
+pub fn fork_token(key: Key, secret: &str, now: Timestamp) -> Write {
+    unexpired(key, now)
+        .when("#usedAt >= :grace")
         .value(":grace", now.minus(REUSE_GRACE))
+        .set("#forks = list_append(if_not_exists(#forks, :none), :fork)")
+        .value(":none", Vec::<String>::new())
+        .value(":fork", [fingerprint(&[secret])])
+}
+
+fn unexpired(key: Key, now: Timestamp) -> Write {
+    Write::update(key).when("#expiresAt > :now").value(":now", now)
 }

@@ -19,10 +19,17 @@ use uuid::Uuid;
 use super::password::{Password, new_salt};
 use super::password_tries::{self, PasswordTry};
 use super::proof::Proof;
+use super::proof::Redeemable;
 use super::second_factor::{SecondFactor, SecondFactors};
+use super::tokens::FirstFactor;
 use super::tokens::{self, Tokens};
 use crate::accounts::{Accounts, PendingAudit};
+use crate::items::tries;
 use crate::items::{accounts, keys};
+use rules::idempotency::Idempotency;
+use rules::owner::Quota;
+use runtime::random;
+use store::counters::Counter;
 
 pub struct FirstFactors {
     accounts: Accounts,
@@ -42,7 +49,9 @@ pub enum SignIn {
 /// A first factor that has been committed.
 enum Passed {
     SignedIn(Box<Tokens>),
-    NeedsSecondFactor(Box<Account>, Method),
+    NeedsSecondFactor(Box<Account>, FirstFactor),
+    /// By an earlier call with the same `Idempotency-Key`.
+    NeedsSecondFactorAgain(Box<Account>, FirstFactor),
 }
 
 impl FirstFactors {
@@ -54,32 +63,50 @@ impl FirstFactors {
         &self,
         email: &Target,
         password: &Password,
+        device_token: Option<&str>,
         actor: Actor<'_>,
     ) -> Result<SignIn, Error> {
+        let Accounts { runtime, store } = &self.accounts;
         let audit = self.accounts.pending_audit("sign_in_pwd", actor.caller).of_target(email);
         let signed_in = async {
-            let (account, refund) = self.check_password(email, password, actor.caller, &audit).await?;
-            let passed = self
-                .accounts
-                .store
-                .change(|refused| self.decide_on_password(email, &account, actor.caller, refused))
+            let (device_id, tries) = match self.accounts.device(device_token, email).await? {
+                Some((device, Some(account))) => {
+                    (device.id.clone(), tries::of_device(runtime, &account, &device.id))
+                }
+                _ => (random::id(), tries::of_strangers(runtime, email)),
+            };
+            let (account, refund) =
+                self.check_password(email, password, tries.as_ref(), actor.caller, &audit).await?;
+            let method = Method { provider: AuthProvider::Credentials, amr: vec!["pwd".to_owned()] };
+            let first = FirstFactor { method, device_id: Some(device_id), by_phone: false };
+            let passed = store
+                .change(|refused| self.decide_on_password(email, &account, &first, actor.caller, refused))
                 .await?;
-            self.accounts.store.give_back(refund).await;
-            self.go_on(passed, actor).await
+            store.give_back(refund).await;
+            self.go_on(passed, None, actor).await
         };
         let outcome = signed_in.await;
         audit.record_failure(outcome).await
     }
 
-    pub async fn with_proof(&self, proof: &str, actor: Actor<'_>) -> Result<SignIn, Error> {
+    pub async fn with_proof(
+        &self,
+        proof: &str,
+        idempotency: Option<&Idempotency>,
+        actor: Actor<'_>,
+    ) -> Result<SignIn, Error> {
         let audit = self.accounts.pending_audit("sign_in_otp", actor.caller);
         let signed_in = async {
             let proof = Proof::read(&self.accounts.runtime, proof, "login")?;
-            let passed =
-                self.accounts.store.change(|_| self.decide_on_proof(&proof, actor.caller, &audit)).await?;
-            let signed_in = self.go_on(passed, actor).await;
+            let passed = self
+                .accounts
+                .store
+                .change(|_| self.decide_on_proof(&proof, idempotency, actor.caller, &audit))
+                .await?;
+            let is_repeat = matches!(passed, Passed::NeedsSecondFactorAgain(..));
+            let signed_in = self.go_on(passed, idempotency, actor).await;
             // The second factor's code did not go. The caller is told to try again, so the proof must still work.
-            if let Err(Error::RateLimit { .. } | Error::DeliveryFailed) = signed_in {
+            if let (Err(Error::RateLimit { .. } | Error::DeliveryFailed), false) = (&signed_in, is_repeat) {
                 self.accounts.store.transact(vec![challenges::unspend(proof.jti)]).await.map(drop)?;
             }
             signed_in
@@ -93,22 +120,22 @@ impl FirstFactors {
         &self,
         email: &Target,
         password: &Password,
+        tries: Option<&Counter<'_>>,
         caller: &Caller,
         audit: &PendingAudit<'_>,
     ) -> Result<(Account, Vec<Write>), Error> {
         let (holder, pending_key) = (keys::holder(email), keys::registrations(email));
-        let PasswordTry { refund, items } = password_tries::count(
-            &self.accounts,
-            caller,
-            Some(email),
-            &[holder.clone(), pending_key.clone()],
-        )
-        .await?;
+        let PasswordTry { refund, items, .. } =
+            password_tries::count(&self.accounts, caller, tries, &[holder.clone(), pending_key.clone()])
+                .await?;
         let account = accounts::named(&self.accounts.store, &items, &holder).await?;
         account.iter().for_each(|account| audit.note_user(account.id));
         let is_right = password.matches(account.as_ref().and_then(|it| it.password_hash.as_deref())).await?;
         if let Some(account) = account.filter(|_| is_right) {
             return Ok((account, refund));
+        }
+        if let Some(tries) = tries {
+            password_tries::report_if_full(&self.accounts, tries, email).await?;
         }
         let pending = items
             .get(&pending_key)?
@@ -123,6 +150,7 @@ impl FirstFactors {
         &self,
         email: &Target,
         checked: &Account,
+        first: &FirstFactor,
         caller: &Caller,
         refused: Items,
     ) -> Result<Decision<Passed>, Error> {
@@ -133,56 +161,85 @@ impl FirstFactors {
             .filter(|it| it.password_hash == checked.password_hash)
             .ok_or(Error::InvalidCredentials)?;
         account.check_enabled()?;
-        let method = Method { provider: AuthProvider::Credentials, amr: vec!["pwd".to_owned()] };
         let writes = vec![accounts::unchanged(&account)];
-        Ok(self.pass(account, method, writes, caller))
+        Ok(self.pass(account, first.clone(), writes, None, caller))
     }
 
     async fn decide_on_proof(
         &self,
         proof: &Proof,
+        idempotency: Option<&Idempotency>,
         caller: &Caller,
         audit: &PendingAudit<'_>,
     ) -> Result<Decision<Passed>, Error> {
-        let ((challenge, before), now) =
-            (proof.redeemable(&self.accounts, audit).await?, self.accounts.runtime.now());
-        let mut account =
-            before.clone().unwrap_or_else(|| Account::new(Uuid::new_v4(), &challenge.purpose.target, now));
+        let runtime = &self.accounts.runtime;
+        let mark = idempotency.map(|call| call.mark(&runtime.keyring));
+        let Redeemable { challenge, account: before, is_repeat } =
+            proof.redeemable(&self.accounts, mark.as_deref(), audit).await?;
+        let (target, now) = (&challenge.purpose.target, runtime.now());
+        let method = Method {
+            provider: AuthProvider::Otp,
+            amr: ["otp", proof.channel.into()].map(str::to_owned).into(),
+        };
+        let first =
+            FirstFactor { method, device_id: Some(challenge.device_id()), by_phone: target.is_phone() };
+        if is_repeat {
+            let account =
+                before.filter(|it| !challenge.was_asked_before(it.voided_at)).ok_or(Error::InvalidToken)?;
+            return Ok(Decision::done(match account.two_factor {
+                true => Passed::NeedsSecondFactorAgain(account.into(), first),
+                false => Passed::SignedIn(tokens::again(&self.accounts, &first, idempotency).await?.into()),
+            }));
+        }
+        let mut account = before.clone().unwrap_or_else(|| Account::new(Uuid::new_v4(), target, now));
         account.has_signed_in_by_code = true;
         let mut writes = match &before {
             Some(before) if before.has_signed_in_by_code => vec![accounts::unchanged(before)],
             Some(before) => accounts::save(Some(before), &mut account),
             None => self.accounts.create(&mut account, caller)?,
         };
-        writes.push(challenges::spend(challenge.purpose.id, account.id, now));
-        let method = Method {
-            provider: AuthProvider::Otp,
-            amr: ["otp", proof.channel.into()].map(str::to_owned).into(),
-        };
-        Ok(self.pass(account, method, writes, caller))
+        writes.push(challenges::spend(challenge.purpose.id, Some(account.id), mark.as_deref(), now));
+        // Proving the account clears its password tries, but a device clears only its own.
+        let tries =
+            account.mailbox().filter(|_| account.password_hash.is_some()).and_then(|mailbox| match challenge
+                .quota()
+            {
+                Quota::Device(id) => tries::of_device(runtime, &account, id),
+                Quota::Lane(_) => tries::of_strangers(runtime, mailbox),
+            });
+        writes.extend(tries.map(|tries| tries.clear()));
+        Ok(self.pass(account, first, writes, idempotency, caller))
     }
 
     /// Adds a new session to `writes`, unless a second factor must come first.
     fn pass(
         &self,
         account: Account,
-        method: Method,
+        first: FirstFactor,
         mut writes: Vec<Write>,
+        idempotency: Option<&Idempotency>,
         caller: &Caller,
     ) -> Decision<Passed> {
         if account.two_factor {
             writes.push(self.accounts.audit("first_factor", account.id, caller));
-            return Decision::new(writes, Passed::NeedsSecondFactor(account.into(), method));
+            return Decision::new(writes, Passed::NeedsSecondFactor(account.into(), first));
         }
-        let new = tokens::start_session(&self.accounts, &account, method, caller);
+        let new = tokens::start_session(&self.accounts, &account, &first, idempotency, caller);
         Decision::new([writes, new.writes].concat(), Passed::SignedIn(new.tokens.into()))
     }
 
-    async fn go_on(&self, passed: Passed, actor: Actor<'_>) -> Result<SignIn, Error> {
+    async fn go_on(
+        &self,
+        passed: Passed,
+        idempotency: Option<&Idempotency>,
+        actor: Actor<'_>,
+    ) -> Result<SignIn, Error> {
         Ok(match passed {
             Passed::SignedIn(tokens) => SignIn::Done(tokens),
-            Passed::NeedsSecondFactor(account, method) => {
-                SignIn::Halfway { second_factor: self.second_factors.start(&account, method, actor).await? }
+            Passed::NeedsSecondFactor(account, first) | Passed::NeedsSecondFactorAgain(account, first) => {
+                SignIn::Halfway {
+                    second_factor: self.second_factors.start(&account, first, idempotency, actor).await?,
+                }
             }
         })
     }

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use account_rules::account::{Account, User};
 use account_rules::link::Link;
-use engine::Jobs;
 use rules::Error;
 use rules::error::Conflict;
 use rules::history::{Actor, Caller};
@@ -14,12 +13,13 @@ use store::{Decision, Write, jobs};
 
 use super::password::Password;
 use crate::accounts::Accounts;
+use crate::items::tries;
 use crate::items::{accounts, chats, sessions};
 use crate::members::Member;
+use uuid::Uuid;
 
 pub struct Profile {
     accounts: Accounts,
-    jobs: Jobs,
 }
 
 pub struct ProfileChanges {
@@ -30,7 +30,7 @@ pub struct ProfileChanges {
 
 impl Profile {
     pub fn new(runtime: &Arc<Runtime>) -> Self {
-        Self { accounts: Accounts::new(runtime), jobs: Jobs::new(runtime) }
+        Self { accounts: Accounts::new(runtime) }
     }
 
     pub async fn read(&self, token: Option<&str>) -> Result<User, Error> {
@@ -52,7 +52,7 @@ impl Profile {
             None => None,
         };
         let account = member.change(&self.accounts, |account| {
-            let (mut writes, id) = (Vec::new(), account.id);
+            let (mut writes, id, now) = (Vec::new(), account.id, self.accounts.runtime.now());
             let audit = |action| self.accounts.audit(action, id, actor.caller);
             if let Some(nickname) = &changes.nickname {
                 account.nickname = Some(nickname.clone());
@@ -60,8 +60,15 @@ impl Profile {
             }
             if let Some(on) = changes.two_factor.filter(|on| *on != account.two_factor) {
                 account.set_two_factor(on)?;
+                // A sign-in that never passed the second factor must not be able to undo it.
+                if on {
+                    account.void_sign_ins(now)
+                } else {
+                    account.void_issued(now)
+                }
                 writes.push(audit(if on { "two_factor_on" } else { "two_factor_off" }));
                 writes.extend(self.accounts.notices(
+                    id,
                     account.mailbox().filter(|_| !on),
                     "two_factor_off",
                     actor.locale,
@@ -69,12 +76,18 @@ impl Profile {
             }
             if let Some(hash) = &hash {
                 account.set_password(hash)?;
-                account.void_sign_ins(self.accounts.runtime.now());
-                writes.extend([
-                    sessions::carry_over(member.session.id, account.generation),
-                    audit("password_changed"),
-                ]);
-                writes.extend(self.accounts.notices(account.mailbox(), "password_changed", actor.locale));
+                account.void_sign_ins(now);
+                writes.push(audit("password_changed"));
+                writes.extend(
+                    account
+                        .mailbox()
+                        .and_then(|it| tries::of_strangers(&self.accounts.runtime, it))
+                        .map(|it| it.clear()),
+                );
+                writes.extend(self.accounts.notices(id, account.mailbox(), "password_changed", actor.locale));
+            }
+            if account.generation != member.session.generation {
+                writes.push(sessions::carry_over(member.session.id, account.generation));
             }
             Ok(writes)
         });
@@ -84,7 +97,7 @@ impl Profile {
     pub async fn remove_phone(&self, token: Option<&str>, actor: Actor<'_>) -> Result<(), Error> {
         let remove = |account: &mut Account| {
             let told = account.targets().filter(|_| account.phone.is_some());
-            let notices = self.accounts.notices(told, "phone_changed", actor.locale);
+            let notices = self.accounts.notices(account.id, told, "phone_changed", actor.locale);
             account.remove_phone(self.accounts.runtime.now()).map(|()| notices)
         };
         self.change(token, "phone_removed", actor.caller, remove).await.map(drop)
@@ -92,7 +105,7 @@ impl Profile {
 
     pub async fn remove_telegram(&self, token: Option<&str>, caller: &Caller) -> Result<(), Error> {
         let remove = |account: &mut Account| {
-            account.telegram_id = None;
+            account.unlink_telegram();
             Ok(Vec::new())
         };
         self.change(token, "telegram_removed", caller, remove).await.map(drop)
@@ -120,22 +133,31 @@ impl Profile {
     /// Frees the account's targets, and erases its history and theirs.
     pub async fn delete(&self, token: Option<&str>, actor: Actor<'_>) -> Result<(), Error> {
         let deleted = self.accounts.store.change(|_| async {
-            let account =
-                Member::fresh(&self.accounts, token, "account_deleted", actor.caller).await?.account;
+            let Member { account, session } =
+                Member::fresh(&self.accounts, token, "account_deleted", actor.caller).await?;
             let now = self.accounts.runtime.now();
             let erasure = account.erasure(now);
-            // The worker finishes the erasure if this process does not.
+            // The worker goes over it again, for what the index did not list yet or this process did not finish.
             let job = jobs::new(Task::Erase(erasure.clone()), now);
             let mut writes = accounts::delete(&account);
             writes.extend(
                 account.mailbox().map(accounts::discard_registrations).into_iter().chain([jobs::put(&job)]),
             );
             writes.extend(account.telegram_id.map(chats::forget));
-            writes.extend(self.accounts.notices(account.targets().take(1), "account_deleted", actor.locale));
-            Ok(Decision::new(writes, (account.id, erasure, job)))
+            writes.extend(account.mailbox().map(accounts::forget_registration));
+            // An earlier release may have made this session, and not listed it.
+            writes.push(sessions::still_there(&session));
+            // Listed under nobody, or the erasure would take it before it is sent.
+            writes.extend(self.accounts.notices(
+                Uuid::new_v4(),
+                account.contact(),
+                "account_deleted",
+                actor.locale,
+            ));
+            Ok(Decision::new(writes, (account.id, erasure)))
         });
-        let (id, erasure, job) = deleted.await?;
-        self.jobs.erase(&job, &erasure).await.map(drop).unwrap_or_else(log::note_fault);
+        let (id, erasure) = deleted.await?;
+        self.accounts.store.erase(&erasure).await.map(drop).unwrap_or_else(log::note_fault);
         // Kept apart from what was erased, and with no address: only that this id was deleted, and when.
         self.accounts
             .pending_audit("account_deleted", &Caller::default())

@@ -21,9 +21,12 @@ use uuid::Uuid;
 
 use super::password::{Password, new_salt};
 use super::password_tries;
+use super::password_tries::PasswordTry;
 use crate::accounts::Accounts;
 use crate::codes::CodeVerifications;
+use crate::items::tries;
 use crate::items::{accounts, keys};
+use rules::idempotency::Idempotency;
 
 const CONTEXT: &str = "register";
 
@@ -61,12 +64,16 @@ impl SignUps {
     ) -> Result<(Uuid, MailOutcome), Error> {
         let request = self.request_of_human(email, human, actor).await?;
         let registered = async {
-            let (id, is_taken) = self.store(email, password, actor.caller).await?;
-            match self.mail(&request, is_taken).await {
+            self.accounts.check_sign_up_is_open()?;
+            let keys = [keys::registrations(email), keys::registered_before(email), keys::holder(email)];
+            let counted = password_tries::count(&self.accounts, actor.caller, None, &keys).await?;
+            // The mail comes first, so that a registration which its limits refuse is not stored.
+            let outcome = match self.mail(&request, counted.items.has(&keys::holder(email))).await {
                 // A code is for the address, not for one registration, so the one just sent serves this one too.
-                Err(Error::RateLimit { limit: Limit::Cooldown, .. }) => Ok((id, MailOutcome::Smtp)),
-                outcome => Ok((id, outcome?)),
-            }
+                Err(Error::RateLimit { limit: Limit::Cooldown, .. }) => MailOutcome::Smtp,
+                outcome => outcome?,
+            };
+            Ok((self.store(email, password, actor.caller, &counted).await?, outcome))
         };
         let outcome = registered.await;
         self.accounts.pending_audit("register", actor.caller).of_target(email).record(outcome).await
@@ -87,10 +94,11 @@ impl SignUps {
         email: &Target,
         code: Code,
         registration: Option<Uuid>,
+        idempotency: Option<Idempotency>,
         caller: &Caller,
     ) -> Result<bool, Error> {
         let subject = Subject::Target { target: email.clone(), context: CONTEXT.to_owned() };
-        let guess = Guess { subject, private: true, code, bind: None, caller: caller.clone() };
+        let guess = Guess { idempotency, ..Guess::private(subject, code, None, caller) };
         let outcome = self
             .verifications
             .verify_with(&guess, |challenge| self.activate(challenge, registration, caller))
@@ -102,7 +110,21 @@ impl SignUps {
             .record_failure(outcome)
             .await
         {
-            Ok((_, has_password)) => Ok(has_password),
+            Ok((_, Some(own))) => {
+                // As with a code, what was verified does not count against its network.
+                let refund = own.as_ref().and_then(|it| {
+                    Some(
+                        tries::of_network(&self.accounts.runtime, it.network.as_deref())?
+                            .refund(it.counted_at?),
+                    )
+                });
+                self.accounts.store.give_back(Vec::from_iter(refund)).await;
+                Ok(own.is_some())
+            }
+            Ok((verified, None)) => {
+                let account = self.accounts.get(verified.by.unwrap_or_default()).await?;
+                Ok(account.ok_or(Error::CodeRefused)?.password_hash.is_some())
+            }
             Err(error @ (Error::Unavailable | Error::RateLimit { .. })) => Err(error),
             Err(_) => Err(Error::CodeRefused),
         }
@@ -120,23 +142,22 @@ impl SignUps {
         Ok(Request { human: Human::Vouched, ..request })
     }
 
-    /// Gives the new registration's id, and whether an account has the address.
+    /// Gives the new registration's id.
     async fn store(
         &self,
         email: &Target,
         password: &Password,
         caller: &Caller,
-    ) -> Result<(Uuid, bool), Error> {
-        self.accounts.check_sign_up_is_open()?;
-        let (key, holder) = (&keys::registrations(email), keys::holder(email));
-        let read =
-            &password_tries::count(&self.accounts, caller, None, &[key.clone(), holder.clone()]).await?.items;
+        counted: &PasswordTry,
+    ) -> Result<Uuid, Error> {
+        let (key, read) = (&keys::registrations(email), &counted.items);
         let (id, first_hash) = (Uuid::new_v4(), &OnceLock::<(String, String)>::new());
         let stored = self.accounts.store.change(|refused: Items| async move {
             let mut all: Registrations =
                 if refused.has(key) { &refused } else { read }.get(key)?.unwrap_or_default();
             if all.live(self.accounts.runtime.now()).is_empty() {
                 all.salt = new_salt();
+                all.follows_another = !all.pending.is_empty() || read.has(&keys::registered_before(email));
             }
             let password_hash = match first_hash.get().filter(|(salt, _)| *salt == all.salt) {
                 Some((_, hash)) => hash.clone(),
@@ -144,12 +165,18 @@ impl SignUps {
             };
             first_hash.get_or_init(|| (all.salt.clone(), password_hash.clone()));
             all.add(
-                Registration { id, password_hash, network: caller.network() },
+                Registration { id, password_hash, network: caller.network(), counted_at: Some(counted.at) },
                 self.accounts.runtime.now(),
             );
-            Ok(Decision::new(vec![accounts::save_registrations(email, &mut all)], ()))
+            Ok(Decision::new(
+                vec![
+                    accounts::save_registrations(email, &mut all),
+                    accounts::remember_registration(email, counted.at),
+                ],
+                (),
+            ))
         });
-        stored.await.map(|()| (id, read.has(&holder)))
+        stored.await.map(|()| id)
     }
 
     /// A mail that fails is an outcome and no error, since the registration stands.
@@ -168,7 +195,7 @@ impl SignUps {
         challenge: Challenge,
         registration: Option<Uuid>,
         caller: &Caller,
-    ) -> Result<ExtraWrites<bool>, Error> {
+    ) -> Result<ExtraWrites<Option<Registration>>, Error> {
         self.accounts.check_sign_up_is_open()?;
         let (email, now) = (&challenge.purpose.target, self.accounts.runtime.now());
         let items = self.accounts.store.read([keys::registrations(email), keys::holder(email)]).await?;
@@ -181,9 +208,9 @@ impl SignUps {
         let own = all.of_prover(registration, caller.network().as_deref(), now);
         account.password_hash = own.map(|registration| registration.password_hash.clone());
         let mut writes = self.accounts.create(&mut account, caller)?;
-        writes.push(accounts::take_registrations(email, &all));
+        writes.extend([accounts::take_registrations(email, &all), accounts::forget_registration(email)]);
         writes.push(self.accounts.audit("registration_confirmed", account.id, caller));
-        Ok(ExtraWrites { writes, verified_by: Some(account.id), output: own.is_some() })
+        Ok(ExtraWrites { writes, verified_by: Some(account.id), output: own.cloned() })
     }
 }
 

@@ -5,66 +5,134 @@ use std::sync::Arc;
 use account_rules::session::{RefreshToken, Session};
 use rules::Error;
 use rules::history::Caller;
-use runtime::Runtime;
-use store::{Decision, Key};
+use rules::idempotency::Idempotency;
+use runtime::{Runtime, random};
+use store::Decision;
+use uuid::Uuid;
 
 use super::tokens::{self, Tokens};
 use crate::accounts::Accounts;
 use crate::items::{keys, sessions};
 use crate::members::Member;
 
+/// As many as one read can hold.
+const MOST_SUCCESSORS: usize = 100;
+
 pub struct Sessions(Accounts);
+
+/// What a refresh token that is not stolen is being used for.
+enum Use {
+    First,
+    /// A second tab's, which gets a token of its own.
+    Fork,
+    /// After a lost reply, which is given again.
+    Repeat,
+}
 
 impl Sessions {
     pub fn new(runtime: &Arc<Runtime>) -> Self {
         Self(Accounts::new(runtime))
     }
 
-    pub async fn refresh(&self, token: &str, caller: &Caller) -> Result<Tokens, Error> {
+    pub async fn refresh(
+        &self,
+        token: &str,
+        idempotency: Option<&Idempotency>,
+        caller: &Caller,
+    ) -> Result<Tokens, Error> {
+        let (runtime, (id, secret)) = (&self.0.runtime, tokens::parse(token)?);
+        let mark = idempotency.map(|call| call.mark(&runtime.keyring));
         let refreshed = self.0.store.change(|_| async {
-            let (Member { account, session }, key) = self.holder(token, caller).await?;
-            let mut new = tokens::issue(&self.0.runtime, &account, &session);
-            new.writes
-                .extend([sessions::use_token(key, self.0.runtime.now()), sessions::still_there(session.id)]);
-            Ok(Decision::new(new.writes, new.tokens))
+            let (Member { account, session }, kind) =
+                self.holder(id, secret, mark.as_deref(), caller).await?;
+            let (key, now) = (keys::refresh_token(id, secret), runtime.now());
+            let next = if matches!(kind, Use::Fork) { random::secret() } else { self.successor(secret) };
+            let tokens = tokens::issue(runtime, &account, &session, &next);
+            let used = match kind {
+                Use::First => sessions::use_token(key, mark.as_deref(), now),
+                Use::Fork => sessions::fork_token(key, &next, now),
+                Use::Repeat => return Ok(Decision::done(tokens)),
+            };
+            Ok(Decision::new(
+                vec![used, tokens::store_token(runtime, &session, &next), sessions::still_there(&session)],
+                tokens,
+            ))
         });
         refreshed.await
     }
 
+    /// Any token that a session ever had ends it. One that is not ours is refused, since it ends nothing.
     pub async fn sign_out(&self, token: &str, caller: &Caller) -> Result<(), Error> {
-        match self.holder(token, caller).await {
-            Ok((member, _)) => self.end(&member.session, "logout", caller).await,
-            // Already signed out.
-            Err(Error::InvalidToken | Error::TokenExpired) => Ok(()),
-            Err(error) => Err(error),
+        let (id, secret) = tokens::parse(token)?;
+        match self.read(id, secret).await? {
+            (_, Some(session)) => self.end(&session, "logout", caller).await,
+            (_, None) => Ok(()),
         }
     }
 
     pub async fn sign_out_everywhere(&self, token: &str, caller: &Caller) -> Result<(), Error> {
-        let (member, _) = self.holder(token, caller).await?;
-        let voided = self.0.change(member.account.id, |account| {
+        let (id, secret) = tokens::parse(token)?;
+        let (member, _) = self.holder(id, secret, None, caller).await?;
+        let voided = member.change(&self.0, |account| {
             account.void_sign_ins(self.0.runtime.now());
             Ok(vec![self.0.audit("logout_everywhere", account.id, caller)])
         });
         voided.await.map(drop)
     }
 
-    /// Whose refresh token it is, and its key. A stolen one ends its whole family.
-    async fn holder(&self, token: &str, caller: &Caller) -> Result<(Member, Key), Error> {
-        let (session_id, key) = tokens::locate(token)?;
-        let (items, now) =
-            (self.0.store.read([key.clone(), keys::session(session_id)]).await?, self.0.runtime.now());
-        let stored: RefreshToken = items.get(&key)?.ok_or(Error::InvalidToken)?;
-        let session: Session = items.get(&keys::session(session_id))?.ok_or(Error::InvalidToken)?;
-        if stored.is_stolen(now) {
+    /// Whose refresh token it is. One that two parties hold ends its whole family.
+    async fn holder(
+        &self,
+        id: Uuid,
+        secret: &str,
+        mark: Option<&str>,
+        caller: &Caller,
+    ) -> Result<(Member, Use), Error> {
+        let ((stored, session), now) = (self.read(id, secret).await?, self.0.runtime.now());
+        let session = session.ok_or(Error::InvalidToken)?;
+        let is_late = stored.is_past_grace(now);
+        let claims_repeat = stored.was_used_with(mark) || (is_late && stored.may_be_repeated(mark, now));
+        let kind = if claims_repeat && self.successors_are_unused(id, secret, &stored).await? {
+            Use::Repeat
+        } else if is_late {
             self.end(&session, "refresh_token_reused", caller).await?;
             return Err(Error::InvalidToken);
-        }
-        if stored.expires_at <= now {
+        } else if stored.expires_at <= now {
             return Err(Error::TokenExpired);
-        }
+        } else {
+            stored.used_at.map_or(Use::First, |_| Use::Fork)
+        };
         let account = self.0.get(session.user_id).await?.filter(|account| session.is_live(account, now));
-        Ok((Member { account: account.ok_or(Error::InvalidToken)?, session }, key))
+        Ok((Member { account: account.ok_or(Error::InvalidToken)?, session }, kind))
+    }
+
+    /// Derived, so that a repeat can be given the same token though none is stored.
+    fn successor(&self, secret: &str) -> String {
+        self.0.runtime.keyring.hash(&["next refresh token", secret])
+    }
+
+    async fn successors_are_unused(
+        &self,
+        id: Uuid,
+        secret: &str,
+        stored: &RefreshToken,
+    ) -> Result<bool, Error> {
+        let forks = stored.forks.iter().map(|hash| keys::hashed_refresh_token(id, hash));
+        let all: Vec<_> = forks.chain([keys::refresh_token(id, &self.successor(secret))]).collect();
+        if all.len() > MOST_SUCCESSORS {
+            return Ok(false);
+        }
+        let (items, now) = (self.0.store.read(all.clone()).await?, self.0.runtime.now());
+        let tokens = all.iter().map(|key| items.get::<RefreshToken>(key)).collect::<Result<Vec<_>, _>>()?;
+        Ok(tokens
+            .iter()
+            .all(|token| token.as_ref().is_some_and(|it| it.used_at.is_none() && it.expires_at > now)))
+    }
+
+    async fn read(&self, id: Uuid, secret: &str) -> Result<(RefreshToken, Option<Session>), Error> {
+        let key = keys::refresh_token(id, secret);
+        let items = self.0.store.read([key.clone(), keys::session(id)]).await?;
+        Ok((items.get(&key)?.ok_or(Error::InvalidToken)?, items.get(&keys::session(id))?))
     }
 
     async fn end(&self, session: &Session, why: &str, caller: &Caller) -> Result<(), Error> {

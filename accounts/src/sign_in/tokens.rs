@@ -2,17 +2,23 @@
 
 use account_rules::account::{Account, User};
 use account_rules::session::{ACCESS_AUDIENCE, ACCESS_LIFETIME, IDLE_LIFETIME, Method, Session};
-use rules::Error;
 use rules::history::Caller;
 use runtime::{Runtime, random};
 use serde::Serialize;
 use serde_json::json;
-use store::{Key, Write};
+use store::Write;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use crate::accounts::Accounts;
 use crate::items::{keys, sessions};
+use account_rules::session::RefreshToken;
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
+use rules::Error;
+use rules::device::Device;
+use rules::idempotency::Idempotency;
+use rules::target::Target;
+use serde::Deserialize;
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -26,6 +32,21 @@ pub struct Tokens {
     /// The access token's lifetime, in seconds.
     expires_in: u32,
     user: User,
+    /// Given at a sign-in. Send it with later calls about the same target, and no stranger can lock this device out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    device_token: Option<String>,
+}
+
+/// How the first factor was passed, and from which device.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct FirstFactor {
+    pub method: Method,
+    #[serde(default)]
+    pub device_id: Option<String>,
+    /// Whether the device proved the account's phone, and not its address.
+    #[serde(default)]
+    pub by_phone: bool,
 }
 
 /// Tokens, and the writes without which they are worth nothing.
@@ -34,21 +55,75 @@ pub struct NewTokens {
     pub writes: Vec<Write>,
 }
 
-pub fn start_session(accounts: &Accounts, account: &Account, method: Method, caller: &Caller) -> NewTokens {
-    let action = format!("sign_in_{}", method.amr.join("_"));
+/// With `idempotency`, the session's id and first refresh token are ones that [`again`] can derive.
+pub fn start_session(
+    accounts: &Accounts,
+    account: &Account,
+    first: &FirstFactor,
+    idempotency: Option<&Idempotency>,
+    caller: &Caller,
+) -> NewTokens {
+    let runtime = &accounts.runtime;
+    let (id, secret) =
+        idempotency.map_or_else(|| (Uuid::new_v4(), random::secret()), |call| derived(runtime, call));
     let session = Session {
-        id: Uuid::new_v4(),
+        id,
         user_id: account.id,
         generation: account.generation,
-        signed_in_at: accounts.runtime.now(),
-        method,
+        signed_in_at: runtime.now(),
+        method: first.method.clone(),
+        device_id: first.device_id.clone(),
     };
-    let mut new = issue(&accounts.runtime, account, &session);
-    new.writes.extend([sessions::create(&session), accounts.audit(&action, account.id, caller)]);
-    new
+    let audit = accounts.audit(&format!("sign_in_{}", first.method.amr.join("_")), account.id, caller);
+    NewTokens {
+        tokens: first_tokens(runtime, account, &session, &secret, first),
+        writes: vec![store_token(runtime, &session, &secret), sessions::create(&session), audit],
+    }
 }
 
-pub fn issue(runtime: &Runtime, account: &Account, session: &Session) -> NewTokens {
+/// The tokens of the sign-in that the same call made, while its refresh token is unused.
+pub async fn again(
+    accounts: &Accounts,
+    first: &FirstFactor,
+    idempotency: Option<&Idempotency>,
+) -> Result<Tokens, Error> {
+    let runtime = &accounts.runtime;
+    let (id, secret) = derived(runtime, idempotency.ok_or(Error::InvalidToken)?);
+    let (session_key, token_key) = (keys::session(id), keys::refresh_token(id, &secret));
+    let items = accounts.store.read([session_key.clone(), token_key.clone()]).await?;
+    let is_unused = items.get::<RefreshToken>(&token_key)?.is_some_and(|token| token.used_at.is_none());
+    let session: Session = items.get(&session_key)?.filter(|_| is_unused).ok_or(Error::InvalidToken)?;
+    let account =
+        accounts.get(session.user_id).await?.filter(|account| session.is_live(account, runtime.now()));
+    Ok(first_tokens(runtime, &account.ok_or(Error::InvalidToken)?, &session, &secret, first))
+}
+
+fn derived(runtime: &Runtime, call: &Idempotency) -> (Uuid, String) {
+    let seed = BASE64_URL_SAFE_NO_PAD.decode(call.secret(&runtime.keyring, "session")).unwrap_or_default();
+    let id = uuid::Builder::from_random_bytes(seed.first_chunk().copied().unwrap_or_default()).into_uuid();
+    (id, call.secret(&runtime.keyring, "refresh token"))
+}
+
+fn first_tokens(
+    runtime: &Runtime,
+    account: &Account,
+    session: &Session,
+    secret: &str,
+    first: &FirstFactor,
+) -> Tokens {
+    let proved: Option<&Target> = account.targets().find(|target| target.is_phone() == first.by_phone);
+    let device = session.device_id.clone().map(|id| Device { id, issued_at: session.signed_in_at });
+    let device_token = device.zip(proved).map(|(device, target)| device.token(&runtime.keyring, target));
+    Tokens { device_token, ..issue(runtime, account, session, secret) }
+}
+
+pub fn store_token(runtime: &Runtime, session: &Session, secret: &str) -> Write {
+    let expires_at = runtime.now().plus(IDLE_LIFETIME).min(session.ends_at());
+    sessions::add_token(keys::refresh_token(session.id, secret), expires_at)
+}
+
+/// `secret` is the refresh token's.
+pub fn issue(runtime: &Runtime, account: &Account, session: &Session, secret: &str) -> Tokens {
     let mut claims = json!({
         "sub": account.id,
         "sid": session.id,
@@ -60,22 +135,17 @@ pub fn issue(runtime: &Runtime, account: &Account, session: &Session) -> NewToke
     for target in account.targets() {
         claims[target.field()] = json!(target.address());
     }
-    let (secret, expires_at) = (random::secret(), runtime.now().plus(IDLE_LIFETIME).min(session.ends_at()));
-    let tokens = Tokens {
+    Tokens {
         access_token: runtime.sign_token(ACCESS_AUDIENCE, ACCESS_LIFETIME, claims),
         refresh_token: Some(format!("{}.{secret}", session.id.simple())),
         expires_in: ACCESS_LIFETIME,
         user: account.user(),
-    };
-    NewTokens {
-        tokens,
-        writes: vec![sessions::add_token(keys::refresh_token(session.id, &secret), expires_at)],
+        device_token: None,
     }
 }
 
-/// A refresh token's session, and the key under which the token is stored if it is real.
-pub fn locate(refresh_token: &str) -> Result<(Uuid, Key), Error> {
+/// A refresh token's session and secret.
+pub fn parse(refresh_token: &str) -> Result<(Uuid, &str), Error> {
     let (session, secret) = refresh_token.trim().split_once('.').ok_or(Error::InvalidToken)?;
-    let session = session.parse().map_err(|_| Error::InvalidToken)?;
-    Ok((session, keys::refresh_token(session, secret)))
+    Ok((session.parse().map_err(|_| Error::InvalidToken)?, secret))
 }

@@ -38,6 +38,9 @@ pub trait Provider: Send + Sync {
     }
 }
 
+/// RFC 3834. It keeps an out-of-office reply, which would quote the code, from coming back.
+const AUTO_SUBMITTED: (&str, &str) = ("Auto-Submitted", "auto-generated");
+
 type Providers = BTreeMap<&'static str, Box<dyn Provider>>;
 
 /// Only the providers that a channel lists. One that lacks a setting or a secret stops start-up.
@@ -89,10 +92,7 @@ fn code_of<'a>(message: &'a Message) -> Result<&'a str, Failure> {
 
 /// Of `offered` languages, the one that the reader wants most: `es-MX` takes `es_MX`, then `es`, then `es_ES`.
 fn nearest<'a>(locale: &str, offered: impl Iterator<Item = &'a String> + Clone) -> Option<&'a String> {
-    runtime::phrases::candidates(locale).into_iter().find_map(|wanted| {
-        let find = |matches: &dyn Fn(&str) -> bool| {
-            offered.clone().find(|tag| matches(&runtime::phrases::normalise(tag)))
-        };
-        find(&|tag| tag == wanted).or_else(|| find(&|tag| tag.split('-').next() == Some(&wanted)))
-    })
+    let tags: Vec<&str> = offered.clone().map(String::as_str).collect();
+    let best = *runtime::languages::ranked(locale, &tags).first()?;
+    offered.into_iter().find(|tag| *tag == best)
 }

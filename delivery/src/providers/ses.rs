@@ -8,8 +8,10 @@ use rules::history::Failure;
 use runtime::Runtime;
 use runtime::StartError;
 
+use super::AUTO_SUBMITTED;
 use super::{Provider, aws, sender};
 use crate::message::Message;
+use aws_sdk_sesv2::types::MessageHeader;
 
 pub struct Ses {
     client: Client,
@@ -35,8 +37,12 @@ impl Provider for Ses {
     async fn send(&self, message: &Message<'_>) -> Result<String, Failure> {
         let utf8 = |data: &str| Content::builder().data(data).charset("UTF-8").build().ok();
         let body = Body::builder().set_text(utf8(&message.text)).set_html(utf8(&message.html)).build();
-        let mail =
-            aws_sdk_sesv2::types::Message::builder().set_subject(utf8(&message.subject)).body(body).build();
+        let automatic = MessageHeader::builder().name(AUTO_SUBMITTED.0).value(AUTO_SUBMITTED.1).build();
+        let mail = aws_sdk_sesv2::types::Message::builder()
+            .set_subject(utf8(&message.subject))
+            .body(body)
+            .set_headers(automatic.ok().map(|it| vec![it]))
+            .build();
         let request = self
             .client
             .send_email()

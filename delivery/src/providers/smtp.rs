@@ -14,8 +14,10 @@ use runtime::StartError;
 use runtime::settings::{SmtpSecurity, is_loopback};
 use uuid::Uuid;
 
+use super::AUTO_SUBMITTED;
 use super::{Provider, required, sender};
 use crate::message::Message;
+use lettre::message::header::{HeaderName, HeaderValue};
 
 /// No such mailbox, no such domain, bad syntax, moved away (RFC 3463), and a domain that takes no mail (RFC 7505).
 /// A bare 550, or any other code, may be about the sender or the relay.
@@ -113,6 +115,10 @@ impl Provider for Smtp {
             .from(self.from.clone())
             .to(Mailbox::new(None, to.clone()))
             .subject(&message.subject)
+            .raw_header(HeaderValue::new(
+                HeaderName::new_from_ascii_str(AUTO_SUBMITTED.0),
+                AUTO_SUBMITTED.1.to_owned(),
+            ))
             .message_id(Some(format!("<{id}>")))
             .multipart(MultiPart::alternative_plain_html(message.text.clone(), message.html.clone()))
             .map_err(|_| unfit())?;

@@ -142,6 +142,13 @@ async function showAccount(target) {
     disabled
       ? change("Enable", `users/${user.id}/enable`)
       : change("Disable", `users/${user.id}/disable`, undefined, "Disable this account, and sign it out?"),
+    user.phone &&
+      change(
+        "Remove phone",
+        `users/${user.id}/remove-phone`,
+        undefined,
+        user.email ? "Remove the phone, and sign the account out?" : "This is the account's only way in. Remove it?",
+      ),
     user.twoFactor &&
       change(
         "Reset second factor",

@@ -26,6 +26,7 @@ use utoipa::OpenApi;
     users::disable,
     users::enable,
     users::reset_two_factor,
+    users::remove_phone,
     overview::statistics,
     overview::audit,
 ))]
@@ -42,6 +43,7 @@ pub fn routes(runtime: &Arc<Runtime>) -> Router {
         .route("/admin/users/{id}/disable", post(users::disable))
         .route("/admin/users/{id}/enable", post(users::enable))
         .route("/admin/users/{id}/reset-two-factor", post(users::reset_two_factor))
+        .route("/admin/users/{id}/remove-phone", post(users::remove_phone))
         .route("/admin/statistics", get(overview::statistics))
         .route("/admin/audit", get(overview::audit))
         .with_state(Arc::new(access::App {

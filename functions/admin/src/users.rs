@@ -63,6 +63,17 @@ pub async fn reset_two_factor(
     Ok(dossier(app.accounts.reset_two_factor(&admin, id).await?))
 }
 
+/// Free a number that its carrier has given to someone else
+///
+/// It ends every sign-in, turns off a second factor that needs the phone, and tells the owner by mail.
+#[utoipa::path(post, path = "/admin/users/{id}/remove-phone", tag = "admin", operation_id = "removeUsersPhone", security(("bearer" = [])), params(("id" = Uuid, Path)), responses(
+    (status = 200, description = "The account.", body = Dossier),
+    (status = "default", description = "A refusal.", body = ErrorReply),
+))]
+pub async fn remove_phone(Call { app, admin }: Call, PathId(id): PathId) -> Result<Json<Dossier>, Refusal> {
+    Ok(dossier(app.accounts.remove_phone(&admin, id).await?))
+}
+
 fn dossier(UserRecord { account, audit }: UserRecord) -> Json<Dossier> {
     let audit = audit.into_iter().map(Record::of).collect();
     Json(Dossier { user: account.user(), disabled: account.disabled, audit })

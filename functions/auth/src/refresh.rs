@@ -12,6 +12,8 @@ use runtime::Runtime;
 
 use crate::App;
 use crate::cookie::{self, TokenPlace};
+use api::Keyed;
+use rules::error::Problem;
 
 request_body! {
     pub struct HeldToken {
@@ -32,8 +34,9 @@ impl HeldToken {
 
 /// Trade a refresh token for new tokens
 ///
-/// The old one works for 10 more seconds. Using it after that ends the sign-in.
-#[utoipa::path(post, path = "/auth/refresh", tag = "accounts", operation_id = "refresh", request_body = HeldToken, responses(
+/// The old one works for 10 more seconds. While the new one is unused it works for 60, or with the same
+/// `Idempotency-Key` for good. Any other use of it ends the sign-in.
+#[utoipa::path(post, path = "/auth/refresh", tag = "accounts", operation_id = "refresh", params(("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, description = "A repeat with the same key and body succeeds again, and nothing happens twice.")), request_body = HeldToken, responses(
     (status = 200, description = "New tokens.", body = Tokens),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
@@ -41,10 +44,10 @@ pub async fn refresh(
     State(app): State<Arc<App>>,
     client: Client,
     headers: HeaderMap,
-    Body(body): Body<HeldToken>,
+    Keyed(body, idempotency): Keyed<HeldToken>,
 ) -> Result<Response, Refusal> {
     let (token, place) = body.find(&app.runtime, &headers)?;
-    Ok(place.reply(app.sessions.refresh(token, &client.caller).await?))
+    Ok(place.reply(app.sessions.refresh(token, idempotency.as_ref(), &client.caller).await?))
 }
 
 /// Sign out
@@ -59,6 +62,9 @@ pub async fn logout(
     Body(body): Body<HeldToken>,
 ) -> Result<Response, Refusal> {
     let (token, place) = body.find(&app.runtime, &headers)?;
+    if token.is_empty() && body.everywhere != Some(true) {
+        return Err(Error::bad("refreshToken", Problem::Missing).into());
+    }
     match body.everywhere {
         Some(true) => app.sessions.sign_out_everywhere(token, &client.caller).await?,
         _ => app.sessions.sign_out(token, &client.caller).await?,

@@ -16,6 +16,7 @@ use uuid::Uuid;
 
 use crate::App;
 use crate::fields::NewPassword;
+use api::Keyed;
 
 request_body! {
     pub struct NewRegistration {
@@ -112,17 +113,19 @@ pub async fn register(
 /// Confirm a registration's address
 ///
 /// It gives no tokens. Every refusal of a code is the same `OTP_INVALID_CODE`.
-#[utoipa::path(post, path = "/auth/verify-otp", tag = "accounts", operation_id = "confirmRegistration", request_body = Confirmation, responses(
+#[utoipa::path(post, path = "/auth/verify-otp", tag = "accounts", operation_id = "confirmRegistration", params(("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, description = "A repeat with the same key and body succeeds again, and nothing happens twice.")), request_body = Confirmation, responses(
     (status = 200, description = "The account exists.", body = Confirmed),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
 pub async fn verify_otp(
     State(app): State<Arc<App>>,
     client: Client,
-    Body(body): Body<Confirmation>,
+    Keyed(body, idempotency): Keyed<Confirmation>,
 ) -> Result<Json<Confirmed>, Refusal> {
-    let has_password =
-        app.sign_ups.confirm(&body.email.0, body.otp, body.registration_id, &client.caller).await?;
+    let has_password = app
+        .sign_ups
+        .confirm(&body.email.0, body.otp, body.registration_id, idempotency, &client.caller)
+        .await?;
     Ok(Json(Confirmed { verified: true, password_reset_required: !has_password }))
 }
 

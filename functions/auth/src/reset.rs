@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use api::{Body, Client, ErrorReply, Refusal, request_body};
+use api::{Client, ErrorReply, Keyed, Refusal, request_body};
 use axum::extract::State;
 use axum::http::StatusCode;
 
@@ -21,15 +21,15 @@ request_body! {
 /// Reset a password
 ///
 /// It ends every sign-in, and tells the owner by mail.
-#[utoipa::path(post, path = "/auth/reset-password", tag = "accounts", operation_id = "resetPassword", request_body = Reset, responses(
+#[utoipa::path(post, path = "/auth/reset-password", tag = "accounts", operation_id = "resetPassword", params(("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, description = "A repeat with the same key and body succeeds again, and nothing happens twice.")), request_body = Reset, responses(
     (status = 204, description = "The password is changed."),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
 pub async fn reset_password(
     State(app): State<Arc<App>>,
     client: Client,
-    Body(body): Body<Reset>,
+    Keyed(body, idempotency): Keyed<Reset>,
 ) -> Result<StatusCode, Refusal> {
-    app.resets.reset(&body.proof, &body.password.0, client.actor()).await?;
+    app.resets.reset(&body.proof, &body.password.0, idempotency.as_ref(), client.actor()).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use accounts::CodeRequests;
-use api::{AsSent, Body, Client, ErrorReply, Refusal, header_text, request_body};
+use api::{AsSent, Body, Client, ErrorReply, Refusal, request_body};
+use api::{Hint, idempotency_key};
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::routing::post;
@@ -13,14 +14,11 @@ use engine::{Request, Sent};
 use rules::Error;
 use rules::challenge::{Lane, Wording};
 use rules::digest::fingerprint;
-use rules::error::Problem;
 use rules::target::{Channel, Target};
 use runtime::Runtime;
 use serde::Serialize;
 use utoipa::{OpenApi, ToSchema};
 use uuid::Uuid;
-
-const MAX_IDEMPOTENCY_KEY_LENGTH: usize = 255;
 
 #[derive(OpenApi)]
 #[openapi(paths(request_code))]
@@ -52,6 +50,9 @@ request_body! {
         "bind" => bind: Option<String> [max 512],
         /// From the Turnstile widget. Needed only if the settings turn that check on.
         "turnstileToken" => turnstile_token: Option<String>,
+        /// From an earlier verification or sign-in of the same target. A bad one is ignored.
+        #[schema(value_type = Option<String>)]
+        "deviceToken" => device_token: Hint,
     }
 }
 
@@ -106,9 +107,11 @@ async fn request_code(
 ) -> Result<Json<CodeSent>, Refusal> {
     let locale = client.locale_or(body.locale.as_deref());
     let reply = async {
-        let request = request(&runtime, body, &client, header_text(&headers, "idempotency-key"))?;
+        let device_token = body.device_token.0.clone();
+        let request = request(&runtime, body, &client, idempotency_key(&headers)?)?;
         let target = request.target.masked().to_owned();
-        let Sent { issued, dev_code } = requests.request(request, client.bearer.as_deref()).await?;
+        let Sent { issued, dev_code } =
+            requests.request(request, client.bearer.as_deref(), device_token.as_deref()).await?;
         Ok(Json(CodeSent {
             challenge_id: issued.challenge_id,
             expires_in: issued.expires_in,
@@ -132,9 +135,6 @@ fn request(
     client: &Client,
     idempotency_key: Option<&str>,
 ) -> Result<Request, Error> {
-    if idempotency_key.is_some_and(|key| key.chars().count() > MAX_IDEMPOTENCY_KEY_LENGTH) {
-        return Err(Error::bad("Idempotency-Key", Problem::TooLong { limit: MAX_IDEMPOTENCY_KEY_LENGTH }));
-    }
     let target = Target::from_fields(
         body.phone.as_ref().map(AsSent::as_str),
         body.email.as_ref().map(AsSent::as_str),
@@ -151,6 +151,7 @@ fn request(
         context: body.context,
         private: false,
         lane: Lane::Public,
+        owner: None,
         channel,
         bind: body.bind,
         human: client.human(body.turnstile_token),

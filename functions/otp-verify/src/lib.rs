@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use accounts::CodeVerifications;
-use api::{Body, Client, ErrorReply, Refusal, request_body};
+use api::{Client, ErrorReply, Hint, Keyed, Refusal, request_body};
 use axum::extract::State;
 use axum::http::header::CACHE_CONTROL;
 use axum::response::IntoResponse;
@@ -51,6 +51,9 @@ request_body! {
         "code" => code: Code [max 64],
         /// The `bind` that the code was asked for with.
         "bind" => bind: Option<String> [max 512],
+        /// From an earlier verification or sign-in of the same target. A bad one is ignored.
+        #[schema(value_type = Option<String>)]
+        "deviceToken" => device_token: Hint,
     }
 }
 
@@ -67,6 +70,8 @@ struct CodeVerified {
     verified_at: String,
     /// An ES256 JWT that lasts 5 minutes: `sub` is the target, `aud` is `otp:<context>` and `jti` the challenge's id.
     proof: String,
+    /// Send it with later calls about this target, and no stranger can lock this browser out. It opens nothing.
+    device_token: String,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -94,6 +99,7 @@ impl CodeGuess {
 /// token in `Authorization`, a right one also puts the target on that account.
 #[utoipa::path(
     post, path = "/functions/v1/otp-verify", tag = "codes", operation_id = "verifyCode",
+    params(("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, description = "A repeat with the same key and body succeeds again, and nothing happens twice.")),
     request_body = CodeGuess,
     responses(
         (status = 200, description = "The code is right.", body = CodeVerified),
@@ -103,15 +109,26 @@ impl CodeGuess {
 async fn verify_code(
     State(app): State<Arc<App>>,
     client: Client,
-    Body(body): Body<CodeGuess>,
+    Keyed(body, idempotency): Keyed<CodeGuess>,
 ) -> Result<Json<CodeVerified>, Refusal> {
     let subject = body.subject(app.runtime.settings.default_region.as_deref())?;
-    let guess =
-        Guess { subject, private: false, code: body.code, bind: body.bind, caller: client.caller.clone() };
-    let verified = app.verifications.verify_as(&guess, client.bearer.as_deref(), client.actor()).await?;
+    let guess = Guess {
+        subject,
+        private: false,
+        code: body.code,
+        bind: body.bind,
+        caller: client.caller.clone(),
+        owner: None,
+        idempotency,
+    };
+    let verified = app
+        .verifications
+        .verify_as(guess, client.bearer.as_deref(), body.device_token.0.as_deref(), client.actor())
+        .await?;
     Ok(Json(CodeVerified {
         verified: true,
         proof: verified.proof(&app.runtime),
+        device_token: verified.device_token(&app.runtime),
         challenge_id: verified.purpose.id,
         target: verified.purpose.target.address().to_owned(),
         context: verified.purpose.context,

@@ -97,6 +97,10 @@ impl Worker {
             Task::Reroute { provider, message_id } => {
                 self.sends.reroute(&self.holders, job, provider, message_id).await
             }
+            Task::Locked { target } => match self.holders.tell_of_lock(target).await {
+                Ok(()) => self.jobs.finish(job).await.map(|()| "told"),
+                Err(fault) => Ok(fault.reason()),
+            },
             Task::Erase(erasure) => self.jobs.erase(job, erasure).await,
             Task::Approve { verification } => self.jobs.attempt(job, self.approve(job, verification)).await,
             Task::Notice { target, template, locale } => {
@@ -133,7 +137,7 @@ impl Worker {
 
     async fn notify(&self, job: &Job, target: &Target, template: &str, locale: &str) -> Try {
         log::note_target(target);
-        let failure = match self.jobs.is_suppressed(target).await {
+        let failure = match self.jobs.has_bounced(target).await {
             Ok(true) => None,
             Ok(false) => {
                 self.delivery.notify(target, template, locale).await.pop().and_then(|last| last.failure)

@@ -114,12 +114,7 @@ pub async fn check(call: Call, body: Body) -> Result<Json<Value>, Fault> {
         return Err(Error::NotFound.into());
     }
     let subject = Subject::Id { id: challenge.purpose.id, context: Some(call.service_sid.clone()) };
-    match call
-        .app
-        .verifications
-        .verify(&Guess { subject, private: true, code, bind, caller: Caller::default() })
-        .await
-    {
+    match call.app.verifications.verify(&Guess::private(subject, code, bind, &Caller::default())).await {
         Ok(verified) => challenge.verified_at = Some(verified.at),
         // To Twilio a wrong code is no error: the verification stays pending.
         Err(Error::WrongCode { .. }) => {}

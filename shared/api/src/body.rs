@@ -6,13 +6,21 @@ use axum::http::request::Parts;
 use uuid::Uuid;
 
 use crate::{Fields, FromFields, Refusal};
+use axum::http::HeaderMap;
 use rules::Error;
+use rules::error::Problem;
+use rules::idempotency::Idempotency;
 
 pub const BODY_LIMIT: usize = 16 * 1024;
 /// For routes that providers call.
 pub const PROVIDER_BODY_LIMIT: usize = 256 * 1024;
 
+const MAX_KEY_LENGTH: usize = 255;
+
 pub struct Body<T>(pub T);
+
+/// A body, and what tells its repeat if it came with an `Idempotency-Key`.
+pub struct Keyed<T>(pub T, pub Option<Idempotency>);
 
 /// The route's `{id}`. One that is no UUID names nothing, and is found as little as any other.
 pub struct PathId(pub Uuid);
@@ -33,8 +41,32 @@ impl<S: Sync, T: FromFields> FromRequest<S> for Body<T> {
     type Rejection = Refusal;
 
     async fn from_request(request: Request, _: &S) -> Result<Self, Refusal> {
-        let fields = Fields::parse(&read_body(request.into_body(), BODY_LIMIT).await?)?;
-        let locale = fields.get("locale", usize::MAX).ok().flatten();
-        T::from_fields(&fields).map(Self).map_err(|error| Refusal::in_locale(error, locale))
+        Ok(Self(typed(&Fields::parse(&read_body(request.into_body(), BODY_LIMIT).await?)?)?))
     }
+}
+
+impl<S: Sync, T: FromFields> FromRequest<S> for Keyed<T> {
+    type Rejection = Refusal;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self, Refusal> {
+        let (parts, body) = request.into_parts();
+        let fields = Fields::parse(&read_body(body, BODY_LIMIT).await?)?;
+        let idempotency =
+            idempotency_key(&parts.headers)?.map(|key| Idempotency::new(key, &fields.canonical()));
+        Ok(Self(typed(&fields)?, idempotency))
+    }
+}
+
+pub fn idempotency_key(headers: &HeaderMap) -> Result<Option<&str>, Error> {
+    match crate::header_text(headers, "idempotency-key") {
+        Some(key) if key.chars().count() > MAX_KEY_LENGTH => {
+            Err(Error::bad("Idempotency-Key", Problem::TooLong { limit: MAX_KEY_LENGTH }))
+        }
+        key => Ok(key),
+    }
+}
+
+fn typed<T: FromFields>(fields: &Fields) -> Result<T, Refusal> {
+    T::from_fields(fields)
+        .map_err(|error| Refusal::in_locale(error, fields.get("locale", usize::MAX).ok().flatten()))
 }

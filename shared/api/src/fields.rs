@@ -63,6 +63,9 @@ impl AsSent {
 
 pub struct Email(pub Target);
 
+/// A token that only helps its holder, so one that is not even text is ignored like any other bad one.
+pub struct Hint(pub Option<String>);
+
 impl Fields {
     pub(crate) fn parse(bytes: &[u8]) -> Result<Self, Error> {
         match serde_json::from_slice(bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(bytes)) {
@@ -72,6 +75,13 @@ impl Fields {
                 Err(Error::bad("body", Problem::NotJson { line: error.line(), column: error.column() }))
             }
         }
+    }
+
+    /// The same text whatever the fields' order and spacing.
+    pub(crate) fn canonical(&self) -> String {
+        let mut object = Value::Object(self.0.clone());
+        object.sort_all_objects();
+        object.to_string()
     }
 
     pub fn get<T: FromField>(&self, name: &'static str, limit: usize) -> Result<T, Error> {
@@ -113,6 +123,16 @@ impl FromField for AsSent {
 
     fn from_field(name: &'static str, value: &Value) -> Result<Self, Error> {
         String::from_field(name, value).map(Self)
+    }
+}
+
+impl FromField for Hint {
+    fn from_field(_: &'static str, value: &Value) -> Result<Self, Error> {
+        Ok(Self(value.as_str().map(str::to_owned)))
+    }
+
+    fn when_absent(_: &'static str) -> Result<Self, Error> {
+        Ok(Self(None))
     }
 }
 

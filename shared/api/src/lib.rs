@@ -17,23 +17,35 @@ use axum::middleware::{self, Next};
 use axum::response::Response;
 use tower_http::cors::{AllowOrigin, CorsLayer};
 
-pub use body::{BODY_LIMIT, Body, PROVIDER_BODY_LIMIT, PathId, read_body};
+pub use body::{BODY_LIMIT, Body, Keyed, PROVIDER_BODY_LIMIT, PathId, idempotency_key, read_body};
 pub use caller::{Client, Peer};
-pub use fields::{AsSent, Email, Fields, FromField, FromFields, text_of};
+pub use fields::{AsSent, Email, Fields, FromField, FromFields, Hint, text_of};
 pub use lambda::{answer_event, serve};
 pub use refusal::{ErrorReply, Outcome, Refusal};
 
 use rules::Error;
 use runtime::Runtime;
 use runtime::log;
+use tower::ServiceExt;
 
 /// Wraps a function's routes. The Lambda binaries and the dev server both serve what this returns.
 pub fn service(runtime: &Arc<Runtime>, routes: Router) -> Router {
-    routes
+    let routes = routes
         .fallback(async || Refusal::from(Error::NoSuchRoute))
         .method_not_allowed_fallback(async || Refusal::from(Error::WrongMethod))
         .layer(cors(&runtime.settings.allowed_origins))
-        .layer(middleware::from_fn_with_state(runtime.clone(), answer))
+        .layer(middleware::from_fn_with_state(runtime.clone(), answer));
+    // A router's layers run after it has matched the path, so this goes round it.
+    Router::new().fallback_service(routes.map_request(without_trailing_slash))
+}
+
+fn without_trailing_slash(mut request: Request) -> Request {
+    let (mut parts, query) = (request.uri().clone().into_parts(), request.uri().query());
+    if let Some(path) = request.uri().path().strip_suffix('/').filter(|path| !path.is_empty()) {
+        parts.path_and_query = query.map_or(path.to_owned(), |query| format!("{path}?{query}")).parse().ok();
+        *request.uri_mut() = axum::http::Uri::from_parts(parts).unwrap_or_default();
+    }
+    request
 }
 
 /// A header that is present, readable and not blank.
@@ -71,6 +83,10 @@ fn cors(origins: &[String]) -> CorsLayer {
             header::AUTHORIZATION,
             header::CONTENT_TYPE,
             HeaderName::from_static("idempotency-key"),
+            // Supabase's client sends these with every call.
+            HeaderName::from_static("apikey"),
+            HeaderName::from_static("x-client-info"),
+            HeaderName::from_static("x-region"),
         ])
         .allow_credentials(true)
         .expose_headers([header::RETRY_AFTER])

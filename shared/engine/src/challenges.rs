@@ -60,7 +60,7 @@ impl Challenges {
         };
         let writes = vec![challenges::approve(id, now), history::audit(&audit)];
         self.store.transact(writes).await?.map_err(|_| Error::NotFound)?;
-        if let Some(range) = guard::range(&self.runtime, &challenge.purpose.target, challenge.lane) {
+        if let Some(range) = guard::range(&self.runtime, &challenge.purpose.target, challenge.quota()) {
             let mut additions = Additions::default();
             ranges::count_verified(&mut additions, &range, now);
             self.store.add_up(additions).await.unwrap_or_else(log::note_fault);

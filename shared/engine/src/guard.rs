@@ -2,6 +2,7 @@
 
 use rules::challenge::Lane;
 use rules::error::Block;
+use rules::owner::Quota;
 use rules::pumping::Prefix;
 use rules::target::Target;
 use rules::time::{DAY, HOUR, Timestamp};
@@ -45,7 +46,8 @@ pub(crate) fn budgets<'a>(
 }
 
 /// The range of numbers that a send is counted in, if it is counted in one.
-pub(crate) fn range<'a>(runtime: &Runtime, target: &'a Target, lane: Lane) -> Option<Prefix<'a>> {
+pub(crate) fn range<'a>(runtime: &Runtime, target: &'a Target, quota: Quota) -> Option<Prefix<'a>> {
     paid_country(runtime, target)?;
-    Prefix::of(target).filter(|_| runtime.settings.guard.prefix.enabled && lane == Lane::Public)
+    Prefix::of(target)
+        .filter(|_| runtime.settings.guard.prefix.enabled && matches!(quota, Quota::Lane(Lane::Public)))
 }

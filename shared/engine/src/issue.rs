@@ -15,6 +15,9 @@ use uuid::Uuid;
 use crate::Request;
 use crate::reserve::Reserved;
 use crate::shared_limits::Counted;
+use rules::code::Shape;
+use rules::owner::{Owner, slot_name};
+use store::guesses;
 
 pub(crate) struct Reservation {
     pub sending: Sending,
@@ -26,6 +29,7 @@ pub(crate) struct Reservation {
 pub(crate) struct Issue<'a> {
     pub runtime: &'a Runtime,
     pub request: &'a Request,
+    pub owner: Option<&'a Owner>,
     pub policy: &'a Context,
     /// `None` if the worker is to draw it.
     pub code: Option<&'a Code>,
@@ -34,16 +38,21 @@ pub(crate) struct Issue<'a> {
 
 impl Issue<'_> {
     pub fn decide(&self, mut state: TargetState, counted: Counted) -> Decision<Reserved> {
-        let Self { runtime, request, policy, code, now } = *self;
-        let live = state.live_slot(&request.context, now).cloned();
+        let Self { runtime, request, owner, policy, code, now } = *self;
+        let name = slot_name(&request.context, owner);
+        let live = state.live_slot(&name, now).cloned();
         let slot = self.next_slot(live.as_ref());
         let (id, is_resend) = (slot.challenge_id, slot.sends > 1);
         let replaced = live.filter(|_| !is_resend).map(|old| old.challenge_id);
-        let sending = Sending { replaced, ..self.sending(&slot, &state, counted) };
-        let (stored_code, issued) = (self.stored_code(&sending, &slot), self.reply(&slot));
+        let sending = Sending {
+            replaced,
+            slot_before: state.slots.get(&name).cloned(),
+            ..self.sending(&slot, &counted)
+        };
+        let (stored_code, issued) = (self.stored_code(&sending, &slot, counted), self.reply(&slot));
 
         state.replays.splice(..0, self.replay(&issued, &slot));
-        state.start_send(&request.context, request.lane, slot, runtime.settings.target_windows(policy), now);
+        state.start_send(&name, sending.quota(), slot, runtime.settings.target_windows(policy), now);
         let save_state =
             targets::replace(&request.target, &mut state, &runtime.settings.limits.per_target, now);
         let save_code = if is_resend {
@@ -52,6 +61,8 @@ impl Issue<'_> {
         } else {
             challenges::create(&self.new_challenge(&sending, stored_code))
         };
+        let shape = Shape::of(issued.code_length, &policy.alphabet, code, policy.ignores_case());
+        let save_code = guesses::with_shape(save_code, &shape);
         let mut others = Vec::from_iter(replaced.map(|old| challenges::cancel(old, &id.to_string(), now)));
         others.extend(code.is_none().then(|| jobs::create(Task::Send(Box::new(sending.clone())), now)));
 
@@ -79,7 +90,7 @@ impl Issue<'_> {
         }
     }
 
-    fn sending(&self, slot: &Slot, before: &TargetState, counted: Counted) -> Sending {
+    fn sending(&self, slot: &Slot, counted: &Counted) -> Sending {
         let request = self.request;
         Sending {
             purpose: Purpose {
@@ -91,17 +102,18 @@ impl Issue<'_> {
             send_id: slot.send_id.clone(),
             at: self.now,
             lane: request.lane,
+            owner: self.owner.cloned(),
             channel: request.channel,
             caller: request.caller.clone(),
             idempotency: request.idempotency.clone(),
-            slot_before: before.slots.get(&request.context).cloned(),
+            slot_before: None,
             replaced: None,
             shard: counted.shard,
             counted_at: Some(counted.at).filter(|at| *at != self.now),
         }
     }
 
-    fn stored_code(&self, sending: &Sending, slot: &Slot) -> IssuedCode {
+    fn stored_code(&self, sending: &Sending, slot: &Slot, counted: Counted) -> IssuedCode {
         let ignore_case = self.policy.ignores_case();
         IssuedCode {
             send_id: slot.send_id.clone(),
@@ -112,6 +124,7 @@ impl Issue<'_> {
             expires_at: slot.expires_at,
             asked_at: self.now,
             rerouted: false,
+            counted: counted.network,
         }
     }
 
@@ -140,6 +153,7 @@ impl Issue<'_> {
         Challenge {
             purpose: sending.purpose.clone(),
             lane: sending.lane,
+            owner: sending.owner.clone(),
             private: self.policy.private,
             created_at: sending.at,
             expires_at: code.expires_at,
@@ -150,8 +164,11 @@ impl Issue<'_> {
             guesses_allowed_before: 0,
             sent: None,
             verified_at: None,
+            accepted_code_at: None,
+            verified_with: None,
             verified_by: None,
             spent_at: None,
+            spent_with: None,
             cancelled_by: None,
         }
     }

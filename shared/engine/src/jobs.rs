@@ -37,10 +37,11 @@ impl Jobs {
         Self { runtime: runtime.clone(), store: Store::of(runtime) }
     }
 
-    /// Leaves a job that must not run for `seconds`.
-    pub async fn add(&self, task: Task, seconds: u32) -> Result<(), StoreError> {
-        let now = self.runtime.now();
-        self.store.transact(vec![jobs::put_held(&jobs::new(task, now), now.plus(seconds))]).await.map(drop)
+    /// Leaves a reply to a Telegram user, which must not go for `seconds`.
+    pub async fn reply_later(&self, telegram_id: i64, body: String, seconds: u32) -> Result<(), StoreError> {
+        let (now, owner) = (self.runtime.now(), Key::of_telegram_user(telegram_id, ""));
+        let job = jobs::put_held(&jobs::new(Task::Chat { body }, now), now.plus(seconds));
+        self.store.transact(vec![job.owned_by(&owner, "JOB", now)]).await.map(drop)
     }
 
     pub async fn due(&self) -> Result<Vec<JobId>, StoreError> {
@@ -73,15 +74,16 @@ impl Jobs {
         self.finish(job).await.map(|()| "erased")
     }
 
-    pub async fn is_suppressed(&self, target: &Target) -> Result<bool, StoreError> {
+    pub async fn has_bounced(&self, target: &Target) -> Result<bool, StoreError> {
         targets::is_suppressed(
             &self.store.read([Key::suppression(target)]).await?,
             target,
+            true,
             self.runtime.now(),
         )
     }
 
-    async fn finish(&self, job: &Job) -> Result<(), StoreError> {
+    pub async fn finish(&self, job: &Job) -> Result<(), StoreError> {
         self.store.transact(vec![jobs::finish(job)]).await.map(drop)
     }
 }

@@ -14,6 +14,7 @@ use rules::challenge::{Challenge, IssuedCode};
 use rules::code::Code;
 use rules::history::{Dispatch, Receipts, Route};
 use rules::job::{Job, Sending};
+use rules::owner::Quota;
 use rules::target::Target;
 use rules::time::MINUTE;
 use runtime::sender::{CodeToSend, Sender};
@@ -82,7 +83,8 @@ impl QueuedSends {
         if current.policy.known_only && !recipients.is_known(target).await? {
             return unsent("unknown_target").await;
         }
-        if targets::is_suppressed(&items, target, self.runtime.now())? {
+        let for_owner = current.policy.known_only || matches!(sending.quota(), Quota::Device(_));
+        if targets::is_suppressed(&items, target, for_owner, self.runtime.now())? {
             return unsent("suppressed").await;
         }
         if !self.store_code(&current, false).await? {

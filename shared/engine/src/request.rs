@@ -13,6 +13,7 @@ use rules::challenge::{Lane, Wording};
 use rules::code::Code;
 use rules::error::Problem;
 use rules::history::{Caller, Event, EventKind, Human, ProviderResult};
+use rules::owner::Owner;
 use rules::target::{Channel, Target};
 use rules::target_state::Issued;
 use runtime::Runtime;
@@ -28,6 +29,7 @@ pub struct Request {
     /// Whether the context is one of those closed to the public routes.
     pub private: bool,
     pub lane: Lane,
+    pub owner: Option<Owner>,
     pub channel: Channel,
     pub wording: Wording,
     pub bind: Option<String>,
@@ -55,6 +57,7 @@ impl Request {
             context: context.to_owned(),
             private: true,
             lane: Lane::Public,
+            owner: None,
             channel: target.default_channel(),
             wording: Wording { locale: locale.to_owned(), ..Wording::default() },
             bind: None,

@@ -21,6 +21,7 @@ use crate::Request;
 use crate::issue::{Issue, Reservation};
 use crate::refusal::refuse;
 use crate::shared_limits::{Counted, SharedLimits};
+use rules::owner::{Owner, Quota, slot_name};
 
 /// Longer than usual, because a repeated `Idempotency-Key` waits here for the first request's send.
 const TIME_LIMIT: Duration = Duration::from_secs(5);
@@ -39,6 +40,8 @@ struct Reserving<'a> {
     request: &'a Request,
     policy: &'a Context,
     code: Option<&'a Code>,
+    /// Settled at the first look at the target, so that every try draws on the same limits.
+    owner: OnceLock<Option<&'a Owner>>,
     counted: OnceLock<Counted>,
     waited_for_twin: AtomicBool,
 }
@@ -51,8 +54,8 @@ pub(crate) async fn reserve(
     policy: &Context,
     code: Option<&Code>,
 ) -> Result<Reserved, Error> {
-    let (counted, waited_for_twin) = Default::default();
-    let reserving = Reserving { runtime, store, request, policy, code, counted, waited_for_twin };
+    let (owner, counted, waited_for_twin) = Default::default();
+    let reserving = Reserving { runtime, store, request, policy, code, owner, counted, waited_for_twin };
     let reserved = store.change_within(TIME_LIMIT, |refused| reserving.decide(refused)).await;
     let may_be_sent = match &reserved {
         Ok(Reserved::Now(_)) => true,
@@ -81,16 +84,26 @@ impl Reserving<'_> {
                 None => Decision::done(Reserved::Before(replay.issued.clone())),
             });
         }
+        if let Quota::Device(id) = self.quota()
+            && !state.admit_device(id, &runtime.settings.limits.per_target, now)
+        {
+            // With too many devices, this one goes as anyone would. Too late for that, it waits like any rival.
+            let _ = self.owner.set(None);
+            return Ok(Decision::not_yet(Duration::ZERO));
+        }
+        let owner = *self.owner.get_or_init(|| request.owner.as_ref());
         let admitted = async {
             self.note_ended(&mut state, &refused, now)?;
             self.admit(&state, &shared, &read, now).await
         };
         match admitted.await {
-            Ok(counted) => Ok(Issue { runtime, request, policy, code: *code, now }.decide(state, counted)),
+            Ok(counted) => {
+                Ok(Issue { runtime, request, owner, policy, code: *code, now }.decide(state, counted))
+            }
             Err(Error::Unavailable) => Err(Error::Unavailable),
             Err(error) if self.may_be_twins_doing(&error) => Ok(Decision::not_yet(TWIN_TIME)),
             Err(error) => {
-                let live = state.live_slot(&request.context, now).map(|slot| slot.challenge_id);
+                let live = state.live_slot(&self.slot_name(), now).map(|slot| slot.challenge_id);
                 Err(refuse(self.store, request.event(live), error, now).await)
             }
         }
@@ -105,27 +118,27 @@ impl Reserving<'_> {
         now: Timestamp,
     ) -> Result<Counted, Error> {
         let Self { request, policy, .. } = self;
-        state.lock(request.lane).check(now)?;
-        if targets::is_suppressed(read, &request.target, now)? {
+        state.lock(self.quota()).check(now)?;
+        if targets::is_suppressed(read, &request.target, matches!(self.quota(), Quota::Device(_)), now)? {
             return Err(Error::Blocked(Block::Suppressed));
         }
         let windows = self.runtime.settings.target_windows(policy);
-        let mut waits = state.waits(&request.context, request.lane, request.withheld, windows, now);
+        let mut waits = state.waits(&self.slot_name(), self.quota(), request.withheld, windows, now);
         let full = state
             .live_slot(&request.context, now)
             .filter(|slot| policy.max_sends.is_some_and(|max| slot.sends >= max));
         waits.extend(full.map(|slot| (Limit::PerChallenge, now.seconds_until(slot.expires_at))));
         if let Some(counted) = self.counted.get() {
-            return refuse_if_waiting(waits).map(|()| *counted);
+            return refuse_if_waiting(waits).map(|()| counted.clone());
         }
         refuse_if_waiting([waits, shared.waits(read)?].concat())?;
         let counted = shared.take(self.store, read).await?;
-        Ok(*self.counted.get_or_init(|| counted))
+        Ok(self.counted.get_or_init(|| counted).clone())
     }
 
     /// A challenge that refused a resend has ended, though the write that notes it in the state has not landed.
     fn note_ended(&self, state: &mut TargetState, refused: &Items, now: Timestamp) -> Result<(), Error> {
-        let live = state.live_slot(&self.request.context, now);
+        let live = state.live_slot(&self.slot_name(), now);
         let Some(slot) = live.filter(|slot| refused.has(&Key::challenge(slot.challenge_id))).cloned() else {
             return Ok(());
         };
@@ -134,7 +147,7 @@ impl Reserving<'_> {
         if !self.policy.resend_renews && challenge.is_some_and(|challenge| challenge.ended(now).is_none()) {
             return Err(Error::MaxAttempts);
         }
-        state.finish(&self.request.context, &slot.send_id);
+        state.finish(&self.slot_name(), &slot.send_id);
         Ok(())
     }
 
@@ -145,6 +158,18 @@ impl Reserving<'_> {
             && !self.waited_for_twin.swap(true, Ordering::Relaxed)
     }
 
+    fn owner(&self) -> Option<&Owner> {
+        self.owner.get().copied().unwrap_or(self.request.owner.as_ref())
+    }
+
+    fn quota(&self) -> Quota<'_> {
+        Quota::of(self.request.lane, self.owner())
+    }
+
+    fn slot_name(&self) -> String {
+        slot_name(&self.request.context, self.owner())
+    }
+
     fn own_keys(&self) -> Vec<Key> {
         let target = &self.request.target;
         // Only a known address can have bounced, so under `known_only` the worker checks this, out of sight.
@@ -153,6 +178,6 @@ impl Reserving<'_> {
     }
 
     fn shared_limits(&self, at: Timestamp) -> SharedLimits<'_> {
-        SharedLimits::new(self.runtime, &self.request.target, self.request.lane, &self.request.caller, at)
+        SharedLimits::new(self.runtime, &self.request.target, self.quota(), &self.request.caller, at)
     }
 }

@@ -73,8 +73,9 @@ impl Settle<'_> {
             writes.extend(finish_job.clone());
             Ok(Decision::new(writes, ()))
         });
-        let Sending { purpose, lane, caller, at, counted_at, shard, .. } = sending;
-        let shared = SharedLimits::new(runtime, &purpose.target, *lane, caller, counted_at.unwrap_or(*at));
+        let Sending { purpose, caller, at, counted_at, shard, .. } = sending;
+        let shared =
+            SharedLimits::new(runtime, &purpose.target, sending.quota(), caller, counted_at.unwrap_or(*at));
         let refunds = if may_have_gone { Vec::new() } else { shared.refunds(*shard) };
         join(released, store.give_back(refunds)).await.0
     }

@@ -1,4 +1,4 @@
-//! The limits that one send shares with other people's: its network's, its range's and the budgets.
+//! The limits that one send shares with other people's: its network's, its inbox's, its range's and the budgets.
 
 use rules::Error;
 use rules::challenge::Lane;
@@ -13,9 +13,13 @@ use store::counters::Counter;
 use store::{Items, Key, Store, StoreError, Write, ranges};
 
 use crate::guard;
+use rules::challenge::NetworkCount;
+use rules::owner::Quota;
+use store::counters;
 
 pub(crate) struct SharedLimits<'a> {
     runtime: &'a Runtime,
+    network: Option<NetworkCount>,
     counters: Vec<Counter<'a>>,
     range: Option<Prefix<'a>>,
     budgets: Option<Budgets<'a>>,
@@ -23,24 +27,38 @@ pub(crate) struct SharedLimits<'a> {
 }
 
 /// What it takes to give a send's counts back.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct Counted {
     pub at: Timestamp,
     pub shard: Option<usize>,
+    pub network: Option<NetworkCount>,
 }
 
 impl<'a> SharedLimits<'a> {
-    pub fn new(runtime: &'a Runtime, target: &'a Target, lane: Lane, caller: &Caller, at: Timestamp) -> Self {
-        let (sends, limits) = (format!("sends#{}", <&str>::from(lane)), &runtime.settings.limits);
+    pub fn new(
+        runtime: &'a Runtime,
+        target: &'a Target,
+        quota: Quota,
+        caller: &Caller,
+        at: Timestamp,
+    ) -> Self {
+        // Strangers can fill an inbox's limit and block a range, so neither holds a device back.
+        let (lane, is_device) = match quota {
+            Quota::Lane(lane) => (lane, false),
+            Quota::Device(_) => (Lane::Public, true),
+        };
+        let (what, limits) = (format!("sends#{}", <&str>::from(lane)), &runtime.settings.limits);
+        let network = Counter::new(&what, caller.network().as_deref(), &limits.per_ip, Limit::PerIp);
+        let inbox = counters::of_inbox(target, lane, &limits.per_inbox).filter(|_| !is_device);
         Self {
             runtime,
-            counters: Vec::from_iter(Counter::new(
-                &sends,
-                caller.network().as_deref(),
-                &limits.per_ip,
-                Limit::PerIp,
-            )),
-            range: guard::range(runtime, target, lane),
+            network: caller.network().filter(|_| network.is_some()).map(|network| NetworkCount {
+                what,
+                network,
+                at,
+            }),
+            counters: network.into_iter().chain(inbox).collect(),
+            range: guard::range(runtime, target, quota),
             budgets: guard::budgets(runtime, target, lane, at),
             at,
         }
@@ -69,7 +87,7 @@ impl<'a> SharedLimits<'a> {
         takes.extend(self.range.as_ref().map(|range| ranges::take(store, range, self.at)));
         takes.extend(self.budgets.as_ref().zip(shard).map(|(budgets, shard)| budgets.take(store, shard)));
         store.take_all(takes).await?;
-        Ok(Counted { at: self.at, shard })
+        Ok(Counted { at: self.at, shard, network: self.network.clone() })
     }
 
     pub fn refunds(&self, shard: Option<usize>) -> Vec<Write> {

@@ -6,7 +6,6 @@ use futures_util::try_join;
 use rules::Error;
 use rules::challenge::{Challenge, Status};
 use rules::history::{Admin, Audit, Dispatch, Erasure, Event, Past, Receipts};
-use rules::lock::Lock;
 use rules::target::Target;
 use rules::target_state::TargetState;
 use rules::time::{DAY, Timestamp};
@@ -16,6 +15,8 @@ use store::{Decision, Key, Store, Write, history, support, targets};
 use uuid::Uuid;
 
 use crate::Challenges;
+use rules::challenge::Lane;
+use store::counters;
 
 /// How many pages of the index one search reads for a match, before it hands back a cursor.
 const PAGES_SEARCHED: usize = 8;
@@ -105,7 +106,7 @@ impl Support {
                 .map(|lock| lock.locked_until)
                 .max()
                 .filter(|until| *until > now),
-            suppressed: targets::is_suppressed(&items, target, now)?,
+            suppressed: targets::is_suppressed(&items, target, false, now)?,
             refusals,
         })
     }
@@ -115,11 +116,13 @@ impl Support {
         self.audit(admin, "unlock", target.masked()).await?;
         let unlocked = self.store.change(|_| async {
             let mut state = self.state(target).await?;
-            state.locks.values_mut().for_each(|lock| *lock = Lock::default());
-            state.sends.clear();
+            state.unlock();
             let windows = &self.runtime.settings.limits.per_target;
             let write = targets::replace(target, &mut state, windows, self.runtime.now());
-            Ok(Decision::new(vec![write, support::lift_suppression(target)], ()))
+            let inbox = counters::of_inbox(target, Lane::Public, &self.runtime.settings.limits.per_inbox);
+            let writes =
+                [write, support::lift_suppression(target)].into_iter().chain(inbox.map(|it| it.clear()));
+            Ok(Decision::new(writes.collect(), ()))
         });
         unlocked.await
     }
@@ -130,7 +133,11 @@ impl Support {
         let state = self.state(target).await?;
         let own = support::forget_target(target, state.slots.values().map(|slot| slot.challenge_id));
         self.store.transact([own, also].concat()).await.map(drop)?;
-        let erasure = Erasure { targets: vec![Past::of(target, self.runtime.now())], account: None };
+        let erasure = Erasure {
+            targets: vec![Past::of(target, self.runtime.now())],
+            account: None,
+            telegram_ids: Vec::new(),
+        };
         Ok(self.store.erase(&erasure).await.map(drop)?)
     }
 

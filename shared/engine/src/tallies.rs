@@ -4,16 +4,19 @@ use rules::history::Event;
 use rules::pumping::Prefix;
 use runtime::Runtime;
 use serde_json::Value;
+use std::sync::Arc;
+use store::counters;
 use store::stream::{Additions, Fact};
 use store::{Store, StoreError, ranges, statistics};
 
 pub struct Tallies {
+    runtime: Arc<Runtime>,
     store: Store,
 }
 
 impl Tallies {
-    pub fn new(runtime: &Runtime) -> Self {
-        Self { store: Store::of(runtime) }
+    pub fn new(runtime: &Arc<Runtime>) -> Self {
+        Self { runtime: runtime.clone(), store: Store::of(runtime) }
     }
 
     /// Counts what a batch of stream records tells of, once.
@@ -21,10 +24,14 @@ impl Tallies {
         let (facts, mut additions) = (self.store.new_facts(records).await?, Additions::default());
         statistics::count(&mut additions, &facts);
         for fact in &facts {
-            if let Fact::Event(Event { verification: Some(verification), target, at, .. }) = fact
-                && let Some(range) = Prefix::of(target).filter(|_| verification.for_range)
-            {
+            let Fact::Event(Event { verification: Some(verification), target, at, .. }) = fact else {
+                continue;
+            };
+            if let Some(range) = Prefix::of(target).filter(|_| verification.for_range) {
                 ranges::count_verified(&mut additions, &range, *at);
+            }
+            for count in &verification.credits {
+                counters::credit(&mut additions, count, &self.runtime.settings.limits.per_ip, *at);
             }
         }
         self.store.add_up(additions).await

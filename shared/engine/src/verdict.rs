@@ -16,6 +16,7 @@ use store::{Decision, Items, Key, Store, Write, challenges, history, jobs, targe
 
 use crate::refusal::refuse;
 use crate::{ExtraWrites, Guess, Verified, guard, webhook};
+use rules::challenge::{KeyedGuess, NetworkCount};
 
 pub(crate) struct Verdict<'a> {
     pub runtime: &'a Runtime,
@@ -24,6 +25,9 @@ pub(crate) struct Verdict<'a> {
     /// As it was once the guess had been counted.
     pub challenge: &'a Challenge,
     pub matched: Option<&'a IssuedCode>,
+    pub keyed: Option<&'a KeyedGuess>,
+    /// What a guess by target cost its network.
+    pub looked_up: Option<&'a NetworkCount>,
 }
 
 impl Verdict<'_> {
@@ -41,14 +45,16 @@ impl Verdict<'_> {
         let state: Option<TargetState> = refused.found(&Key::target_state(&record.target))?;
         let changed: Option<Challenge> = refused.found(&Key::challenge(challenge.purpose.id))?;
         // The lock comes first, since only a right code learns that its challenge has ended.
-        let locked = state.as_ref().and_then(|state| state.lock(challenge.lane).check(now).err());
+        let locked = state.as_ref().and_then(|state| state.lock(challenge.quota()).check(now).err());
         if let Some(error) = locked.or_else(|| changed.as_ref()?.ended(now)) {
             return Err(refuse(self.store, record, error, now).await);
         }
         // A code that an open challenge would not take has been replaced by a resend.
         let right = self.matched.filter(|_| changed.is_none());
         let verdict = match right {
-            Some(code) => if_right(challenge.clone()).await.map(|extra| (code, extra)),
+            Some(code) => if_right(Challenge { accepted_code_at: Some(code.asked_at), ..challenge.clone() })
+                .await
+                .map(|extra| (code, extra)),
             None => Err(Error::WrongCode {
                 attempts_remaining: changed.as_ref().unwrap_or(challenge).attempts_remaining(),
             }),
@@ -57,12 +63,9 @@ impl Verdict<'_> {
         let mut event = record.ending(verdict.as_ref().map_or_else(Error::reason, |_| "verified"), now);
         let outcome = verdict.map(|(code, extra)| {
             event.verification = Some(self.verification(code, now));
-            writes.push(challenges::consume(challenge, code, extra.verified_by, now));
+            writes.push(challenges::consume(challenge, code, extra.verified_by, self.keyed, now));
             writes.extend(self.jobs(code, now).chain(extra.writes));
-            (
-                Verified { purpose: challenge.purpose.clone(), channel: challenge.channel_of(code), at: now },
-                extra.output,
-            )
+            (Verified::of(challenge, code, extra.verified_by, now), extra.output)
         });
         writes.push(history::event(&event));
         Ok(Decision::new(writes, outcome))
@@ -90,27 +93,30 @@ impl Verdict<'_> {
         let lock = if right {
             Lock::default()
         } else {
-            state.lock(challenge.lane).after_failure(limits.lock_after_failures, now)
+            state.lock(challenge.quota()).after_failure(limits.lock_after_failures, now)
         };
-        state.locks.insert(challenge.lane, lock);
+        state.set_lock(challenge.quota(), lock);
         if finished {
-            state.finish(&challenge.purpose.context, challenge.latest_send_id());
+            state.finish(&challenge.slot_name(), challenge.latest_send_id());
         }
         let mut writes =
             vec![targets::replace(&challenge.purpose.target, &mut state, &limits.per_target, now)];
         if lock.check(now).is_err() {
             let data = json!({"lockedUntil": lock.locked_until.rfc3339(), "failures": lock.failures});
             writes.extend(webhook::about(runtime, "target.locked", &challenge.purpose, data));
+            let task = Task::Locked { target: challenge.purpose.target.clone() };
+            writes.extend(runtime.settings.accounts.enabled.then(|| jobs::create(task, now)));
         }
         writes
     }
 
     fn verification(&self, code: &IssuedCode, now: Timestamp) -> Verification {
-        let Challenge { purpose, lane, sent, .. } = self.challenge;
+        let Challenge { purpose, sent, .. } = self.challenge;
         Verification {
             route: sent.as_ref().and_then(|sent| sent.route.clone()),
             seconds: code.asked_at.seconds_until(now),
-            for_range: guard::range(self.runtime, &purpose.target, *lane).is_some(),
+            for_range: guard::range(self.runtime, &purpose.target, self.challenge.quota()).is_some(),
+            credits: code.counted.iter().chain(self.looked_up).cloned().collect(),
         }
     }
 

@@ -13,21 +13,28 @@ use rules::time::{MINUTE, Timestamp};
 use runtime::Runtime;
 use runtime::log::{self, Metric};
 use serde_json::json;
-use store::challenges::{Counted, Scope};
 use store::counters::Counter;
+use store::guesses::{Counted, Scope};
 use store::{Key, Store, Write};
 use uuid::Uuid;
 
 use crate::refusal::refuse;
 use crate::verdict::Verdict;
+use rules::challenge::{IssuedCode, KeyedGuess, NetworkCount};
+use rules::device::Device;
+use rules::idempotency::Idempotency;
+use rules::owner::{Owner, slot_name};
 
 const PROOF_LIFETIME: u32 = 5 * MINUTE;
+const LOOK_UPS: &str = "verifies";
 
+#[derive(Clone)]
 pub enum Subject {
     Id { id: Uuid, context: Option<String> },
     Target { target: Target, context: String },
 }
 
+#[derive(Clone)]
 pub struct Guess {
     pub subject: Subject,
     /// Whether it is for a context that is closed to the public routes.
@@ -35,9 +42,17 @@ pub struct Guess {
     pub code: Code,
     pub bind: Option<String>,
     pub caller: Caller,
+    /// Whose challenge a guess by target looks for first.
+    pub owner: Option<Owner>,
+    pub idempotency: Option<Idempotency>,
 }
 
 impl Guess {
+    /// A guess in one of the contexts that are closed to the public routes.
+    pub fn private(subject: Subject, code: Code, bind: Option<String>, caller: &Caller) -> Self {
+        Self { subject, private: true, code, bind, caller: caller.clone(), owner: None, idempotency: None }
+    }
+
     pub(crate) fn event(&self, Purpose { id, context, target, .. }: &Purpose) -> Event {
         Event::of(EventKind::Attempt, target, context, Some(*id), &self.caller)
     }
@@ -47,9 +62,22 @@ pub struct Verified {
     pub purpose: Purpose,
     pub channel: Channel,
     pub at: Timestamp,
+    /// The account that it was for.
+    pub by: Option<Uuid>,
+    pub device_id: String,
 }
 
 impl Verified {
+    pub(crate) fn of(challenge: &Challenge, code: &IssuedCode, by: Option<Uuid>, at: Timestamp) -> Self {
+        let (purpose, channel) = (challenge.purpose.clone(), challenge.channel_of(code));
+        Self { purpose, channel, at, by, device_id: challenge.device_id() }
+    }
+
+    pub fn device_token(&self, runtime: &Runtime) -> String {
+        Device { id: self.device_id.clone(), issued_at: self.at }
+            .token(&runtime.keyring, &self.purpose.target)
+    }
+
     /// A JWT that says who was verified, and for what.
     pub fn proof(&self, runtime: &Runtime) -> String {
         let Self { purpose, channel, .. } = self;
@@ -57,7 +85,7 @@ impl Verified {
         if let Some(bind) = &purpose.bind {
             claims["bind"] = json!(bind);
         }
-        runtime.sign_token(&format!("otp:{}", purpose.context), PROOF_LIFETIME, claims)
+        runtime.sign_token_at(self.at, &format!("otp:{}", purpose.context), PROOF_LIFETIME, claims)
     }
 }
 
@@ -90,74 +118,147 @@ impl Verifications {
     }
 
     /// `if_right` is called again if one of its writes is refused. An error from it leaves the code unused.
+    /// There is no output for the repeat of a call that has already succeeded.
     pub async fn verify<T, F>(
         &self,
         guess: &Guess,
         if_right: impl Fn(Challenge) -> F,
-    ) -> Result<(Verified, T), Error>
+    ) -> Result<(Verified, Option<T>), Error>
     where
         F: Future<Output = Result<ExtraWrites<T>, Error>>,
     {
-        let (challenge, counted_at) = &self.count_guess(guess).await?;
         let Self { runtime, store } = self;
-        let matched = challenge.matching(&runtime.keyring, &guess.code, guess.bind.as_deref(), *counted_at);
-        let verdict = Verdict { runtime, store, guess, challenge, matched };
-        let verified = store.change(|refused| verdict.decide(&if_right, refused)).await??;
-        log::note_metric(Metric::Verified, 1);
-        Ok(verified)
+        let (id, context, looked_up) = self.find(guess).await?;
+        let keyed = guess
+            .idempotency
+            .as_ref()
+            .map(|it| KeyedGuess { key: it.key_mark(), mark: it.mark(&runtime.keyring) });
+        let (keyed, scope, now) = (keyed.as_ref(), Scope { context, private: guess.private }, runtime.now());
+        let challenge =
+            match store.count_guess(id, &scope, &guess.code, keyed.map(|it| &*it.mark), now).await? {
+                Counted::Yes(challenge) => challenge,
+                Counted::No(challenge) => {
+                    return Ok((self.uncounted(guess, &challenge, keyed, now).await?, None));
+                }
+                Counted::NoSuchChallenge => return Err(self.not_found(guess).await),
+            };
+        log::note_target(&challenge.purpose.target);
+        let matched = challenge.matching(&runtime.keyring, &guess.code, guess.bind.as_deref(), now);
+        let verdict = Verdict {
+            runtime,
+            store,
+            guess,
+            challenge: &challenge,
+            matched,
+            keyed,
+            looked_up: looked_up.as_ref(),
+        };
+        match store.change(|refused| verdict.decide(&if_right, refused)).await.flatten() {
+            Ok((verified, output)) => {
+                log::note_metric(Metric::Verified, 1);
+                Ok((verified, Some(output)))
+            }
+            // A twin of this call may have won. A wrong code asks too, so that the time taken does not tell.
+            Err(error) if keyed.is_some() && error != Error::Unavailable => {
+                let current = store.get(&Key::challenge(id)).await?.ok_or(error.clone())?;
+                Ok((self.repeated(&current, keyed).await?.ok_or(error)?, None))
+            }
+            Err(error) => Err(error),
+        }
     }
 
-    /// Gives the challenge only once the guess is on its record.
-    async fn count_guess(&self, guess: &Guess) -> Result<(Challenge, Timestamp), Error> {
-        let (id, context) = match &guess.subject {
-            Subject::Id { id, context } => (*id, context.as_deref()),
+    /// A guess that was not counted is not compared. It succeeds only as a repeat.
+    async fn uncounted(
+        &self,
+        guess: &Guess,
+        challenge: &Challenge,
+        keyed: Option<&KeyedGuess>,
+        now: Timestamp,
+    ) -> Result<Verified, Error> {
+        log::note_target(&challenge.purpose.target);
+        if let Some(verified) = self.repeated(challenge, keyed).await? {
+            return Ok(verified);
+        }
+        let error = match (challenge.ended(now), &guess.subject, challenge.attempts_remaining()) {
+            // Anyone can name a target, and "used" would tell them for a day that it had signed in.
+            (Some(Error::AlreadyUsed), Subject::Target { .. }, _) if challenge.expires_at <= now => {
+                Error::NotFound
+            }
+            (Some(ended), ..) => ended,
+            (None, _, 0) => Error::MaxAttempts,
+            (None, _, attempts_remaining) => Error::WrongCode { attempts_remaining },
+        };
+        Err(self.refuse(guess.event(&challenge.purpose), error).await)
+    }
+
+    /// What the same key and body were told before, while that proof lasts.
+    async fn repeated(
+        &self,
+        challenge: &Challenge,
+        keyed: Option<&KeyedGuess>,
+    ) -> Result<Option<Verified>, Error> {
+        let verified_at = challenge.verified_at.filter(|at| at.plus(PROOF_LIFETIME) > self.runtime.now());
+        let (Some(at), Some(offered), Some(first)) = (verified_at, keyed, &challenge.verified_with) else {
+            return Ok(None);
+        };
+        if offered.key != first.key || !self.store.count_repeat(challenge.purpose.id, offered, first).await? {
+            return Ok(None);
+        }
+        let code = challenge.codes.iter().find(|code| Some(code.asked_at) == challenge.accepted_code_at);
+        Ok(code.map(|code| Verified::of(challenge, code, challenge.verified_by, at)))
+    }
+
+    async fn not_found(&self, guess: &Guess) -> Error {
+        let Subject::Target { target, context } = &guess.subject else { return Error::NotFound };
+        self.refuse(Event::of(EventKind::Attempt, target, context, None, &guess.caller), Error::NotFound)
+            .await
+    }
+
+    /// The challenge's id, the context that it must be in, and what finding it cost the network.
+    async fn find<'a>(
+        &self,
+        guess: &'a Guess,
+    ) -> Result<(Uuid, Option<&'a str>, Option<NetworkCount>), Error> {
+        let check =
+            |context: &'a String| self.runtime.context(context, guess.private).map(|_| context.as_str());
+        let found = match &guess.subject {
+            Subject::Id { id, context } => (*id, context.as_ref().map(check).transpose()?, None),
             Subject::Target { target, context } => {
-                (self.find(target, context, guess).await?, Some(context.as_str()))
+                let context = check(context)?;
+                let (id, count) = self.look_up(target, context, guess).await?;
+                (id, Some(context), count)
             }
         };
-        log::note_challenge(id);
-        if let Some(context) = context {
-            self.runtime.context(context, guess.private)?;
-        }
-        let now = self.runtime.now();
-        match self.store.count_guess(id, &Scope { context, private: guess.private }, now).await? {
-            Counted::Yes(challenge) => {
-                log::note_target(&challenge.purpose.target);
-                Ok((challenge, now))
-            }
-            Counted::No(challenge) => {
-                log::note_target(&challenge.purpose.target);
-                let error = match (challenge.ended(now), &guess.subject) {
-                    // Anyone can name a target, and "used" would tell them for a day that it had signed in.
-                    (Some(Error::AlreadyUsed), Subject::Target { .. }) if challenge.expires_at <= now => {
-                        Error::NotFound
-                    }
-                    (ended, _) => ended.unwrap_or(Error::MaxAttempts),
-                };
-                Err(self.refuse(guess.event(&challenge.purpose), error).await)
-            }
-            Counted::NoSuchChallenge => {
-                let Subject::Target { target, context } = &guess.subject else { return Err(Error::NotFound) };
-                let record = Event::of(EventKind::Attempt, target, context, None, &guess.caller);
-                Err(self.refuse(record, Error::NotFound).await)
-            }
-        }
+        log::note_challenge(found.0);
+        Ok(found)
     }
 
-    /// A target's challenge. Anyone can name a target and even "not found" tells something, so the network pays first.
-    async fn find(&self, target: &Target, context: &str, guess: &Guess) -> Result<Uuid, Error> {
+    /// Anyone can name a target and even "not found" tells something, so the network pays first.
+    async fn look_up(
+        &self,
+        target: &Target,
+        context: &str,
+        guess: &Guess,
+    ) -> Result<(Uuid, Option<NetworkCount>), Error> {
         log::note_target(target);
-        self.runtime.context(context, guess.private)?;
-        let (state_key, windows) = (Key::target_state(target), &self.runtime.settings.limits.per_ip);
-        let network = Counter::new("verifies", guess.caller.network().as_deref(), windows, Limit::PerIp);
-        let read = self.store.read(network.iter().map(Counter::key).chain([state_key.clone()])).await?;
-        let state: TargetState = read.get(&state_key)?.unwrap_or_default();
-        let challenge_id = state.slots.get(context).map(|slot| slot.challenge_id);
-        let takes =
-            Vec::from_iter(network.as_ref().map(|it| it.take(&self.store, &read, self.runtime.now())));
-        match self.store.take_all(takes).await {
+        let (state_key, network) = (Key::target_state(target), guess.caller.network());
+        let counter =
+            Counter::new(LOOK_UPS, network.as_deref(), &self.runtime.settings.limits.per_ip, Limit::PerIp);
+        let read = self.store.read(counter.iter().map(Counter::key).chain([state_key.clone()])).await?;
+        let (state, at): (TargetState, _) = (read.get(&state_key)?.unwrap_or_default(), self.runtime.now());
+        let challenge_id = state.challenge_for(&slot_name(context, guess.owner.as_ref()), context, at);
+        let count = network.filter(|_| counter.is_some()).map(|network| NetworkCount {
+            what: LOOK_UPS.to_owned(),
+            network,
+            at,
+        });
+        match self
+            .store
+            .take_all(Vec::from_iter(counter.as_ref().map(|it| it.take(&self.store, &read, at))))
+            .await
+        {
             // With no challenge, an id that names nothing makes the same calls as one that has ended.
-            Ok(_) => Ok(challenge_id.unwrap_or_else(Uuid::new_v4)),
+            Ok(_) => Ok((challenge_id.unwrap_or_else(Uuid::new_v4), count)),
             Err(Error::Unavailable) => Err(Error::Unavailable),
             Err(error) => {
                 let record = Event::of(EventKind::Attempt, target, context, challenge_id, &guess.caller);

@@ -4,14 +4,14 @@ use rules::challenge::Purpose;
 use rules::job::Task;
 use runtime::Runtime;
 use serde_json::{Value, json};
-use store::{Write, jobs};
+use store::{Key, Write, jobs};
 
-/// `None` if no webhook is set.
-pub fn event(runtime: &Runtime, kind: &str, data: Value) -> Option<Write> {
+/// `None` if no webhook is set. `owner` is an item of the target or the account that it tells of.
+pub fn event(runtime: &Runtime, owner: &Key, kind: &str, data: Value) -> Option<Write> {
     runtime.settings.webhook.as_ref()?;
     let now = runtime.now();
     let body = json!({"type": kind, "timestamp": now.rfc3339(), "data": data}).to_string();
-    Some(jobs::create(Task::Webhook { body }, now))
+    Some(jobs::create_about(owner, Task::Webhook { body }, now))
 }
 
 /// An event about a challenge. `more` is an object of further fields.
@@ -19,7 +19,7 @@ pub(crate) fn about(runtime: &Runtime, kind: &str, purpose: &Purpose, mut more: 
     more["challengeId"] = json!(purpose.id);
     more["context"] = json!(purpose.context);
     more["target"] = json!(purpose.target.address());
-    event(runtime, kind, more)
+    event(runtime, &Key::target_state(&purpose.target), kind, more)
 }
 
 pub(crate) fn undelivered(runtime: &Runtime, purpose: &Purpose, reason: &str) -> Option<Write> {

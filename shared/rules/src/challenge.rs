@@ -7,8 +7,10 @@ use uuid::Uuid;
 
 use crate::Error;
 use crate::code::Code;
+use crate::digest::short_fingerprint;
 use crate::history::Route;
 use crate::keyring::Keyring;
+use crate::owner::{Owner, Quota, slot_name};
 use crate::target::{Channel, Target};
 use crate::time::Timestamp;
 
@@ -52,6 +54,8 @@ pub struct Challenge {
     #[serde(flatten)]
     pub purpose: Purpose,
     pub lane: Lane,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub owner: Option<Owner>,
     /// Closed to the two public routes.
     pub private: bool,
     pub created_at: Timestamp,
@@ -68,12 +72,21 @@ pub struct Challenge {
     pub sent: Option<SentBy>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub verified_at: Option<Timestamp>,
+    /// When the code that was accepted had been asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub accepted_code_at: Option<Timestamp>,
+    /// The call that verified it, if that had an `Idempotency-Key`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verified_with: Option<KeyedGuess>,
     /// The account that the verification was for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub verified_by: Option<Uuid>,
     /// When its proof bought something.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub spent_at: Option<Timestamp>,
+    /// The mark of the call that spent it, if that had an `Idempotency-Key`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spent_with: Option<String>,
     /// The challenge that replaced this one, or a word for who ended it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cancelled_by: Option<String>,
@@ -93,6 +106,23 @@ pub struct IssuedCode {
     pub expires_at: Timestamp,
     /// Whether a late "undelivered" has already moved it to another provider.
     pub rerouted: bool,
+    /// Where its send was counted, so that verifying it can give the count back.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub counted: Option<NetworkCount>,
+}
+
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct KeyedGuess {
+    pub key: String,
+    pub mark: String,
+}
+
+/// One count of `what` against a network's limit.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct NetworkCount {
+    pub what: String,
+    pub network: String,
+    pub at: Timestamp,
 }
 
 /// How the caller wants the message put.
@@ -148,6 +178,25 @@ impl Purpose {
 }
 
 impl Challenge {
+    pub fn slot_name(&self) -> String {
+        slot_name(&self.purpose.context, self.owner.as_ref())
+    }
+
+    pub fn quota(&self) -> Quota<'_> {
+        Quota::of(self.lane, self.owner.as_ref())
+    }
+
+    /// The id of the device that verifies it: the one that asked, or a new one.
+    pub fn device_id(&self) -> String {
+        let own = self.owner.as_ref().and_then(Owner::device);
+        own.map_or_else(|| short_fingerprint(&[&self.purpose.id.to_string()]), str::to_owned)
+    }
+
+    /// Whether its right code dates from before `at`.
+    pub fn was_asked_before(&self, at: Timestamp) -> bool {
+        self.accepted_code_at.or(self.codes.first().map(|code| code.asked_at)).is_none_or(|asked| asked < at)
+    }
+
     pub fn status(&self, now: Timestamp) -> Status {
         match self {
             Self { verified_at: Some(_), .. } => Status::Verified,

@@ -3,12 +3,34 @@
 use crate::Error;
 use crate::error::Problem;
 use crate::typed;
+use std::collections::BTreeSet;
 
 const MAX_TYPED_LENGTH: usize = 64;
 
 /// Has no `Debug` or `Display`, so that it cannot slip into a log.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Code(String);
+
+/// What a code can look like, which is no secret.
+pub struct Shape {
+    pub length: usize,
+    pub characters: BTreeSet<char>,
+}
+
+impl Shape {
+    /// For a code that a person or a trusted caller may have chosen, outside `alphabet`.
+    pub fn of(length: usize, alphabet: &str, code: Option<&Code>, ignore_case: bool) -> Self {
+        let mut characters: BTreeSet<char> = alphabet.chars().collect();
+        if let Some(code) = code.filter(|code| !code.shape().characters.is_subset(&characters)) {
+            characters.extend(('0'..='9').chain('a'..='z').chain('A'..='Z').chain(code.0.chars()));
+        }
+        if ignore_case {
+            characters =
+                characters.iter().flat_map(|c| [c.to_ascii_lowercase(), c.to_ascii_uppercase()]).collect();
+        }
+        Self { length, characters }
+    }
+}
 
 impl Code {
     pub fn drawn(text: String) -> Self {
@@ -23,6 +45,11 @@ impl Code {
         let code: String =
             typed::visible(text).chars().filter(|c| !typed::is_spacer(*c)).map(typed::ascii_digit).collect();
         if code.is_empty() { Err(Error::bad(field, Problem::Missing)) } else { Ok(Self(code)) }
+    }
+
+    /// This one's own characters, which are as secret as it is.
+    pub fn shape(&self) -> Shape {
+        Shape { length: self.0.len(), characters: self.0.chars().collect() }
     }
 
     pub fn reveal(&self) -> &str {

@@ -14,6 +14,11 @@ pub fn fingerprint(parts: &[&str]) -> String {
     BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(framed(parts)))
 }
 
+/// 72 bits of it, for telling things apart in an item that must stay small.
+pub fn short_fingerprint(parts: &[&str]) -> String {
+    fingerprint(parts).chars().take(12).collect()
+}
+
 /// Hashes both sides first, so that the time taken does not tell the secret's length either.
 pub fn same_secret(offered: &str, expected: &str) -> bool {
     aws_lc_rs::constant_time::verify_slices_are_equal(&Sha256::digest(offered), &Sha256::digest(expected))

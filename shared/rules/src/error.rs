@@ -141,6 +141,7 @@ pub enum Limit {
     PerTarget,
     PerChallenge,
     PerIp,
+    PerInbox,
     Budget,
     CountryBudget,
     PasswordTries,
@@ -179,7 +180,7 @@ pub enum Weakness {
 impl Limit {
     /// Whether sends to other targets count towards it too.
     pub fn is_shared(self) -> bool {
-        matches!(self, Self::PerIp | Self::Budget | Self::CountryBudget)
+        matches!(self, Self::PerIp | Self::PerInbox | Self::Budget | Self::CountryBudget)
     }
 }
 

@@ -5,6 +5,7 @@ use std::net::{IpAddr, Ipv6Addr};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use crate::challenge::NetworkCount;
 use crate::digest::fingerprint;
 use crate::target::{Channel, Target};
 use crate::time::{DAY, Timestamp};
@@ -128,6 +129,9 @@ pub struct Verification {
     /// Whether it goes to its range of numbers' credit. Earlier releases count that themselves, and leave this out.
     #[serde(default, rename = "forRange")]
     pub for_range: bool,
+    /// What goes back to the limits of the networks that asked and guessed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub credits: Vec<NetworkCount>,
 }
 
 /// One provider's try at carrying one code.
@@ -248,6 +252,8 @@ impl Failure {
 pub struct Erasure {
     pub targets: Vec<Past>,
     pub account: Option<(Uuid, Timestamp)>,
+    #[serde(default)]
+    pub telegram_ids: Vec<i64>,
 }
 
 /// A target's history up to a time. What is newer is spared: it may be someone else's, or a return's.

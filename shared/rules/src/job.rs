@@ -5,6 +5,7 @@ use uuid::Uuid;
 
 use crate::challenge::{Lane, Purpose};
 use crate::history::{Caller, Erasure};
+use crate::owner::{Owner, Quota, slot_name};
 use crate::target::{Channel, Target};
 use crate::target_state::Slot;
 use crate::time::{DAY, HOUR, Timestamp};
@@ -28,6 +29,8 @@ pub enum Task {
     Approve { verification: String },
     /// Tell someone of a change to their account.
     Notice { target: Target, template: String, locale: String },
+    /// Wrong guesses have locked this target. If an account has it, tell the owner.
+    Locked { target: Target },
     /// A reply that Telegram could not take yet: the body of `sendMessage`, as JSON text.
     Chat { body: String },
     /// Finish deleting an account's history.
@@ -44,6 +47,8 @@ pub struct Sending {
     pub send_id: String,
     pub at: Timestamp,
     pub lane: Lane,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub owner: Option<Owner>,
     pub channel: Channel,
     pub caller: Caller,
     pub idempotency: Option<String>,
@@ -55,6 +60,16 @@ pub struct Sending {
     /// When the shared limits counted it, if that was before `at`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub counted_at: Option<Timestamp>,
+}
+
+impl Sending {
+    pub fn slot_name(&self) -> String {
+        slot_name(&self.purpose.context, self.owner.as_ref())
+    }
+
+    pub fn quota(&self) -> Quota<'_> {
+        Quota::of(self.lane, self.owner.as_ref())
+    }
 }
 
 impl Job {

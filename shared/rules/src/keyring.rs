@@ -101,6 +101,16 @@ impl Keyring {
         serde_json::from_value(claims).map_err(|_| Error::InvalidToken)
     }
 
+    /// Whether a JWT says that we made it, which proves nothing.
+    pub fn is_named_by(&self, token: &str, issuer: &str) -> bool {
+        let part = |place| {
+            let bytes = BASE64_URL_SAFE_NO_PAD.decode(token.split('.').nth(place)?).ok()?;
+            serde_json::from_slice::<Value>(&bytes).ok()
+        };
+        part(1).is_some_and(|claims| claims["iss"] == issuer)
+            || part(0).is_some_and(|header| self.public_keys().iter().any(|key| header["kid"] == key.kid))
+    }
+
     pub fn public_keys(&self) -> Vec<Jwk> {
         self.roots().map(|root| root.signer().public.clone()).collect()
     }

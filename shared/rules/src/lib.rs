@@ -2,13 +2,17 @@
 
 pub mod challenge;
 pub mod code;
+pub mod device;
 pub mod digest;
 mod email;
 pub mod error;
 pub mod history;
+pub mod idempotency;
+mod inbox;
 pub mod job;
 pub mod keyring;
 pub mod lock;
+pub mod owner;
 pub mod phone;
 pub mod pumping;
 pub mod tally;

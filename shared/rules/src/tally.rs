@@ -80,7 +80,9 @@ pub fn longest(windows: &[Window]) -> u32 {
 
 impl From<Vec<(Timestamp, u32)>> for Tally {
     fn from(entries: Vec<(Timestamp, u32)>) -> Self {
-        Self(entries.into_iter().collect())
+        let mut tally = Self::default();
+        entries.into_iter().for_each(|(at, count)| *tally.0.entry(at).or_default() += count);
+        tally
     }
 }
 

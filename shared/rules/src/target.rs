@@ -93,6 +93,11 @@ impl Target {
         self.address.split_once('@').map(|(_, domain)| domain)
     }
 
+    /// What all spellings of this inbox have in common, at a well-known provider.
+    pub fn inbox(&self) -> Option<String> {
+        crate::inbox::of(&self.address)
+    }
+
     pub fn line(&self) -> Option<&Line> {
         self.line.as_ref()
     }

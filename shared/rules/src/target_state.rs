@@ -10,25 +10,32 @@ use crate::challenge::Lane;
 use crate::error::Limit;
 use crate::job::Sending;
 use crate::lock::Lock;
+use crate::owner::Quota;
 use crate::tally::{Tally, Window};
 use crate::target::Channel;
 use crate::time::{DAY, Timestamp};
 
 /// Bounds the item's size where the limits are turned off.
 const MAX_REPLAYS: usize = 50;
+/// Each has a quota, so this bounds what someone who controls a target can have sent to it.
+const MAX_DEVICES: usize = 8;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct TargetState {
     /// Changes with every write, so that a write can depend on what was read. Empty if nothing is stored.
     pub revision: String,
-    /// Context → its latest challenge.
+    /// A slot's name, which is a context and any owner → its latest challenge.
     pub slots: BTreeMap<String, Slot>,
-    /// Context → the send whose challenge was verified or ran out of attempts.
+    /// A slot's name → the send whose challenge was verified or ran out of attempts.
     /// It lets a request tell a resend from a fresh start without reading the challenge.
     pub finished: BTreeMap<String, String>,
     pub sends: BTreeMap<Lane, Tally>,
     pub locks: BTreeMap<Lane, Lock>,
+    #[serde(default)]
+    pub device_sends: BTreeMap<String, Tally>,
+    #[serde(default)]
+    pub device_locks: BTreeMap<String, Lock>,
     pub replays: Vec<Replay>,
 }
 
@@ -74,14 +81,60 @@ pub struct Replay {
 }
 
 impl TargetState {
-    pub fn lock(&self, lane: Lane) -> Lock {
-        self.locks.get(&lane).copied().unwrap_or_default()
+    pub fn lock(&self, quota: Quota) -> Lock {
+        match quota {
+            Quota::Lane(lane) => self.locks.get(&lane),
+            Quota::Device(id) => self.device_locks.get(id),
+        }
+        .copied()
+        .unwrap_or_default()
     }
 
-    /// The context's challenge, if it can still be verified.
-    pub fn live_slot(&self, context: &str, now: Timestamp) -> Option<&Slot> {
-        let slot = self.slots.get(context)?;
-        (slot.expires_at > now && self.finished.get(context) != Some(&slot.send_id)).then_some(slot)
+    pub fn set_lock(&mut self, quota: Quota, lock: Lock) {
+        match quota {
+            Quota::Lane(lane) => self.locks.insert(lane, lock),
+            Quota::Device(id) => self.device_locks.insert(id.to_owned(), lock),
+        };
+    }
+
+    fn sends_of(&mut self, quota: Quota) -> &mut Tally {
+        match quota {
+            Quota::Lane(lane) => self.sends.entry(lane).or_default(),
+            Quota::Device(id) => self.device_sends.entry(id.to_owned()).or_default(),
+        }
+    }
+
+    /// Lifts every lock, and forgets every send.
+    pub fn unlock(&mut self) {
+        self.locks
+            .values_mut()
+            .chain(self.device_locks.values_mut())
+            .for_each(|lock| *lock = Lock::default());
+        self.sends.clear();
+        self.device_sends.clear();
+    }
+
+    /// Forgets the devices that have nothing left to remember, and says whether there is a place for `id`.
+    pub fn admit_device(&mut self, id: &str, windows: &[Window], now: Timestamp) -> bool {
+        let unused = Tally::default().room(windows, now);
+        self.device_sends.retain(|_, sends| sends.room(windows, now) != unused);
+        self.device_locks.retain(|id, lock| {
+            let is_open = |(name, slot): (&String, &Slot)| name.ends_with(id) && slot.expires_at > now;
+            lock.at(now).failures > 0 || self.device_sends.contains_key(id) || self.slots.iter().any(is_open)
+        });
+        self.device_locks.contains_key(id) || self.device_locks.len() < MAX_DEVICES
+    }
+
+    /// The challenge that a guess by target is for: the guesser's own while that lasts, or else the public one.
+    pub fn challenge_for(&self, own_slot: &str, context: &str, now: Timestamp) -> Option<Uuid> {
+        let own = self.slots.get(own_slot);
+        Some(own.filter(|slot| slot.expires_at > now).or(self.slots.get(context)).or(own)?.challenge_id)
+    }
+
+    /// The slot's challenge, if it can still be verified.
+    pub fn live_slot(&self, name: &str, now: Timestamp) -> Option<&Slot> {
+        let slot = self.slots.get(name)?;
+        (slot.expires_at > now && self.finished.get(name) != Some(&slot.send_id)).then_some(slot)
     }
 
     pub fn replay(&self, fingerprint: &str, now: Timestamp) -> Option<&Replay> {
@@ -94,45 +147,48 @@ impl TargetState {
     /// The limits that stand between this target and another code, each with its wait.
     pub fn waits(
         &self,
-        context: &str,
-        lane: Lane,
+        name: &str,
+        quota: Quota,
         withheld: bool,
         windows: &[Window],
         now: Timestamp,
     ) -> Vec<(Limit, u32)> {
         // Expiry does not end a cooldown, or a lifetime shorter than the cooldown would void it.
-        let unfinished =
-            self.slots.get(context).filter(|slot| self.finished.get(context) != Some(&slot.send_id));
+        let unfinished = self.slots.get(name).filter(|slot| self.finished.get(name) != Some(&slot.send_id));
         let cooldown = unfinished
             .filter(|slot| withheld || !slot.withheld)
             .map(|slot| now.seconds_until(slot.resend_at))
             .filter(|wait| *wait > 0);
-        let quota = self.sends.get(&lane).and_then(|tally| tally.room(windows, now).err());
+        let sends = match quota {
+            Quota::Lane(lane) => self.sends.get(&lane),
+            Quota::Device(id) => self.device_sends.get(id),
+        };
+        let quota = sends.and_then(|tally| tally.room(windows, now).err());
         [(Limit::Cooldown, cooldown), (Limit::PerTarget, quota)]
             .into_iter()
             .filter_map(|(limit, wait)| Some((limit, wait?)))
             .collect()
     }
 
-    /// Spends quota on a send, and makes its challenge the context's live one.
-    pub fn start_send(&mut self, context: &str, lane: Lane, slot: Slot, windows: &[Window], now: Timestamp) {
+    /// Spends quota on a send, and makes its challenge the slot's live one.
+    pub fn start_send(&mut self, name: &str, quota: Quota, slot: Slot, windows: &[Window], now: Timestamp) {
         if !windows.is_empty() {
-            self.sends.entry(lane).or_default().add(windows, now);
+            self.sends_of(quota).add(windows, now);
         }
-        self.locks.insert(lane, self.lock(lane).at(now));
+        self.set_lock(quota, self.lock(quota).at(now));
         for replay in self.replays.iter_mut().filter(|replay| replay.issued.challenge_id == slot.challenge_id)
         {
             replay.expires_at = slot.expires_at;
         }
         self.replays.retain(|replay| replay.expires_at > now);
         self.replays.truncate(MAX_REPLAYS);
-        self.slots.insert(context.to_owned(), slot);
+        self.slots.insert(name.to_owned(), slot);
         self.slots.retain(|_, slot| slot.expires_at.plus(DAY) > now);
-        self.finished.retain(|context, _| self.slots.contains_key(context));
+        self.finished.retain(|name, _| self.slots.contains_key(name));
     }
 
-    pub fn finish(&mut self, context: &str, send_id: &str) {
-        self.finished.insert(context.to_owned(), send_id.to_owned());
+    pub fn finish(&mut self, name: &str, send_id: &str) {
+        self.finished.insert(name.to_owned(), send_id.to_owned());
     }
 
     /// Lifts a failed send's cooldown, and forgets its reply. False if a later send has the slot.
@@ -144,17 +200,17 @@ impl TargetState {
     /// Undoes `start_send`, for a message that surely did not go.
     pub fn undo_send(&mut self, sending: &Sending, windows: &[Window]) {
         if !windows.is_empty() {
-            self.sends.entry(sending.lane).or_default().refund(windows, sending.at);
+            self.sends_of(sending.quota()).refund(windows, sending.at);
         }
         if self.slot_of_send(sending).is_some() {
-            let context = &sending.purpose.context;
-            self.slots.remove(context);
-            self.slots.extend(sending.slot_before.clone().map(|slot| (context.clone(), slot)));
+            let name = &sending.slot_name();
+            self.slots.remove(name);
+            self.slots.extend(sending.slot_before.clone().map(|slot| (name.clone(), slot)));
         }
     }
 
     fn slot_of_send(&mut self, sending: &Sending) -> Option<&mut Slot> {
-        self.slots.get_mut(&sending.purpose.context).filter(|slot| slot.send_id == sending.send_id)
+        self.slots.get_mut(&sending.slot_name()).filter(|slot| slot.send_id == sending.send_id)
     }
 }
 

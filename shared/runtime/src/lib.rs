@@ -5,6 +5,7 @@ mod aws_http;
 pub mod clock;
 pub mod environment;
 mod error_messages;
+pub mod languages;
 pub mod log;
 pub mod phrases;
 pub mod random;

@@ -3,15 +3,15 @@
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use icu_locale_core::Locale;
+use icu_locale::Locale;
 use icu_plurals::{PluralCategory, PluralRules};
 use minijinja::value::Kwargs;
 use minijinja::{AutoEscape, Environment, State, UndefinedBehavior, Value, context};
 
 use crate::StartError;
+use crate::languages::{ENGLISH, normalise, ranked};
 use crate::settings::Settings;
 
-const ENGLISH: &str = "en";
 const RIGHT_TO_LEFT: [&str; 8] = ["ar", "ckb", "dv", "fa", "he", "ps", "ur", "yi"];
 
 /// Language → template name → source.
@@ -55,11 +55,11 @@ impl Phrases {
     /// Uses the nearest language that has the template: `es-MX`, then `es`, then the next choice, then English.
     /// `locale` is one tag or a whole `Accept-Language` value.
     pub fn render(&self, locale: &str, name: &str, variables: &Value) -> String {
-        let languages = candidates(locale);
+        let languages = self.candidates(locale);
         let sources = languages.iter().flat_map(|language| {
             [&self.replaced, self.built_in()]
                 .into_iter()
-                .filter_map(move |sources| Some((language, sources.get(language)?.get(name)?)))
+                .filter_map(move |sources| Some((*language, sources.get(*language)?.get(name)?)))
         });
         for (language, source) in sources {
             match self.evaluate(language, name, source, variables) {
@@ -72,11 +72,16 @@ impl Phrases {
 
     /// The language that `render` would use for `name`.
     pub fn language(&self, locale: &str, name: &str) -> String {
-        let has_it = |language: &String| {
-            let holds = |sources: &Sources| sources.get(language).is_some_and(|all| all.contains_key(name));
+        let has_it = |language: &&str| {
+            let holds = |sources: &Sources| sources.get(*language).is_some_and(|all| all.contains_key(name));
             holds(&self.replaced) || holds(self.built_in())
         };
-        candidates(locale).into_iter().find(has_it).unwrap_or_else(|| ENGLISH.to_owned())
+        self.candidates(locale).into_iter().find(has_it).unwrap_or(ENGLISH).to_owned()
+    }
+
+    fn candidates(&self, locale: &str) -> Vec<&str> {
+        let built_in = self.built_in_files.iter().map(|(language, _)| *language);
+        ranked(locale, &self.replaced.keys().map(String::as_str).chain(built_in).collect::<Vec<_>>())
     }
 
     /// The languages in which the operator has a template of this name.
@@ -168,26 +173,6 @@ fn plural(state: &State, count: u64, forms: Kwargs) -> Result<String, minijinja:
     };
     let other: &str = forms.get("other")?;
     Ok(forms.get::<Option<&str>>(category)?.unwrap_or(other).replace('#', &count.to_string()))
-}
-
-/// `pt_BR` as `pt-br`.
-pub fn normalise(tag: &str) -> String {
-    tag.trim().replace('_', "-").to_ascii_lowercase()
-}
-
-/// Languages to try, the most wanted first, ending in English.
-pub fn candidates(locale: &str) -> Vec<String> {
-    let weighted = |choice: &str| {
-        let (tag, weight) = choice.split_once(';').unwrap_or((choice, "q=1"));
-        let weight: f32 = weight.trim().strip_prefix("q=")?.parse().ok()?;
-        (weight > 0.0).then(|| (normalise(tag), weight))
-    };
-    let mut choices: Vec<(String, f32)> = locale.split(',').take(10).filter_map(weighted).collect();
-    choices.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let with_parents = choices.iter().flat_map(|(tag, _)| {
-        std::iter::successors(Some(tag.as_str()), |tag| tag.rsplit_once('-').map(|(parent, _)| parent))
-    });
-    with_parents.chain([ENGLISH]).map(str::to_owned).collect()
 }
 
 /// A length of time as the variables `seconds`, `minutes` and `hours`, each rounded up.

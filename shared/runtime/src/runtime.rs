@@ -15,6 +15,8 @@ use crate::environment::Environment;
 use crate::phrases::Phrases;
 use crate::settings::{Context, ProviderName, Settings};
 use crate::{StartError, error_messages};
+use rules::device::Device;
+use rules::target::Target;
 
 /// Built once for each process.
 pub struct Runtime {
@@ -66,8 +68,11 @@ impl Runtime {
     }
 
     /// An ES256 JWT with `claims`, an object, and the standard ones.
-    pub fn sign_token(&self, audience: &str, lifetime: u32, mut claims: Value) -> String {
-        let now = self.now();
+    pub fn sign_token(&self, audience: &str, lifetime: u32, claims: Value) -> String {
+        self.sign_token_at(self.now(), audience, lifetime, claims)
+    }
+
+    pub fn sign_token_at(&self, now: Timestamp, audience: &str, lifetime: u32, mut claims: Value) -> String {
         claims["iss"] = json!(self.issuer());
         claims["aud"] = json!(audience);
         claims["iat"] = json!(now.epoch_seconds());
@@ -77,6 +82,11 @@ impl Runtime {
 
     pub fn read_token<T: DeserializeOwned>(&self, token: &str, audience: &str) -> Result<T, Error> {
         self.keyring.read(token, self.issuer(), audience, self.now())
+    }
+
+    /// The device that one of the `offered` tokens vouches for.
+    pub fn device(&self, offered: Option<&str>, target: &Target) -> Option<Device> {
+        Device::read(&self.keyring, offered, target, self.now())
     }
 
     pub fn telegram_is_on(&self) -> bool {

@@ -1,77 +1,14 @@
-//! Writes to a challenge. These conditions are what makes a code work once, and a guess count.
+//! Writes to a challenge. These conditions are what makes a code work once, and only while it is valid.
 
-use std::collections::BTreeSet;
-
-use serde::Deserialize;
-use serde_dynamo::string_set::StringSet;
 use uuid::Uuid;
 
 use crate::keys::{BY_OWNER, BY_TIME};
-use crate::{Key, Store, StoreError, Write};
-use rules::challenge::{Challenge, IssuedCode, SentBy};
+use crate::{Key, Write};
+use rules::challenge::{Challenge, IssuedCode, KeyedGuess, SentBy};
 use rules::time::{DAY, Timestamp};
-use runtime::random;
 
-/// The challenges that a guess may be aimed at.
-pub struct Scope<'a> {
-    pub context: Option<&'a str>,
-    pub private: bool,
-}
-
-impl Scope<'_> {
-    fn includes(&self, challenge: &Challenge) -> bool {
-        challenge.private == self.private
-            && self.context.is_none_or(|context| context == challenge.purpose.context)
-    }
-}
-
-pub enum Counted {
-    /// The guess is on record, and may now be compared.
-    Yes(Challenge),
-    /// The challenge has ended, or has no attempts left.
-    No(Challenge),
-    NoSuchChallenge,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Guesses {
-    #[serde(default)]
-    guess_ids: BTreeSet<String>,
-}
-
-impl Store {
-    /// Counts a guess before anyone compares it: comparing first would let parallel guesses through.
-    pub async fn count_guess(
-        &self,
-        id: Uuid,
-        scope: &Scope<'_>,
-        now: Timestamp,
-    ) -> Result<Counted, StoreError> {
-        let (key, guess_id) = (Key::challenge(id), random::id());
-        let mut write = while_guessable(id, now)
-            .add("#guessesUsed :one")
-            .value(":one", 1)
-            // The id makes a repeat of this write fail, and lets us see that the first went through.
-            .add("#guessIds :guessIds")
-            .value(":guessIds", StringSet([&guess_id]))
-            .when("NOT contains(#guessIds, :guessId)")
-            .value(":guessId", &guess_id)
-            .when("#private = :private")
-            .value(":private", scope.private);
-        if let Some(context) = scope.context {
-            write = write.when("#context = :context").value(":context", context);
-        }
-        let (Ok(stored) | Err(stored)) = self.update(write).await?;
-        let counted =
-            stored.get::<Guesses>(&key)?.is_some_and(|guesses| guesses.guess_ids.contains(&guess_id));
-        Ok(match stored.get(&key)?.filter(|challenge| scope.includes(challenge)) {
-            Some(challenge) if counted => Counted::Yes(challenge),
-            Some(challenge) => Counted::No(challenge),
-            None => Counted::NoSuchChallenge,
-        })
-    }
-}
+/// Cleared whenever the codes change, or a repeated guess would be a free one at the new code.
+const KEYED_GUESSES: &str = "#keyedGuesses";
 
 pub fn create(challenge: &Challenge) -> Write {
     let (purpose, now) = (&challenge.purpose, challenge.created_at);
@@ -94,6 +31,7 @@ pub fn resend(
     let write = while_guessable(id, now)
         .set("#codes = list_append(:code, #codes)")
         .value(":code", [code])
+        .remove(KEYED_GUESSES)
         .with("codesKept", codes_kept)
         .with("expiresAt", code.expires_at)
         .set("#guessesAllowedBefore = #guessesAllowed")
@@ -122,7 +60,8 @@ pub fn redraw(id: Uuid, read: &IssuedCode, hash: &str, rerouted: bool, now: Time
         .value(":sendId", &read.send_id)
         .set("#codes[0].#hash = :hash, #codes[0].#rerouted = :rerouted")
         .value(":hash", hash)
-        .value(":rerouted", rerouted);
+        .value(":rerouted", rerouted)
+        .remove(KEYED_GUESSES);
     match &read.hash {
         Some(read) => write.when("#codes[0].#hash = :read").value(":read", read),
         None => write.when("attribute_not_exists(#codes[0].#hash)"),
@@ -137,6 +76,7 @@ pub fn withdraw(read: &Challenge, send_id: &str) -> Write {
         .value(":latest", read.latest_send_id())
         .value(":count", read.codes.len())
         .with("codes", &after.codes)
+        .remove(KEYED_GUESSES)
         .with("expiresAt", after.expires_at)
         .with("guessesAllowed", after.guesses_allowed);
     match &after.cancelled_by {
@@ -158,7 +98,13 @@ pub fn reinstate(id: Uuid, replaced_by: Uuid) -> Write {
 }
 
 /// Accepts `code`, if it still works. So a second use loses, and so does a code that a resend replaced.
-pub fn consume(challenge: &Challenge, code: &IssuedCode, by: Option<Uuid>, now: Timestamp) -> Write {
+pub fn consume(
+    challenge: &Challenge,
+    code: &IssuedCode,
+    by: Option<Uuid>,
+    keyed: Option<&KeyedGuess>,
+    now: Timestamp,
+) -> Write {
     let places = (0..challenge.codes_kept)
         .map(|n| format!("#codes[{n}].#hash = :hash AND #codes[{n}].#expiresAt > :now"));
     while_open(challenge.purpose.id, now)
@@ -166,6 +112,8 @@ pub fn consume(challenge: &Challenge, code: &IssuedCode, by: Option<Uuid>, now: 
         .value(":hash", &code.hash)
         .with("verifiedAt", now)
         .with("verifiedBy", by)
+        .with("acceptedCodeAt", code.asked_at)
+        .with("verifiedWith", keyed)
 }
 
 /// Ends it as verified with no code. It is spent too, since there is no proof.
@@ -173,17 +121,18 @@ pub fn approve(id: Uuid, now: Timestamp) -> Write {
     while_open(id, now).with("verifiedAt", now).with("spentAt", now)
 }
 
-/// A proof buys one thing, once.
-pub fn spend(id: Uuid, by: Uuid, now: Timestamp) -> Write {
+/// A proof buys one thing, once. `mark` is the call's, if it may be repeated.
+pub fn spend(id: Uuid, by: Option<Uuid>, mark: Option<&str>, now: Timestamp) -> Write {
     Write::update(Key::challenge(id))
         .when("attribute_exists(#verifiedAt) AND attribute_not_exists(#spentAt)")
         .with("spentAt", now)
+        .with("spentWith", mark)
         .with("verifiedBy", by)
 }
 
 /// Gives a proof back, when what it was spent on could not be had.
 pub fn unspend(id: Uuid) -> Write {
-    Write::update(Key::challenge(id)).when_present().remove("#spentAt")
+    Write::update(Key::challenge(id)).when_present().remove("#spentAt, #spentWith")
 }
 
 fn while_open(id: Uuid, now: Timestamp) -> Write {
@@ -194,6 +143,6 @@ fn while_open(id: Uuid, now: Timestamp) -> Write {
         .value(":now", now)
 }
 
-fn while_guessable(id: Uuid, now: Timestamp) -> Write {
+pub(crate) fn while_guessable(id: Uuid, now: Timestamp) -> Write {
     while_open(id, now).when("#guessesUsed < #guessesAllowed")
 }

@@ -1,6 +1,7 @@
 //! Rolling limits that many callers share, such as a network's.
 //!
 //! The item has one attribute for each recent moment (`t<milliseconds>`), and a `total` that only grows.
+//! What was verified moves to `v<milliseconds>`, where it counts only against a limit ten times as high.
 //! A write says "no more than my room has been taken since I read", so parallel writers need not take turns.
 
 use rules::Error;
@@ -8,10 +9,36 @@ use rules::error::Limit;
 use rules::tally::{self, Tally, Window};
 use rules::time::{HOUR, Timestamp};
 
+use crate::stream::Additions;
 use crate::{Decision, Items, Key, Store, StoreError, Take, Write};
+use rules::challenge::{Lane, NetworkCount};
+use rules::digest::fingerprint;
+use rules::target::Target;
 
 /// An expression holds 4 kB at most.
 const PRUNED_AT_ONCE: usize = 50;
+const VERIFIED_FACTOR: u32 = 10;
+/// Verified counts are kept by this share of the longest window, so that they take little room.
+const VERIFIED_GRAINS: i64 = 30;
+
+/// Mail to all spellings of `target`'s inbox, if it is at a well-known provider.
+pub fn of_inbox<'a>(target: &Target, lane: Lane, windows: &'a [Window]) -> Option<Counter<'a>> {
+    let inbox = fingerprint(&[&target.inbox()?]);
+    Counter::new(&format!("inbox#{}", <&str>::from(lane)), Some(&inbox), windows, Limit::PerInbox)
+}
+
+/// Takes a count that led to a right code off its network's limit.
+pub fn credit(additions: &mut Additions, count: &NetworkCount, windows: &[Window], now: Timestamp) {
+    let span = tally::longest(windows);
+    if count.at.plus(span) <= now {
+        return;
+    }
+    let (moment, grain) =
+        (tally::moment(windows, count.at).0, (i64::from(span) * 1000 / VERIFIED_GRAINS).max(1));
+    let (key, kept_until) = (Key::counter(&count.what, &count.network), now.plus(span + HOUR));
+    additions.add(key.clone(), format!("t{moment}"), -1, kept_until);
+    additions.add(key, format!("v{}", (moment + grain - 1) / grain * grain), 1, kept_until);
+}
 
 pub struct Counter<'a> {
     key: Key,
@@ -32,7 +59,7 @@ impl<'a> Counter<'a> {
 
     /// The seconds until there is room, if `read` shows none.
     pub fn wait(&self, read: &Items, now: Timestamp) -> Result<Option<(Limit, u32)>, StoreError> {
-        Ok(self.tally(read)?.room(self.windows, now).err().map(|wait| (self.limit, wait)))
+        Ok(self.room(read, now)?.err().map(|wait| (self.limit, wait)))
     }
 
     pub fn take(&'a self, store: &'a Store, read: &'a Items, now: Timestamp) -> Take<'a> {
@@ -47,9 +74,24 @@ impl<'a> Counter<'a> {
         self.change(then, -1)
     }
 
+    pub fn clear(&self) -> Write {
+        Write::delete(self.key())
+    }
+
+    /// How many more may be taken or, if none, the seconds until one may.
+    fn room(&self, read: &Items, now: Timestamp) -> Result<Result<u32, u32>, StoreError> {
+        let higher = |window: &Window| Window { max: window.max.saturating_mul(VERIFIED_FACTOR), ..*window };
+        let of_all =
+            self.tally(read, &['t', 'v'])?.room(&self.windows.iter().map(higher).collect::<Vec<_>>(), now);
+        Ok(match (self.tally(read, &['t'])?.room(self.windows, now), of_all) {
+            (Ok(one), Ok(other)) => Ok(one.min(other)),
+            (one, other) => Err(one.err().max(other.err()).unwrap_or_default()),
+        })
+    }
+
     fn one_more(&self, read: &Items, now: Timestamp) -> Result<Write, Error> {
-        let (tally, total) = (self.tally(read)?, read.numbers(&self.key)?.get("total").copied().unwrap_or(0));
-        let room = tally.room(self.windows, now);
+        let total = read.numbers(&self.key)?.get("total").copied().unwrap_or(0);
+        let room = self.room(read, now)?;
         let room = room.map_err(|retry_after| Error::RateLimit { limit: self.limit, retry_after })?;
         let unchanged_enough = "#total BETWEEN :read AND :last";
         let write = self
@@ -62,14 +104,20 @@ impl<'a> Counter<'a> {
             .value(":read", total)
             .value(":last", total + i64::from(room) - 1)
             .once();
-        let stale = tally.stale(self.windows, now).take(PRUNED_AT_ONCE);
-        Ok(stale.fold(write, |write, at| write.remove(format!("#t{}", at.0))))
+        let mut stale = Vec::new();
+        for kind in ['t', 'v'] {
+            stale.extend(
+                self.tally(read, &[kind])?.stale(self.windows, now).map(|at| format!("#{kind}{}", at.0)),
+            );
+        }
+        Ok(stale.into_iter().take(PRUNED_AT_ONCE).fold(write, Write::remove))
     }
 
-    fn tally(&self, read: &Items) -> Result<Tally, StoreError> {
+    /// The counts whose names start with one of `kinds`.
+    fn tally(&self, read: &Items, kinds: &[char]) -> Result<Tally, StoreError> {
         let numbers = read.numbers(&self.key)?;
         let moments = numbers.iter().filter_map(|(name, count)| {
-            Some((Timestamp(name.strip_prefix('t')?.parse().ok()?), u32::try_from(*count).unwrap_or(0)))
+            Some((Timestamp(name.strip_prefix(kinds)?.parse().ok()?), u32::try_from(*count).unwrap_or(0)))
         });
         Ok(moments.collect::<Vec<_>>().into())
     }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use futures_util::future::try_join_all;
 
 use crate::keys::{BY_OWNER, partition_of_fingerprint, sortable, user_partition};
-use crate::{Listing, Store, StoreError, Write};
+use crate::{Key, Listing, Store, StoreError, Write};
 use rules::history::Erasure;
 use rules::time::Timestamp;
 
@@ -20,7 +20,7 @@ fn is_history_until(sort_key: &str, until: Timestamp) -> bool {
 }
 
 impl Store {
-    /// Deletes challenges, dispatches, events and audit records, and says how many. It is safe to repeat.
+    /// Deletes challenges, dispatches, events, audit records, sessions and waiting jobs, and says how many. It is safe to repeat.
     pub async fn erase(&self, erasure: &Erasure) -> Result<usize, StoreError> {
         let mut keys = HashSet::new();
         let targets =
@@ -36,6 +36,19 @@ impl Store {
             keys.extend(
                 entries.filter(|(sort_key, _)| is_history_until(sort_key, *until)).map(|(_, key)| key),
             );
+        }
+        for id in &erasure.telegram_ids {
+            let partition = Key::of_telegram_user(*id, "").partition;
+            // The one item that does not expire says whose the id is now.
+            keys.extend(self.list(Listing::starting(&partition, "")).await?.expiring());
+            keys.extend(self.list(Listing::starting(&partition, "").in_index(BY_OWNER)).await?.keys());
+            keys.insert(Key::counter("sends#public", &format!("telegram:{id}")));
+        }
+        // A session's refresh tokens are beside it.
+        let sessions: Vec<_> =
+            keys.iter().filter(|key| key.partition.starts_with("SESSION#")).cloned().collect();
+        for session in sessions {
+            keys.extend(self.list(Listing::starting(session.partition, "TOKEN#")).await?.keys());
         }
         let keys = Vec::from_iter(keys);
         for some in keys.chunks(DELETED_AT_ONCE * 4) {

@@ -39,6 +39,11 @@ pub fn create(task: Task, now: Timestamp) -> Write {
     put(&new(task, now))
 }
 
+/// A job that holds personal data and may wait long, and so goes when `owner`'s history is erased.
+pub fn create_about(owner: &Key, task: Task, now: Timestamp) -> Write {
+    create(task, now).owned_by(owner, "JOB", now)
+}
+
 pub fn put_off(job: &Job, until: Timestamp) -> Write {
     due(Write::update(Key::job(&job.id)).when_present().with("heldUntil", until), until)
 }

@@ -58,6 +58,11 @@ impl Key {
         Self::new(user_partition(id), sort)
     }
 
+    /// Among the items of one Telegram user.
+    pub fn of_telegram_user(telegram_id: i64, sort: &str) -> Self {
+        Self::new(format!("TELEGRAM#{telegram_id}"), sort)
+    }
+
     /// With the account if there is one, or else with the target, or the day if it has an actor. Any other stands alone.
     pub(crate) fn audit(Audit { user_id, target, actor, at, .. }: &Audit, unique: &str) -> Self {
         let own = user_id.map(user_partition).or(target.as_ref().map(target_partition));

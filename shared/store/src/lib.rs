@@ -7,6 +7,7 @@ pub mod challenges;
 mod change;
 pub mod counters;
 mod erasure;
+pub mod guesses;
 pub mod history;
 pub mod jobs;
 pub mod keys;

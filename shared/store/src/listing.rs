@@ -57,6 +57,10 @@ impl Page {
         self.0.iter().filter_map(Key::of)
     }
 
+    pub(crate) fn expiring(&self) -> impl Iterator<Item = Key> {
+        self.0.iter().filter(|item| item.contains_key("ttl")).filter_map(Key::of)
+    }
+
     /// Each item's key, after the text of one of its attributes.
     pub(crate) fn entries(&self, attribute: &str) -> impl Iterator<Item = (&str, Key)> {
         self.0

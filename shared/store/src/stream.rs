@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use futures_util::{StreamExt, stream};
-use rules::digest::fingerprint;
+use rules::digest::short_fingerprint;
 use rules::history::{Audit, Dispatch, Event, Receipts};
 use rules::time::Timestamp;
 use serde::de::DeserializeOwned;
@@ -14,7 +14,6 @@ use crate::{Key, Store, StoreError, Write};
 /// An expression holds 4 kB at most.
 const ADDED_AT_ONCE: usize = 200;
 const WRITES_AT_ONCE: usize = 25;
-const ID_LENGTH: usize = 11;
 
 /// Something that happened once, however often the stream brings it.
 pub enum Fact {
@@ -48,7 +47,7 @@ pub(crate) fn facts(change: &Value) -> Vec<(String, Fact)> {
         () if sort.starts_with("AUDIT#") => Vec::from_iter(image(new).map(|it| ("", Fact::Audit(it)))),
         () => Vec::new(),
     };
-    let id = |what| fingerprint(&[partition, sort, what]).chars().take(ID_LENGTH).collect();
+    let id = |what| short_fingerprint(&[partition, sort, what]);
     named.into_iter().map(|(what, fact)| (id(what), fact)).collect()
 }
 

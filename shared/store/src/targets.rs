@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Items, Key, StoreError, Write};
 use rules::challenge::Challenge;
 use rules::lock::Lock;
+use rules::owner::Quota;
 use rules::tally::{self, Window};
 use rules::target::Target;
 use rules::target_state::TargetState;
@@ -22,7 +23,7 @@ pub fn replace(target: &Target, state: &mut TargetState, windows: &[Window], now
     write.when_at_revision(&read).known_by("revision", &state.revision)
 }
 
-const SUPPRESSED_FOR: u32 = 365 * DAY;
+const COMPLAINT: &str = "complaint";
 
 /// An address that bounced for good, or whose owner complained.
 #[derive(Serialize, Deserialize)]
@@ -31,15 +32,25 @@ pub struct Suppression {
     pub until: Timestamp,
 }
 
+/// A bounce lasts a year and a complaint 30 days. Refused if that would shorten a suppression.
 pub fn suppress(target: &Target, reason: &str, now: Timestamp) -> Write {
-    let suppression = Suppression { reason: reason.to_owned(), until: now.plus(SUPPRESSED_FOR) };
-    Write::put(Key::suppression(target), &suppression).kept_until(suppression.until)
+    let days = if reason == COMPLAINT { 30 } else { 365 };
+    let suppression = Suppression { reason: reason.to_owned(), until: now.plus(days * DAY) };
+    Write::put(Key::suppression(target), &suppression)
+        .kept_until(suppression.until)
+        .when("attribute_not_exists(#until) OR #until <= :until")
+        .value(":until", suppression.until)
 }
 
-pub fn is_suppressed(items: &Items, target: &Target, now: Timestamp) -> Result<bool, StoreError> {
-    Ok(items
-        .get::<Suppression>(&Key::suppression(target))?
-        .is_some_and(|suppression| suppression.until > now))
+/// A complaint is about mail that strangers caused, so it does not stop what is `for_owner`. A bounce stops all.
+pub fn is_suppressed(
+    items: &Items,
+    target: &Target,
+    for_owner: bool,
+    now: Timestamp,
+) -> Result<bool, StoreError> {
+    let suppression = items.get::<Suppression>(&Key::suppression(target))?;
+    Ok(suppression.is_some_and(|it| it.until > now && !(for_owner && it.reason == COMPLAINT)))
 }
 
 // The writes below need no read, which saves a round trip. Each holds only while the target is far
@@ -70,8 +81,13 @@ pub fn mark_finished(challenge: &Challenge) -> Write {
 }
 
 fn while_never_locked(challenge: &Challenge) -> Write {
+    let (locks, whose) = match challenge.quota() {
+        Quota::Lane(lane) => ("locks", lane.into()),
+        Quota::Device(id) => ("deviceLocks", id),
+    };
     Write::update(Key::target_state(&challenge.purpose.target))
-        .name("#lane", challenge.lane.into())
+        .name("#locks", locks)
+        .name("#lane", whose)
         .when("#locks.#lane.#lockedUntil = :zero")
         .value(":zero", 0)
         .with("revision", random::id())
@@ -80,6 +96,6 @@ fn while_never_locked(challenge: &Challenge) -> Write {
 fn finish(write: Write, challenge: &Challenge) -> Write {
     write
         .set("#finished.#context = :sendId")
-        .name("#context", &challenge.purpose.context)
+        .name("#context", &challenge.slot_name())
         .value(":sendId", challenge.latest_send_id())
 }

@@ -11,7 +11,7 @@ use aws_sdk_dynamodb::types::{
 };
 use serde::Serialize;
 
-use crate::keys::Index;
+use crate::keys::{BY_OWNER, Index, sortable};
 use crate::{FORMAT, Item, Key};
 use rules::time::Timestamp;
 use runtime::random;
@@ -105,6 +105,22 @@ impl Write {
         }
         self.values.insert(format!(":new_{name}"), value);
         self.set(format!("#{name} = :new_{name}"))
+    }
+
+    /// Adds `members` to a set of strings.
+    pub(crate) fn union(self, name: &str, members: impl IntoIterator<Item = String>) -> Self {
+        let set = AttributeValue::Ss(members.into_iter().collect());
+        if matches!(self.action, Action::Put(_)) {
+            return self.with_raw(name, set);
+        }
+        let mut write = self.add(format!("#{name} :more_{name}"));
+        write.values.insert(format!(":more_{name}"), set);
+        write
+    }
+
+    /// Lists the item under the target or the account that `owner` belongs to, so that an erasure finds it.
+    pub fn owned_by(self, owner: &Key, kind: &str, at: Timestamp) -> Self {
+        self.listed(BY_OWNER, Key::new(&owner.partition, format!("{kind}#{}", sortable(at))))
     }
 
     /// When DynamoDB may delete the item. It can take days to, so no rule leans on this.

@@ -19,7 +19,6 @@ use delivery::telegram::Bot;
 use engine::Jobs;
 use minijinja::context;
 use rules::Error;
-use rules::job::Task;
 use runtime::phrases::Phrases;
 use runtime::settings::Settings;
 use runtime::{Runtime, StartError, log};
@@ -108,6 +107,9 @@ impl Telegram {
             let Err(again) = self.bot.send_message(&body).await else { return };
             wait = again;
         }
-        self.jobs.add(Task::Chat { body: body.to_string() }, wait).await.unwrap_or_else(log::note_fault);
+        self.jobs
+            .reply_later(body["chat_id"].as_i64().unwrap_or_default(), body.to_string(), wait)
+            .await
+            .unwrap_or_else(log::note_fault);
     }
 }

@@ -54,6 +54,8 @@ pub struct Settings {
 pub struct Limits {
     pub per_target: Vec<Window>,
     pub per_ip: Vec<Window>,
+    /// Sends to all spellings of one inbox.
+    pub per_inbox: Vec<Window>,
     pub lock_after_failures: u32,
     /// Wrong passwords for one address.
     pub per_account: Vec<Window>,
@@ -179,6 +181,7 @@ impl Default for Limits {
         Self {
             per_target: vec![Window { max: 3, seconds: 900 }, Window { max: 5, seconds: 3600 }],
             per_ip: vec![Window { max: 30, seconds: 3600 }],
+            per_inbox: vec![Window { max: 10, seconds: 3600 }],
             lock_after_failures: 20,
             per_account: vec![Window { max: 10, seconds: 900 }],
         }

@@ -42,6 +42,7 @@ impl Settings {
         }
         windows("limits.per_target", &self.limits.per_target)?;
         windows("limits.per_ip", &self.limits.per_ip)?;
+        windows("limits.per_inbox", &self.limits.per_inbox)?;
         windows("limits.per_account", &self.limits.per_account)?;
         within("limits.lock_after_failures", self.limits.lock_after_failures, 1..=1_000_000)?;
         for (name, policy) in &self.contexts {
@@ -127,7 +128,7 @@ impl Settings {
     /// The templates themselves are checked by the code that renders each group.
     fn check_templates(&self) -> Result<(), StartError> {
         for (language, groups) in &self.templates {
-            let is_tag = language.replace('_', "-").parse::<icu_locale_core::Locale>().is_ok();
+            let is_tag = language.replace('_', "-").parse::<icu_locale::Locale>().is_ok();
             ensure(is_tag, format!("templates.{language}"), "must be a language tag, such as fr or pt-BR")?;
             for group in groups.keys() {
                 let reason = format!("is not a group of templates; they are {}", TEMPLATE_GROUPS.join(", "));

@@ -1,0 +1,72 @@
+//! Which of the languages on offer a reader wants, by CLDR's likely subtags and fallbacks.
+
+use icu_locale::fallback::LocaleFallbacker;
+use icu_locale::{LanguageIdentifier, Locale, LocaleCanonicalizer, LocaleExpander};
+
+pub const ENGLISH: &str = "en";
+const MOST_CHOICES: usize = 10;
+
+/// `pt_BR` as `pt-br`.
+pub fn normalise(tag: &str) -> String {
+    tag.trim().replace('_', "-").to_ascii_lowercase()
+}
+
+/// Those of `offered` that suit `locale`, the most wanted first, and then English.
+/// `locale` is one tag or a whole `Accept-Language` value.
+pub fn ranked<'a>(locale: &str, offered: &[&'a str]) -> Vec<&'a str> {
+    let weighted = |choice: &str| {
+        let (tag, weight) = choice.split_once(';').unwrap_or((choice, "q=1"));
+        let weight: f32 = weight.trim().strip_prefix("q=")?.parse().ok()?;
+        (weight > 0.0).then(|| (normalise(tag), weight))
+    };
+    let mut choices: Vec<(String, f32)> = locale.split(',').take(MOST_CHOICES).filter_map(weighted).collect();
+    choices.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let suiting = |wanted: &str| {
+        let mut near: Vec<_> =
+            offered.iter().filter_map(|tag| Some((distance(wanted, &normalise(tag))?, *tag))).collect();
+        near.sort_by_key(|(distance, _)| *distance);
+        near.into_iter().map(|(_, tag)| tag)
+    };
+    choices.iter().map(|(tag, _)| tag.as_str()).chain([ENGLISH]).flat_map(suiting).collect()
+}
+
+/// Smaller is nearer. `None` for another language.
+fn distance(wanted: &str, offered: &str) -> Option<(u8, usize)> {
+    if wanted == offered {
+        return Some((0, 0));
+    }
+    // Such as `zh` for `zh-TW`: perhaps in another script, and still better than English.
+    let last_resort =
+        wanted.strip_prefix(offered).filter(|rest| rest.starts_with('-')).map(|rest| (5, rest.len()));
+    let (Some((wanted, wanted_fully)), Some((offered, offered_fully))) =
+        (expanded(wanted), expanded(offered))
+    else {
+        return last_resort;
+    };
+    let mut parents =
+        LocaleFallbacker::new().for_config(Default::default()).fallback_for((&wanted_fully).into());
+    let mut lineage = Vec::new();
+    while !parents.get().is_unknown() {
+        lineage.push((parents.get().language, parents.get().region));
+        parents.step();
+    }
+    let place = lineage.iter().position(|parent| *parent == (offered.language, offered.region));
+    match place {
+        _ if wanted_fully.script != offered_fully.script => last_resort,
+        // With no region asked for, the language's own entry comes before its likeliest region's.
+        Some(_) if wanted.region.is_none() && offered.region.is_none() => Some((1, 0)),
+        Some(place) => Some((2, place)),
+        None if wanted.language != offered.language => None,
+        None if expanded(offered.language.as_str())?.1.region == offered.region => Some((3, 0)),
+        None => Some((4, 0)),
+    }
+}
+
+/// A tag in today's spelling, and the same with its likely script and region.
+fn expanded(tag: &str) -> Option<(LanguageIdentifier, LanguageIdentifier)> {
+    let mut locale: Locale = tag.parse().ok()?;
+    LocaleCanonicalizer::new_common().canonicalize(&mut locale);
+    let mut fully = locale.id.clone();
+    LocaleExpander::new_common().maximize(&mut fully);
+    Some((locale.id, fully))
+}
