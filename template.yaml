@@ -76,6 +76,11 @@ Parameters:
     Default: "false"
     AllowedValues: ["true", "false"]
     Description: Whether the settings file has providers.ses.from, which stands in for EmailFrom. make deploy gives it.
+  AwsSmsInSettings:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Whether a channel in the settings file lists aws_sms. make deploy gives it.
   Revision:
     Type: String
     Default: unknown
@@ -109,6 +114,7 @@ Rules:
 
 Conditions:
   HasMail: !Or [!Not [!Equals [!Ref EmailFrom, ""]], !Equals [!Ref SesSenderInSettings, "true"]]
+  HasAwsSms: !Equals [!Ref AwsSmsInSettings, "true"]
   HasDomain: !Not [!Equals [!Ref DomainName, ""]]
   HasAccounts: !Equals [!Ref Accounts, "true"]
   HasPublicUrl: !Not [!Equals [!Ref PublicUrl, ""]]
@@ -136,6 +142,7 @@ Globals:
         OTP_ACCOUNTS: !Ref Accounts
         OTP_EMAIL_FROM: !Ref EmailFrom
         OTP_SES_CONFIGURATION_SET: !If [HasMail, !Ref MailConfiguration, ""]
+        OTP_SMS_CONFIGURATION_SET: !If [HasAwsSms, !Ref SmsConfiguration, ""]
         # Leave these empty, which counts as unset. `sam local` overrides only what is declared.
         AWS_ENDPOINT_URL: ""
         OTP_SECRET: ""
@@ -238,6 +245,36 @@ Resources:
         Enabled: true
         MatchingEventTypes: [delivery, bounce, complaint, reject]
         SnsDestination: { TopicARN: !Ref MailEvents }
+
+  SmsEvents:
+    Type: AWS::SNS::Topic
+    Condition: HasAwsSms
+
+  SmsEventsPolicy:
+    Type: AWS::SNS::TopicPolicy
+    Condition: HasAwsSms
+    Properties:
+      Topics: [!Ref SmsEvents]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Principal: { Service: sms-voice.amazonaws.com }
+            Action: sns:Publish
+            Resource: !Ref SmsEvents
+            Condition:
+              StringEquals: { aws:SourceAccount: !Ref AWS::AccountId }
+
+  SmsConfiguration:
+    Type: AWS::SMSVOICE::ConfigurationSet
+    Condition: HasAwsSms
+    DependsOn: SmsEventsPolicy
+    Properties:
+      EventDestinations:
+        - EventDestinationName: receipts
+          Enabled: true
+          MatchingEventTypes: [TEXT_ALL, VOICE_ALL]
+          SnsDestination: { TopicArn: !Ref SmsEvents }
 
   DeadLetters:
     Type: AWS::SQS::Queue
@@ -364,6 +401,13 @@ Resources:
             Resource: "*"
             Condition:
               StringEquals: { aws:CalledViaLast: sns.amazonaws.com }
+          # The settings may name any number, pool or protect configuration of the account, and feedback has no ARN.
+          - !If
+            - HasAwsSms
+            - Effect: Allow
+              Action: [sms-voice:PutMessageFeedback, sms-voice:SendTextMessage, sms-voice:SendVoiceMessage]
+              Resource: "*"
+            - !Ref AWS::NoValue
 
   OtpRequest:
     Type: AWS::Serverless::Function
@@ -455,6 +499,7 @@ Resources:
       Environment:
         Variables:
           OTP_SES_TOPIC: !If [HasMail, !Ref MailEvents, ""]
+          OTP_SMS_TOPIC: !If [HasAwsSms, !Ref SmsEvents, ""]
 
   # SAM's own SNS event can have no condition. These two have the names that it gives, so older stacks keep theirs.
   HooksMail:
@@ -473,6 +518,23 @@ Resources:
       Action: lambda:InvokeFunction
       Principal: sns.amazonaws.com
       SourceArn: !Ref MailEvents
+
+  HooksSms:
+    Type: AWS::SNS::Subscription
+    Condition: HasAwsSms
+    Properties:
+      TopicArn: !Ref SmsEvents
+      Protocol: lambda
+      Endpoint: !GetAtt Hooks.Arn
+
+  HooksSmsPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasAwsSms
+    Properties:
+      FunctionName: !Ref Hooks
+      Action: lambda:InvokeFunction
+      Principal: sns.amazonaws.com
+      SourceArn: !Ref SmsEvents
 
   Auth:
     Type: AWS::Serverless::Function

@@ -14,7 +14,7 @@ from deploy.errors import DeployError
 from deploy.revision import REPOSITORY
 
 # These follow from the checkout.
-DERIVED = {"Revision", "SettingsFile", "SesSenderInSettings"}
+DERIVED = {"Revision", "SettingsFile", "SesSenderInSettings", "AwsSmsInSettings"}
 
 
 def declared() -> dict[str, dict[str, Any]]:

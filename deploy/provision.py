@@ -29,6 +29,7 @@ def checked_parameters(given: dict[str, str], previous: dict[str, str], counters
     return values | {
         "SettingsFile": path.name,
         "SesSenderInSettings": str(settings.names_ses_sender(path)).lower(),
+        "AwsSmsInSettings": str(settings.lists_aws_sms(path)).lower(),
         "Revision": revision(stage=values["Stage"]),
     }
 

@@ -4,6 +4,7 @@ import codecs
 import os
 import subprocess
 from pathlib import Path
+from typing import Any
 
 # Not tomllib: the functions read TOML 1.1, and it reads 1.0.
 import tomli
@@ -25,8 +26,17 @@ def check(path: Path, countersign: Path, parameters: dict[str, str]) -> None:
         raise DeployError(f"the functions would not start with {path}")
 
 
-def names_ses_sender(path: Path) -> bool:
+def read(path: Path) -> dict[str, Any]:
     content = path.read_bytes()
     is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    settings = tomli.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
-    return bool(settings.get("providers", {}).get("ses", {}).get("from"))
+    return tomli.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
+
+
+def names_ses_sender(path: Path) -> bool:
+    return bool(read(path).get("providers", {}).get("ses", {}).get("from"))
+
+
+def lists_aws_sms(path: Path) -> bool:
+    channels = read(path).get("channels", {})
+    tables = [channels, *channels.get("countries", {}).values()]
+    return any("aws_sms" in table.get(channel, []) for table in tables for channel in ["sms", "voice"])

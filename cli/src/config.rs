@@ -13,17 +13,19 @@ use runtime::environment::Environment;
 use serde_json::json;
 
 use crate::outcome::{Outcome, Report, Stop};
+use crate::warnings::warnings;
 
 /// Where `template.yaml` looks for it.
 pub const DEFAULT_PATH: &str = "config/countersign.toml";
 const COMMENTED: &str = include_str!("../assets/countersign.toml");
 
 /// The secrets that start-up may ask for.
-pub(crate) const SECRETS: [&str; 11] = [
+pub(crate) const SECRETS: [&str; 12] = [
     "OTP_SECRET",
     "OTP_SECRET_PREVIOUS",
     "OTP_WEBHOOK_SECRET",
     "OTP_HTTP_PROVIDER_SECRET",
+    "SMTP_CLIENT_SECRET",
     "SMTP_PASSWORD",
     "TELEGRAM_BOT_TOKEN",
     "TELEGRAM_WEBHOOK_SECRET",
@@ -75,9 +77,11 @@ pub async fn check(path: &Path, shell: &Environment) -> Outcome {
         true => "No country is allowed, so only e-mail will work.".to_owned(),
         false => format!("Phones in {} may be sent a code.", countries.join(", ")),
     };
+    let warnings = warnings(&runtime.settings);
+    let notes: String = warnings.iter().map(|warning| format!("\nWarning: {warning}")).collect();
     Ok(Report::new(
-        format!("{name} is valid. {phones}"),
-        json!({"path": name, "valid": true, "allowedCountries": countries}),
+        format!("{name} is valid. {phones}{notes}"),
+        json!({"path": name, "valid": true, "allowedCountries": countries, "warnings": warnings}),
     ))
 }
 

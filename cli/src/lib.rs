@@ -13,3 +13,4 @@ pub mod rotate;
 pub mod support;
 pub mod telegram;
 mod terminal;
+mod warnings;

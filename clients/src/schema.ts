@@ -582,7 +582,7 @@ export interface components {
             twoFactor?: boolean | null;
         };
         /** @enum {string} */
-        Channel: "sms" | "whatsapp" | "email";
+        Channel: "sms" | "whatsapp" | "email" | "voice";
         /** @description Name the challenge by `challengeId`, or by `context` with one of `phone` and `email`. */
         CodeGuess: {
             /** @description The `bind` that the code was asked for with. */
@@ -634,6 +634,8 @@ export interface components {
              */
             expiresIn: number;
             fallback: components["schemas"]["Fallback"];
+            /** @description The channels that a resend may also choose, if there are any. */
+            otherChannels?: components["schemas"]["Channel"][];
             /** Format: date-time */
             resendAvailableAt: string;
             /**

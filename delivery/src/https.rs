@@ -4,8 +4,10 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 use reqwest::{Client, RequestBuilder, StatusCode, header, redirect};
+use rules::history::Retry;
 use rules::history::{Failure, FailureKind};
 use rules::time::Timestamp;
+use runtime::clock::{Clock, SystemClock};
 use serde_json::Value;
 
 const TIMEOUT: Duration = Duration::from_secs(5);
@@ -49,7 +51,7 @@ pub fn get(url: &str) -> Result<RequestBuilder, Failure> {
 pub async fn exchange(request: RequestBuilder) -> Result<Answer, Failure> {
     let mut response =
         request.send().await.map_err(|error| match error.is_connect() || error.is_builder() {
-            true => Failure::new(FailureKind::Declined, NO_CONNECTION),
+            true => Failure::of_outage(NO_CONNECTION),
             false => Failure::new(FailureKind::Unanswered, "no reply"),
         })?;
     // The status has settled whether it was taken, so a body that breaks off only loses detail.
@@ -81,15 +83,18 @@ impl Answer {
 
     /// The body of a 2xx. Otherwise a failure, which `kind` sorts by the error code found at `code_pointer`.
     pub fn accepted(self, code_pointer: &str, kind: impl Fn(u64) -> FailureKind) -> Result<Value, Failure> {
-        let status = self.status.as_u16();
+        let (status, now) = (self.status.as_u16(), SystemClock.now());
+        let retry = Retry::of_status(status, self.retry_at(now).map_or(0, |at| now.seconds_until(at)));
         match self.body.pointer(code_pointer).and_then(Value::as_u64) {
             _ if self.status.is_success() => Ok(self.body),
             // A gateway that gave up cannot say what happened behind it.
             _ if self.status == StatusCode::GATEWAY_TIMEOUT => {
                 Err(Failure::new(FailureKind::Unanswered, "HTTP 504"))
             }
-            Some(code) => Err(Failure::new(kind(code), format!("HTTP {status}, code {code}"))),
-            None => Err(Failure::new(FailureKind::Declined, format!("HTTP {status}"))),
+            Some(code) => {
+                Err(Failure { retry, ..Failure::new(kind(code), format!("HTTP {status}, code {code}")) })
+            }
+            None => Err(Failure::passing(retry, format!("HTTP {status}"))),
         }
     }
 }

@@ -6,6 +6,7 @@ pub mod https;
 mod message;
 mod providers;
 mod sms;
+mod speech;
 mod spelling;
 pub mod standard_webhook;
 pub mod telegram;
@@ -32,9 +33,16 @@ pub use message::Message;
 use providers::Provider;
 pub use providers::check::{Checked, check_provider, ses_sender};
 pub use providers::{LogSink, meta_failure_kind, twilio_failure_kind};
+use runtime::random;
 use turnstile::Turnstile;
 
 const TRY_TIME: Duration = Duration::from_secs(4);
+/// For a provider that says "slow down", while a caller waits.
+const INLINE_TRIES: u32 = 3;
+const FIRST_PAUSE_MS: u32 = 250;
+const LONGEST_PAUSE_MS: u32 = 1500;
+/// A try with less time than this would end with nobody knowing whether it went.
+const SHORTEST_TRY: Duration = Duration::from_secs(2);
 
 pub struct Delivery {
     runtime: Arc<Runtime>,
@@ -60,9 +68,9 @@ impl Delivery {
         }))
     }
 
-    /// Tells Twilio Verify that a code which it carried was accepted.
-    pub async fn approve(&self, verification: &str) -> Result<(), Failure> {
-        match self.providers.get(<&str>::from(ProviderName::TwilioVerify)) {
+    /// Tells a provider, by default Twilio Verify, that a code which it carried was accepted.
+    pub async fn approve(&self, provider: Option<&str>, verification: &str) -> Result<(), Failure> {
+        match self.providers.get(provider.unwrap_or(ProviderName::TwilioVerify.into())) {
             Some(provider) => provider.approve(verification).await,
             None => Ok(()),
         }
@@ -83,22 +91,58 @@ impl Delivery {
     }
 
     fn routes_for(&self, outgoing: &CodeToSend) -> Vec<Route> {
-        let target = &outgoing.purpose.target;
-        let fallback = outgoing
-            .policy
-            .fallback_channel
-            .filter(|channel| *channel != outgoing.channel && target.suits(*channel));
+        let (target, settings) = (&outgoing.purpose.target, &self.runtime.settings);
+        let fallback = outgoing.policy.fallback_channel.filter(|channel| {
+            *channel != outgoing.channel
+                && settings.serves(target, *channel, outgoing.policy)
+                && settings.allows_line(target, *channel)
+        });
         let mut routes = self.routes(target, [outgoing.channel].into_iter().chain(fallback));
         routes.retain(|route| !outgoing.skip.contains(route));
         routes
     }
 
+    /// Tries each route, and then again those that said "slow down". Gives each one's last try.
+    async fn try_until_taken<'a>(
+        &self,
+        routes: Vec<Route>,
+        most_tries: u32,
+        time: Duration,
+        compose: impl Fn(Channel) -> Message<'a>,
+    ) -> Vec<ProviderResult> {
+        let (started, deadline) = (Instant::now(), Instant::now() + DELIVERY_TIME);
+        let mut results = self.try_in_turn(routes, deadline, &compose).await;
+        for tries in 1..most_tries {
+            let throttled: Vec<_> = results
+                .iter()
+                .filter_map(|it| Some((&it.route, it.failure.as_ref().filter(|it| it.is_throttle())?)))
+                .collect();
+            let is_settled =
+                results.last().is_none_or(|last| last.failure.as_ref().is_none_or(Failure::is_final));
+            let asked = throttled.iter().filter_map(|(_, failure)| failure.retry.asked_seconds()).max();
+            let Some(asked) = asked.filter(|_| !is_settled) else { break };
+            let span = (FIRST_PAUSE_MS << tries.min(8)).min(LONGEST_PAUSE_MS);
+            let pause = Duration::from_secs(asked.into())
+                + Duration::from_millis((span / 4 + random::below(span)).into());
+            if started.elapsed() + pause + SHORTEST_TRY > time.min(DELIVERY_TIME) {
+                break;
+            }
+            let routes = throttled.into_iter().map(|(route, _)| route.clone()).collect();
+            tokio::time::sleep(pause).await;
+            let again = self.try_in_turn(routes, deadline, &compose).await;
+            results.retain(|earlier| again.iter().all(|it| it.route != earlier.route));
+            results.extend(again);
+        }
+        results
+    }
+
     async fn try_in_turn<'a>(
         &self,
         routes: Vec<Route>,
+        deadline: Instant,
         compose: impl Fn(Channel) -> Message<'a>,
     ) -> Vec<ProviderResult> {
-        let (deadline, count, mut results) = (Instant::now() + DELIVERY_TIME, routes.len(), Vec::new());
+        let (count, mut results) = (routes.len(), Vec::new());
         if count == 0 {
             log::note_fault("no provider is set up for the channel");
         }
@@ -113,7 +157,9 @@ impl Delivery {
                 log::note_fault(format!("{}: {}", route.provider, failure.detail));
             }
             let go_on = sent.as_ref().is_err_and(|failure| !failure.is_final());
-            self.health.note(&route, go_on, self.runtime.now());
+            if !sent.as_ref().is_err_and(Failure::is_throttle) {
+                self.health.note(&route, go_on, self.runtime.now());
+            }
             results.push(ProviderResult { route, message_id: sent.clone().ok(), failure: sent.err() });
             if !go_on {
                 break;
@@ -128,7 +174,10 @@ impl Sender for Delivery {
     async fn notify(&self, target: &Target, template: &str, locale: &str) -> Vec<ProviderResult> {
         let mut routes = self.routes(target, [target.default_channel()]);
         routes.retain(|route| !route.is_twilio_verify());
-        self.try_in_turn(routes, |_| self.composer.notice(target, template, locale)).await
+        self.try_until_taken(routes, INLINE_TRIES, DELIVERY_TIME, |_| {
+            self.composer.notice(target, template, locale)
+        })
+        .await
     }
 
     fn bot_check(&self) -> Option<&dyn BotCheck> {
@@ -140,12 +189,14 @@ impl Sender for Delivery {
     }
 
     async fn deliver(&self, outgoing: &CodeToSend<'_>) -> Vec<ProviderResult> {
+        let most_tries = if outgoing.is_queued { u32::MAX } else { INLINE_TRIES };
+        let (routes, time) = (self.routes_for(outgoing), Duration::from_secs(outgoing.lasts_seconds.into()));
         let results = self
-            .try_in_turn(self.routes_for(outgoing), |channel| self.composer.compose(outgoing, channel))
+            .try_until_taken(routes, most_tries, time, |channel| self.composer.compose(outgoing, channel))
             .await;
         match results.last().map(|last| &last.failure) {
             Some(None) => log::note_metric(Metric::Sent, 1),
-            Some(Some(failure)) if failure.is_final() => {}
+            Some(Some(failure)) if failure.is_final() || (outgoing.is_queued && failure.is_throttle()) => {}
             _ => log::note_metric(Metric::SendFailures, 1),
         }
         results

@@ -9,6 +9,7 @@ use runtime::phrases::Phrases;
 use runtime::sender::CodeToSend;
 use runtime::settings::Settings;
 
+use crate::speech;
 use crate::{callers_text, sms};
 
 const BUILT_IN: [(&str, &str); 3] = [
@@ -33,6 +34,10 @@ pub struct Message<'a> {
     pub subject: String,
     pub text: String,
     pub html: String,
+    /// These three are in `text` already, and are for the providers that write their own. `bind` may be empty.
+    pub bind: String,
+    pub app_name: Option<String>,
+    pub app_hash: Option<String>,
 }
 
 pub struct Composer {
@@ -44,11 +49,11 @@ pub struct Composer {
 impl Composer {
     pub fn new(settings: &Settings) -> Result<Self, StartError> {
         let sample = context! {
-            code => SAMPLE_CODE, context => "signup", bind => "", lifetime => "", seconds => 300, minutes => 5, attempts => 5,
+            code => SAMPLE_CODE, context => "signup", bind => "", purpose => "", lifetime => "", seconds => 300, minutes => 5, attempts => 5,
             lines => vec![SAMPLE_CODE],
         };
         let phrases = Phrases::new("messages", &BUILT_IN, settings, &sample)?;
-        for name in ["sms", "sms_short", "email_text", "email_html"] {
+        for name in ["sms", "sms_short", "voice", "email_text", "email_html"] {
             if let Some(language) = phrases
                 .replaced_in(name)
                 .find(|language| !phrases.render(language, name, &sample).contains(SAMPLE_CODE))
@@ -69,8 +74,12 @@ impl Composer {
     pub fn compose<'a>(&self, outgoing: &'a CodeToSend<'a>, channel: Channel) -> Message<'a> {
         let locale = &outgoing.wording.locale;
         // One language for the whole message, even where an operator's language lacks some templates.
-        let language =
-            self.phrases.language(locale, if channel == Channel::Email { "email_text" } else { "sms" });
+        let template = match channel {
+            Channel::Email => "email_text",
+            Channel::Voice => "voice",
+            Channel::Sms | Channel::Whatsapp => "sms",
+        };
+        let language = self.phrases.language(locale, template);
         let bind = outgoing
             .purpose
             .bind
@@ -81,22 +90,28 @@ impl Composer {
         let (code, seconds) = (outgoing.code.reveal(), outgoing.lasts_seconds);
         // `minutes` is rounded down: a message must not promise more time than there is.
         let variables = context! { code, context => outgoing.purpose.context.as_str(), seconds, minutes => seconds / 60, attempts => outgoing.attempts };
-        let variables =
-            context! { lifetime => self.phrases.render(&language, "lifetime", &variables), ..variables };
+        let part = |name| self.phrases.render(&language, name, &variables);
+        let variables = context! { lifetime => part("lifetime"), purpose => part("purpose"), ..variables };
         let app_name = outgoing
             .wording
             .app_name
             .as_deref()
             .map(callers_text::plain)
             .or(outgoing.policy.friendly_name.clone());
-        let variables =
-            app_name.into_iter().fold(variables, |variables, app_name| context! { app_name, ..variables });
+        let variables = app_name
+            .clone()
+            .into_iter()
+            .fold(variables, |variables, app_name| context! { app_name, ..variables });
         let app_hash = outgoing.wording.app_hash.as_deref().or(self.app_hash.as_deref());
         let with_bind = context! { bind => bind.as_str(), ..variables.clone() };
         let (subject, text, html) = match channel {
             Channel::Email => self.mail(&language, "email_subject", "email_text", &with_bind),
             Channel::Sms => {
                 (String::new(), self.sms(&language, code, &bind, app_hash, &variables), String::new())
+            }
+            Channel::Voice => {
+                let spoken = context! { code => speech::spelled_out(code), ..with_bind };
+                (String::new(), self.phrases.render(&language, "voice", &spoken), String::new())
             }
             Channel::Whatsapp => {
                 (String::new(), self.phrases.render(&language, "sms", &with_bind), String::new())
@@ -112,17 +127,33 @@ impl Composer {
             subject,
             text,
             html,
+            bind,
+            app_name,
+            app_hash: app_hash.map(str::to_owned),
         }
     }
 
     pub fn notice<'a>(&self, target: &'a Target, template: &str, locale: &'a str) -> Message<'a> {
         let (language, channel) = (self.phrases.language(locale, template), target.default_channel());
-        let variables = context! { code => "", context => "", bind => "", lifetime => "", seconds => 0, minutes => 0, attempts => 0 };
+        let variables = context! { code => "", context => "", bind => "", purpose => "", lifetime => "", seconds => 0, minutes => 0, attempts => 0 };
         let (subject, text, html) = match channel {
             Channel::Email => self.mail(&language, "notice_subject", template, &variables),
             _ => (String::new(), self.phrases.render(&language, template, &variables), String::new()),
         };
-        Message { target, channel, code: None, lasts_seconds: HOUR, locale, language, subject, text, html }
+        Message {
+            target,
+            channel,
+            code: None,
+            lasts_seconds: HOUR,
+            locale,
+            language,
+            subject,
+            text,
+            html,
+            bind: String::new(),
+            app_name: None,
+            app_hash: None,
+        }
     }
 
     /// The subject, the text and the HTML.

@@ -75,7 +75,9 @@ impl BotCheck for Turnstile {
         let answer = async { https::exchange(https::post(&self.url)?.json(&body)).await }.await;
         let is_our_fault = |answer: &https::Answer| {
             let code = answer.body["error-codes"][0].as_str().unwrap_or_default();
-            answer.status.is_server_error() || code.ends_with("-secret") || code == "internal-error"
+            answer.status.is_server_error()
+                || code.ends_with("-secret")
+                || ["internal-error", "bad-request"].contains(&code)
         };
         match answer {
             Ok(answer) if answer.body["success"] == true => self.check_form(&answer.body),
@@ -83,7 +85,7 @@ impl BotCheck for Turnstile {
                 Err(Error::Blocked(Block::BotCheck))
             }
             _ => {
-                log::note_fault("turnstile: no answer, or it refused TURNSTILE_SECRET");
+                log::note_fault("turnstile: no answer, or it refused our request or TURNSTILE_SECRET");
                 Err(Error::Unavailable)
             }
         }

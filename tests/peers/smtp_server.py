@@ -1,6 +1,7 @@
 """An SMTP server on loopback. Prints its port, then each mail that it takes, as lines of JSON."""
 
 import asyncio
+import base64
 import email
 import email.policy
 import json
@@ -24,6 +25,10 @@ def verdict(address):
 
 
 class Handler:
+    async def auth_XOAUTH2(self, server, arguments):
+        offered = base64.b64decode(arguments[1])
+        return AuthResult(success=offered == b"user=mailer\x01auth=Bearer smtp-token\x01\x01", handled=False)
+
     async def handle_MAIL(self, server, session, envelope, address, options):
         envelope.mail_from = address
         return verdict(address)

@@ -3,6 +3,7 @@ import twilio from "twilio";
 
 const [url, password, calls] = process.argv.slice(2);
 const client = twilio(`AC${"1".repeat(32)}`, password);
+client.edge = client.region = undefined;
 client.verify.baseUrl = url;
 
 const results = [];

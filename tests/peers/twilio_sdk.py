@@ -9,6 +9,7 @@ from twilio.rest import Client
 
 url, password, calls = sys.argv[1:]
 client = Client("AC" + "1" * 32, password)
+client.edge = client.region = None
 client.verify.base_url = url
 
 
@@ -20,6 +21,8 @@ def perform(service, action, which, parameters):
         "fetch": service.verifications(which).fetch,
         "update": service.verifications(which).update,
         "service": service.fetch,
+        "list": lambda: client.verify.v2.services.list()[-1],
+        "add": client.verify.v2.services.create,
     }
     named = {re.sub("([A-Z])", r"_\1", name).lower(): value for name, value in parameters.items()}
     try:

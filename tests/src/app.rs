@@ -72,7 +72,7 @@ impl Setup {
         let (folder, aws) = (tempfile::tempdir().unwrap(), AwsProxy::start().await);
         let config = folder.path().join("countersign.toml");
         std::fs::write(&config, &self.settings).unwrap();
-        for service in ["DYNAMODB", "SNS", "SESV2"] {
+        for service in ["DYNAMODB", "SNS", "SESV2", "PINPOINT_SMS_VOICE_V2"] {
             self.environment.set_if_absent(&format!("AWS_ENDPOINT_URL_{service}"), &aws.server.url);
         }
         // Near the real time, so that other JWT libraries and the Lambda binaries agree with it.

@@ -27,6 +27,8 @@ pub enum Fault {
     Hang,
     /// Applied, and then the connection breaks.
     LoseReply,
+    /// End User Messaging's `ConflictException`, with this reason.
+    Because(&'static str),
     /// A batch read that returns every key as unprocessed.
     Unprocessed,
     /// Waits until `AwsProxy::while_held` is done, then goes through.
@@ -153,7 +155,7 @@ async fn relay(
     let target = headers
         .get("x-amz-target")
         .map(|value| value.to_str().unwrap().rsplit('.').next().unwrap().to_owned());
-    let is_store = target.is_some();
+    let is_store = headers.get("x-amz-target").is_some_and(|it| it.as_bytes().starts_with(b"DynamoDB"));
     // The worker adds to the charts' counts whenever it runs, and no test is about those calls.
     let is_watched = !String::from_utf8_lossy(&body).contains("STATISTICS#");
     let operation = target.unwrap_or(if uri.path() == "/" { "Publish" } else { "SendEmail" }.to_owned());
@@ -225,6 +227,17 @@ fn refusal(fault: Fault, operation: &str, body: &[u8]) -> Option<Response> {
     let request: Value = serde_json::from_slice(body).unwrap_or_default();
     let kind = |name: &str| json!({"__type": format!("com.amazonaws.dynamodb.v20120810#{name}")});
     let (status, reply) = match fault {
+        Fault::Throttle if operation == "Publish" => {
+            let xml =
+                "<ErrorResponse><Error><Type>Sender</Type><Code>Throttling</Code></Error></ErrorResponse>";
+            return Some((StatusCode::BAD_REQUEST, xml).into_response());
+        }
+        Fault::Throttle if operation == "SendEmail" => {
+            (StatusCode::TOO_MANY_REQUESTS, kind("TooManyRequestsException"))
+        }
+        Fault::Because(reason) => {
+            (StatusCode::BAD_REQUEST, json!({"__type": "ConflictException", "Reason": reason}))
+        }
         Fault::Throttle => (StatusCode::BAD_REQUEST, kind("ThrottlingException")),
         Fault::InProgress => (StatusCode::BAD_REQUEST, kind("TransactionInProgressException")),
         Fault::Refuse => (StatusCode::BAD_REQUEST, kind("AccessDeniedException")),

@@ -98,7 +98,8 @@ impl Carriers {
 
 async fn receive(State(log): State<Arc<Mutex<Log>>>, uri: Uri, headers: HeaderMap, raw: String) -> Response {
     let by = match uri.path() {
-        "/2010-04-01/Accounts/AC1/Messages.json" => "twilio",
+        "/2010-04-01/Accounts/AC1/Messages.json" | "/2010-04-01/Accounts/AC1/Calls.json" => "twilio",
+        "/token" => "oauth",
         path if path.starts_with("/v2/Services/VA1/Verifications") => "twilio_verify",
         "/v23.0/106/messages" => "meta",
         "/turnstile/v0/siteverify" => "turnstile",
@@ -110,7 +111,7 @@ async fn receive(State(log): State<Arc<Mutex<Log>>>, uri: Uri, headers: HeaderMa
     let headers: BTreeMap<String, String> =
         headers.iter().map(|(name, value)| (name.to_string(), value.to_str().unwrap().into())).collect();
     let body = match headers.get("content-type").map(String::as_str) {
-        Some("application/x-www-form-urlencoded") if by.starts_with("twilio") => {
+        Some("application/x-www-form-urlencoded") if by.starts_with("twilio") || by == "oauth" => {
             json!(serde_urlencoded::from_str::<BTreeMap<String, String>>(&raw).unwrap())
         }
         Some("application/json") if !by.starts_with("twilio") => serde_json::from_str(&raw).unwrap(),
@@ -163,6 +164,10 @@ fn usual(request: &Received) -> (u16, Value) {
         "turnstile" => {
             (200, json!({"success": body["secret"] == "turnstile-secret" && body["response"] == "human"}))
         }
+        "oauth" if body["grant_type"] == "client_credentials" && body["client_secret"] == "client-secret" => {
+            (200, json!({"access_token": "smtp-token", "expires_in": 3600}))
+        }
+        "oauth" => (401, json!({"error": "invalid_client"})),
         "http" | "webhook" | "telegram" => (200, json!({"ok": true})),
         _ => (404, json!({})),
     }
@@ -182,7 +187,7 @@ fn twilio_error(form: &Value) -> Option<u32> {
     let checks = [
         (is_e164(&form["To"], scheme), 21211),
         (is_e164(&form["From"], scheme) || form["MessagingServiceSid"].is_string(), 21910),
-        (!scheme.is_empty() || form["Body"].is_string(), 21602),
+        (!scheme.is_empty() || form["Body"].is_string() || form["Twiml"].is_string(), 21602),
         (
             scheme.is_empty()
                 || (form["ContentSid"].is_string() && variables["1"].is_string() && form["Body"].is_null()),

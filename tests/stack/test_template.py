@@ -14,6 +14,7 @@ SECRETS = {
     *["OTP_SECRET", "OTP_SECRET_PREVIOUS", "OTP_API_KEY", "OTP_ADMIN_KEY", "OTP_VOICE_KEY"],
     *["OTP_TWILIO_COMPAT_KEY", "OTP_WEBHOOK_SECRET", "OTP_HTTP_PROVIDER_SECRET", "TURNSTILE_SECRET"],
     *["TWILIO_AUTH_TOKEN", "SMTP_PASSWORD", "TELEGRAM_BOT_TOKEN", "TELEGRAM_WEBHOOK_SECRET"],
+    "SMTP_CLIENT_SECRET",
     *["WHATSAPP_TOKEN", "WHATSAPP_APP_SECRET", "WHATSAPP_VERIFY_TOKEN", "OTP_PROXY_KEY"],
 }
 BY_LAMBDA = {
@@ -38,12 +39,14 @@ def variables_read(*folders):
 
 class Template(unittest.TestCase):
     def setUp(self):
-        self.stack = Stack(**EVERYTHING)
+        self.stack = Stack(**EVERYTHING, AwsSmsInSettings="true")
 
     def test_each_variable_that_is_read_is_set_and_each_that_is_set_is_read(self):
         for name, function in self.stack.functions().items():
             with self.subTest(name):
-                read = variables_read("shared", "accounts", "delivery", f"functions/{self.stack.binary(name)}")
+                read = variables_read(
+                    "shared", "accounts", "delivery", f"functions/{self.stack.binary(name)}"
+                )
                 given = {key for key, value in function["Environment"]["Variables"].items() if value}
                 self.assertEqual(read - SECRETS - BY_LAMBDA - OPTIONAL, given)
 

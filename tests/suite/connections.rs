@@ -110,7 +110,9 @@ async fn the_worker_runs_a_bounded_number_of_jobs_at_once() {
     .await;
     let app = TestApp::with(&format!("webhook.url = \"{}\"\n{NO_LIMITS}", receiver.url)).await;
     app.aws.fail("SendEmail", ALWAYS, Fault::Refuse);
-    in_parallel((0..60).map(|n| app.request(about(&format!("p{n}@example.com"), "signup")))).await;
+    for n in 0..60 {
+        app.request(about(&format!("p{n}@example.com"), "signup")).await.refused(502, "OTP_DELIVERY_FAILED");
+    }
     assert_eq!(app.items("JOB#").await.len(), 60);
     // A busy machine may leave some of them to a later sweep.
     for _ in 0..5 {

@@ -40,7 +40,7 @@ async fn a_send_that_surely_failed_costs_nothing_and_leaves_the_earlier_code() {
         let first = app.send(target, "signup").await;
         app.guess(&first.id, &wrong(&first.code)).await.refused(400, "OTP_INVALID_CODE");
         app.advance(30).await;
-        app.aws.fail(operation, 3, Fault::Throttle);
+        app.aws.fail(operation, 3, Fault::ServerError);
         for body in
             [about(target, "signup"), about(target, "signup"), with(about(target, "signup"), "bind", "other")]
         {

@@ -3,6 +3,7 @@
 mod account_changes;
 mod admin;
 mod as_called;
+mod aws_sms;
 mod bad_input;
 mod certificates;
 mod codes;
@@ -35,6 +36,8 @@ mod simulation;
 mod stored_formats;
 mod strangers;
 mod telegram;
+mod throttling;
 mod twilio_compat;
 mod typed_input;
+mod voice_calls;
 mod worker;

@@ -19,7 +19,7 @@ async fn twilio_carries_sms_and_whatsapp() {
     let sms = carriers.one();
     assert_eq!(
         json!([sms.body["To"], sms.body["ValidityPeriod"], sms.body["StatusCallback"]]),
-        json!([PHONE, "180", format!("{}/receipts/twilio", app.url)])
+        json!([PHONE, "180", format!("{}/receipts/twilio#rc=3&rp=ct,rt,5xx", app.url)])
     );
     assert_eq!(app.items("DISPATCH#").await[0]["messageId"], sms.id);
     app.guess(id(&sent), &code_in(text(&sms.body["Body"]))).await.ok();

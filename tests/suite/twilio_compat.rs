@@ -110,6 +110,67 @@ async fn twilio_s_python_package_works() {
     with_sdk(|| python("twilio_sdk.py")).await;
 }
 
+#[tokio::test]
+async fn the_python_package_s_other_calls_work_whatever_the_edge() {
+    let app = TestApp::with(&format!(
+        "channels.voice = [\"log\"]\ncontexts.{SERVICE}.rate_limits.end_user = [{{ max = 1, seconds = 60 }}]"
+    ))
+    .await;
+    let create = |n: usize, more: Value| {
+        let mut parameters = json!({"to": format!("+44740010000{n}"), "channel": "sms"});
+        parameters.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+        json!([SERVICE, "create", "", parameters])
+    };
+    let mexican = "+5215512345678";
+    let calls = json!([
+        create(0, json!({"channel": "call"})),
+        create(1, json!({"channel": "auto", "templateSid": "HJ1", "channelConfiguration": {"from": "a"}})),
+        create(2, json!({"to": mexican, "rateLimits": {"end_user": "a"}})),
+        create(3, json!({"rateLimits": {"end_user": "a"}})),
+        create(3, json!({"rateLimits": {"end_user": "b"}})),
+        create(4, json!({"rateLimits": {"other": "a"}})),
+        check(mexican, "12"),
+        [SERVICE, "list", "", {}],
+        [SERVICE, "add", "", {"friendlyName": "New"}],
+    ]);
+    let mut sdk = python("twilio_sdk.py");
+    sdk.env("TWILIO_EDGE", "dublin").args([
+        &app.url,
+        &app.variables["OTP_TWILIO_COMPAT_KEY"],
+        &calls.to_string(),
+    ]);
+    let results = json_from(&mut sdk).await.unwrap();
+    assert_eq!(
+        outcomes(&results),
+        json!([
+            "pending",
+            "pending",
+            "pending",
+            [429, 60203],
+            "pending",
+            [400, 60200],
+            [400, 60200],
+            null,
+            [403, 20403]
+        ])
+    );
+    assert_eq!(
+        json!([results[0]["channel"], results[1]["channel"], results[2]["to"], results[7]["sid"]]),
+        json!(["call", "sms", mexican, SERVICE])
+    );
+    assert!(
+        app.last_text(mexican).await.contains(" es tu ") && text(&results[8]["message"]).contains("contexts")
+    );
+
+    let guess = json!({"To": mexican, "Code": app.code(mexican).await});
+    assert_eq!(post(&app, SERVICE, "VerificationChecks", guess).await.ok()["status"], "approved");
+    for (method, path, code) in
+        [("GET", "/v2/Attempts", 20404), ("GET", "/v2", 20404), ("DELETE", "/v2/Services", 20004)]
+    {
+        assert_eq!(app.call(method, path).await.body["code"], code);
+    }
+}
+
 fn post(app: &TestApp, service: &str, path: &str, form: Value) -> Call {
     Call(
         app.call("POST", &format!("/v2/Services/{service}/{path}"))
@@ -170,7 +231,7 @@ async fn what_is_not_supported_is_refused_by_name_and_the_guards_still_hold() {
         ("Channel", "call"),
         ("Channel", "email"),
         ("Channel", "whatsapp"),
-        ("TemplateSid", "HJ1"),
+        ("CustomMessage", "Hello"),
         ("CustomCode", "1234"),
         ("To", "123"),
         ("DeviceIp", "x"),

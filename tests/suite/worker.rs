@@ -70,7 +70,7 @@ async fn a_failed_queued_send_is_refunded_and_leaves_the_earlier_code() {
     let app = TestApp::with(&format!("{QUEUED}\nlimits.per_target = [{{ max = 2, seconds = 900 }}]")).await;
     let first = app.send(PHONE, "signup").await;
     app.advance(30).await;
-    app.aws.fail("Publish", 2, Fault::ServerError);
+    app.aws.fail("Publish", 2, Fault::Refuse);
     for _ in 0..2 {
         app.request(about(PHONE, "signup")).await.ok();
         app.work().await;

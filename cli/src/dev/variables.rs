@@ -54,6 +54,7 @@ pub fn complete(
         ("OTP_TELEGRAM_BOT", "countersign_dev_bot"),
         ("OTP_EMAIL_FROM", "codes@countersign.example"),
         ("OTP_SES_TOPIC", "arn:aws:sns:us-east-1:123456789012:ses-events"),
+        ("OTP_SMS_TOPIC", "arn:aws:sns:us-east-1:123456789012:sms-events"),
     ];
     for (name, value) in fixed {
         environment.set_if_absent(name, value);
@@ -62,7 +63,9 @@ pub fn complete(
         let path = std::path::absolute(config).map_err(|error| StartError::new("--config", error))?;
         environment.set("OTP_CONFIG", path.display().to_string());
     }
-    let mut fresh = BTreeMap::from(GENERATED.map(|name| (name.to_owned(), random::secret())));
+    // Letters and digits only, since Twilio's Go package refuses any other password.
+    let mut fresh =
+        BTreeMap::from(GENERATED.map(|name| (name.to_owned(), random::code("0123456789abcdef", 64))));
     // 44 letters are Base64 for 33 bytes.
     let webhook_key = random::code("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz", 44);
     fresh.insert("OTP_WEBHOOK_SECRET".to_owned(), format!("whsec_{webhook_key}"));

@@ -1,6 +1,7 @@
 //! `countersign doctor`: why a deployment's codes would not arrive. It only reads.
 
 mod architecture;
+mod aws_sms;
 mod finding;
 mod lambda;
 mod origination;
@@ -90,6 +91,7 @@ impl Doctor {
         findings.push(countries(&runtime));
         findings.extend(ses::examine(&runtime, aws_answers).await);
         findings.extend(sns::examine(&runtime).await);
+        findings.extend(aws_sms::examine(&runtime).await);
         // Otherwise each of these would report a secret as missing that may well be there.
         if secrets_were_read {
             findings.push(start_up(&runtime));

@@ -18,7 +18,7 @@ const CREDENTIALS: [(ProviderName, &str); 5] = [
         "TWILIO_AUTH_TOKEN, the account's SID and providers.twilio_verify.service_sid",
     ),
     (ProviderName::Meta, "WHATSAPP_TOKEN, which may have expired, and providers.meta.phone_number_id"),
-    (ProviderName::Smtp, "SMTP_PASSWORD and providers.smtp.username"),
+    (ProviderName::Smtp, "SMTP_PASSWORD (or SMTP_CLIENT_SECRET) and providers.smtp.username"),
     (ProviderName::Http, "OTP_HTTP_PROVIDER_SECRET"),
 ];
 

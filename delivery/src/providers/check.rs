@@ -33,11 +33,13 @@ pub async fn check_provider(runtime: &Arc<Runtime>, name: ProviderName) -> Resul
             .unwrap_or_else(|_| Err(Failure::new(FailureKind::Unanswered, "timed out")))
             .map(|()| Value::Null),
         ProviderName::Http => return http::Http::new(runtime).map(|_| Checked::NotTried),
-        ProviderName::Log | ProviderName::Ses | ProviderName::Sns => return Ok(Checked::NotTried),
+        ProviderName::AwsSms | ProviderName::Log | ProviderName::Ses | ProviderName::Sns => {
+            return Ok(Checked::NotTried);
+        }
     };
     Ok(match answer {
         Ok(said) => Checked::Accepted(said),
-        Err(Failure { kind, detail })
+        Err(Failure { kind, detail, .. })
             if kind == FailureKind::Unanswered || detail == crate::https::NO_CONNECTION =>
         {
             Checked::Unreachable(detail)

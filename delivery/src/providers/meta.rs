@@ -10,8 +10,12 @@ use serde_json::{Value, json};
 use super::{Provider, code_of, nearest, required};
 use crate::https;
 use crate::message::Message;
+use rules::history::Retry;
 
 const GRAPH_API: &str = "https://graph.facebook.com/v23.0";
+
+/// Rate limits of the app, the account and the number, which Meta answers with a 400.
+const THROTTLES: [u64; 3] = [4, 80_007, 130_429];
 
 pub struct Meta {
     url: String,
@@ -62,7 +66,14 @@ impl Provider for Meta {
             },
         });
         let answer = https::exchange(https::post(&self.url)?.bearer_auth(&self.token).json(&body)).await?;
-        Ok(https::message_id(&answer.accepted("/error/code", failure_kind)?["messages"][0]["id"]))
+        let is_throttle = answer.body["error"]["code"].as_u64().is_some_and(|code| THROTTLES.contains(&code));
+        let taken = answer.accepted("/error/code", failure_kind).map_err(|failure| {
+            match is_throttle && !failure.is_throttle() {
+                true => Failure { retry: Retry::AfterThrottle { asked_seconds: 0 }, ..failure },
+                false => failure,
+            }
+        })?;
+        Ok(https::message_id(&taken["messages"][0]["id"]))
     }
 }
 

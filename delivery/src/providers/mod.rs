@@ -1,10 +1,12 @@
 //! One file for each service that carries messages.
 
 mod aws;
+mod aws_sms;
 pub mod check;
 mod http;
 mod log;
 mod meta;
+mod oauth;
 mod ses;
 mod smtp;
 mod sns;
@@ -26,6 +28,7 @@ pub use meta::failure_kind as meta_failure_kind;
 pub use twilio::failure_kind as twilio_failure_kind;
 
 use crate::message::Message;
+use rules::target::Target;
 
 #[async_trait]
 pub trait Provider: Send + Sync {
@@ -51,6 +54,7 @@ pub fn set_up(runtime: &Arc<Runtime>, sink: LogSink) -> Result<Providers, StartE
             continue;
         }
         let provider: Option<Box<dyn Provider>> = match name {
+            ProviderName::AwsSms => Some(Box::new(aws_sms::AwsSms::new(runtime)?)),
             ProviderName::Http => Some(Box::new(http::Http::new(runtime)?)),
             ProviderName::Log => sink.take().map(|sink| Box::new(log::Log(sink)) as _),
             ProviderName::Meta => Some(Box::new(meta::Meta::new(runtime)?)),
@@ -74,12 +78,25 @@ fn required<T: Clone>(value: Option<&T>, key: &str) -> Result<T, StartError> {
 
 /// The sender of mail: the provider's own `from`, or else `OTP_EMAIL_FROM`.
 fn sender(runtime: &Runtime, from: Option<&str>, provider: &str) -> Result<Option<Mailbox>, StartError> {
-    from.or(runtime.environment.get("OTP_EMAIL_FROM")).map(str::parse).transpose().map_err(|_| {
-        StartError::new(
-            format!("providers.{provider}.from (or OTP_EMAIL_FROM)"),
-            "must be an address, or `Name <address>`",
-        )
-    })
+    from.or(runtime.environment.get("OTP_EMAIL_FROM"))
+        .map(|from| in_punycode(from.parse().ok()).ok_or(()))
+        .transpose()
+        .map_err(|()| {
+            StartError::new(
+                format!("providers.{provider}.from (or OTP_EMAIL_FROM)"),
+                "must be an address, or `Name <address>`",
+            )
+        })
+}
+
+/// The domain also goes into `EHLO` and `Message-ID`, which take nothing but ASCII.
+fn in_punycode(from: Option<Mailbox>) -> Option<Mailbox> {
+    let Mailbox { name, email } = from?;
+    if email.domain().is_ascii() {
+        return Some(Mailbox { name, email });
+    }
+    let normal = Target::email(&format!("a@{}", email.domain())).ok()?;
+    Some(Mailbox { name, email: lettre::Address::new(email.user(), normal.domain()?).ok()? })
 }
 
 /// For a provider that can carry only a code, in a template of its own.

@@ -15,9 +15,12 @@ use runtime::settings::{SmtpSecurity, is_loopback};
 use uuid::Uuid;
 
 use super::AUTO_SUBMITTED;
+use super::oauth::Oauth;
 use super::{Provider, required, sender};
 use crate::message::Message;
 use lettre::message::header::{HeaderName, HeaderValue};
+use lettre::transport::smtp::authentication::Mechanism;
+use rules::history::Retry;
 
 /// No such mailbox, no such domain, bad syntax, moved away (RFC 3463), and a domain that takes no mail (RFC 7505).
 /// A bare 550, or any other code, may be about the sender or the relay.
@@ -27,8 +30,14 @@ pub struct Smtp {
     host: String,
     port: u16,
     security: SmtpSecurity,
-    credentials: Option<Credentials>,
+    /// The user's name, and what proves it.
+    login: Option<(String, Secret)>,
     from: Mailbox,
+}
+
+enum Secret {
+    Password(String),
+    Oauth(Box<Oauth>),
 }
 
 impl Smtp {
@@ -41,8 +50,16 @@ impl Smtp {
                 "must be starttls or tls, unless the host is this machine",
             ));
         }
-        let credentials = |name: &String| {
-            Ok(Credentials::new(name.clone(), runtime.environment.require("SMTP_PASSWORD")?.to_owned()))
+        let login = match (&settings.username, &settings.oauth) {
+            (name, Some(oauth)) => {
+                let oauth = Oauth::new(oauth, runtime.environment.require("SMTP_CLIENT_SECRET")?);
+                Some((required(name.as_ref(), "smtp.username")?, Secret::Oauth(oauth.into())))
+            }
+            (Some(name), None) => Some((
+                name.clone(),
+                Secret::Password(runtime.environment.require("SMTP_PASSWORD")?.to_owned()),
+            )),
+            (None, None) => None,
         };
         Ok(Self {
             host,
@@ -52,14 +69,14 @@ impl Smtp {
                 SUBMISSION_PORT
             }),
             security,
-            credentials: settings.username.as_ref().map(credentials).transpose()?,
+            login,
             from: required(sender(runtime, settings.from.as_deref(), "smtp")?.as_ref(), "smtp.from")?,
         })
     }
 
     /// Goes as far as a send would before it names a recipient.
     pub async fn sign_in(&self) -> Result<(), Failure> {
-        let mut connection = self.connect().await.map_err(unanswered)?;
+        let mut connection = self.open(unanswered).await?;
         connection.abort().await;
         Ok(())
     }
@@ -85,6 +102,21 @@ impl Smtp {
         connection.message(mail).await.map(drop).map_err(unanswered)
     }
 
+    /// Connects and signs in.
+    async fn open(&self, failure: fn(smtp::Error) -> Failure) -> Result<AsyncSmtpConnection, Failure> {
+        let (name, secret, mechanisms) = match &self.login {
+            None => return self.connect().await.map_err(failure),
+            Some((name, Secret::Password(password))) => (name, password.clone(), DEFAULT_MECHANISMS),
+            Some((name, Secret::Oauth(oauth))) => (name, oauth.token().await?, &[Mechanism::Xoauth2][..]),
+        };
+        let mut connection = self.connect().await.map_err(failure)?;
+        let signed_in = connection.auth(mechanisms, &Credentials::new(name.clone(), secret)).await;
+        if let (Err(_), Some((_, Secret::Oauth(oauth)))) = (&signed_in, &self.login) {
+            oauth.forget().await;
+        }
+        signed_in.map(|_| connection).map_err(failure)
+    }
+
     /// A new connection each time: a kept one would die while Lambda has the process frozen.
     async fn connect(&self) -> Result<AsyncSmtpConnection, smtp::Error> {
         let hello = ClientId::Domain(self.from.email.domain().to_owned());
@@ -97,9 +129,6 @@ impl Smtp {
         // This fails if the server does not offer STARTTLS, so the session cannot be downgraded.
         if let Some(tls) = tls_if(SmtpSecurity::Starttls)? {
             connection.starttls(tls, &hello).await?;
-        }
-        if let Some(credentials) = &self.credentials {
-            connection.auth(DEFAULT_MECHANISMS, credentials).await?;
         }
         Ok(connection)
     }
@@ -122,7 +151,7 @@ impl Provider for Smtp {
             .message_id(Some(format!("<{id}>")))
             .multipart(MultiPart::alternative_plain_html(message.text.clone(), message.html.clone()))
             .map_err(|_| unfit())?;
-        let mut connection = self.connect().await.map_err(declined)?;
+        let mut connection = self.open(declined).await?;
         let taken = self.hand_over(&mut connection, to, &mail.formatted()).await;
         // A slow goodbye must not hide how it went.
         let _ = tokio::time::timeout(std::time::Duration::from_millis(200), connection.quit()).await;
@@ -135,7 +164,12 @@ fn declined(error: smtp::Error) -> Failure {
     let detail = error
         .status()
         .map_or("the connection or its TLS failed".to_owned(), |status| format!("SMTP {status}"));
-    Failure::new(FailureKind::Declined, detail)
+    let retry = match error.status() {
+        Some(_) if error.is_transient() => Retry::AfterThrottle { asked_seconds: 0 },
+        Some(_) => Retry::No,
+        None => Retry::AfterOutage { asked_seconds: 0 },
+    };
+    Failure::passing(retry, detail)
 }
 
 /// For a step at which silence does not mean no.

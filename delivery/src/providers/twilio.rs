@@ -1,4 +1,4 @@
-//! SMS and WhatsApp through Twilio's Messages API.
+//! SMS and WhatsApp through Twilio's Messages API, and calls through its Calls API.
 
 use std::collections::BTreeMap;
 
@@ -12,9 +12,13 @@ use serde_json::{Value, json};
 
 use super::{Provider, code_of, nearest, required};
 use crate::message::Message;
+use crate::speech;
 use crate::{https, spelling};
 
 const LONGEST_VALIDITY: u32 = 36_000;
+
+/// Without this, Twilio tries a callback again only if it could not connect. It does not send or sign a fragment.
+const RETRIES: &str = "#rc=3&rp=ct,rt,5xx";
 
 pub struct Account {
     sid: String,
@@ -23,8 +27,10 @@ pub struct Account {
 
 pub struct Twilio {
     account: Account,
+    /// The account's.
     url: String,
     from: String,
+    voice_from: String,
     whatsapp_from: String,
     content_sid: String,
     content_sids: BTreeMap<String, String>,
@@ -68,8 +74,11 @@ impl Twilio {
             false => Ok(String::new()),
         };
         let base = ServiceUrl::base(&settings.base_url, "https://api.twilio.com");
+        let is_number = |from: &&String| from.starts_with('+');
+        let voice_from = settings.voice_from.as_ref().or(settings.from.as_ref()).filter(is_number);
         Ok(Self {
-            url: format!("{base}/2010-04-01/Accounts/{}/Messages.json", account.sid),
+            voice_from: needed_for(Channel::Voice, voice_from, "twilio.voice_from (a number, with its +)")?,
+            url: format!("{base}/2010-04-01/Accounts/{}", account.sid),
             account,
             from: needed_for(Channel::Sms, settings.from.as_ref(), "twilio.from")?,
             whatsapp_from: needed_for(
@@ -79,18 +88,36 @@ impl Twilio {
             )?,
             content_sid: needed_for(Channel::Whatsapp, settings.content_sid.as_ref(), "twilio.content_sid")?,
             content_sids: settings.content_sids.clone(),
-            status_callback: runtime.public_url().map(|url| format!("{url}/receipts/twilio")),
+            status_callback: runtime.public_url().map(|url| format!("{url}/receipts/twilio{RETRIES}")),
         })
     }
 
+    async fn call(&self, message: &Message<'_>) -> Result<String, Failure> {
+        let ((voice, language), words) = (speech::voice(message), speech::markup(message));
+        // The pause lets the person bring the phone to their ear.
+        let twiml = format!(
+            r#"<Response><Pause length="1"/><Say voice="Polly.{voice}" language="{language}">{words}</Say></Response>"#
+        );
+        let mut form = vec![
+            ("To", message.target.address().to_owned()),
+            ("From", self.voice_from.clone()),
+            ("Twiml", twiml),
+        ];
+        form.extend(self.status_callback.clone().map(|url| ("StatusCallback", url)));
+        self.account.create(&format!("{}/Calls.json", self.url), &form).await
+    }
+
     pub async fn read_account(&self) -> Result<Value, Failure> {
-        self.account.read(&format!("{}.json", self.url.trim_end_matches("/Messages.json"))).await
+        self.account.read(&format!("{}.json", self.url)).await
     }
 }
 
 #[async_trait]
 impl Provider for Twilio {
     async fn send(&self, message: &Message<'_>) -> Result<String, Failure> {
+        if message.channel == Channel::Voice {
+            return self.call(message).await;
+        }
         let (scheme, from, mut form) = if message.channel == Channel::Whatsapp {
             let content = nearest(message.locale, self.content_sids.keys())
                 .map_or(&self.content_sid, |language| &self.content_sids[language]);
@@ -111,7 +138,7 @@ impl Provider for Twilio {
         // Left unset, a message may wait in Twilio's queue for ten hours.
         form.push(("ValidityPeriod", message.lasts_seconds.clamp(1, LONGEST_VALIDITY).to_string()));
         form.extend(self.status_callback.clone().map(|url| ("StatusCallback", url)));
-        self.account.create(&self.url, &form).await
+        self.account.create(&format!("{}/Messages.json", self.url), &form).await
     }
 }
 
@@ -119,9 +146,9 @@ impl Provider for Twilio {
 pub fn failure_kind(code: u64) -> FailureKind {
     match code {
         // Not a number; not a mobile; a landline.
-        21211 | 21614 | 21635 | 60205 => FailureKind::BadTarget,
+        21211 | 21217 | 21614 | 21635 | 60205 => FailureKind::BadTarget,
         // Replied STOP; blocked us on WhatsApp; blocked for a while as pumping or fraud.
-        21610 | 63014 | 30450 | 30453 | 60410 => FailureKind::OptedOut,
+        21216 | 21610 | 63014 | 30450 | 30453 | 60410 => FailureKind::OptedOut,
         _ => FailureKind::Declined,
     }
 }

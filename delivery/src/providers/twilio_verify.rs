@@ -11,10 +11,12 @@ use super::twilio::{Account, failure_kind};
 use super::{Provider, code_of, required};
 use crate::message::Message;
 use crate::spelling;
+use rules::target::Channel;
 
 pub struct TwilioVerify {
     account: Account,
     url: String,
+    bind_template: Option<String>,
 }
 
 impl TwilioVerify {
@@ -24,6 +26,7 @@ impl TwilioVerify {
         let account_sid = settings.account_sid.as_ref().or(providers.twilio.account_sid.as_ref());
         let service = required(settings.service_sid.as_ref(), "twilio_verify.service_sid")?;
         Ok(Self {
+            bind_template: settings.bind_template_sid.clone(),
             account: Account::new(runtime, account_sid, "twilio_verify.account_sid")?,
             url: format!(
                 "{}/v2/Services/{service}/Verifications",
@@ -54,9 +57,25 @@ impl Provider for TwilioVerify {
         drop(self.set_status(&to, "canceled").await);
         let mut form = vec![
             ("To", to),
-            ("Channel", <&str>::from(message.channel).to_owned()),
+            (
+                "Channel",
+                if message.channel == Channel::Voice { "call" } else { message.channel.into() }.to_owned(),
+            ),
             ("CustomCode", code_of(message)?.to_owned()),
         ];
+        form.extend(message.app_name.clone().map(|name| ("CustomFriendlyName", name)));
+        form.extend(
+            message
+                .app_hash
+                .clone()
+                .filter(|_| message.channel == Channel::Sms)
+                .map(|hash| ("AppHash", hash)),
+        );
+        let has_bind = !message.bind.is_empty() && message.channel != Channel::Whatsapp;
+        if let Some(template) = self.bind_template.clone().filter(|_| has_bind) {
+            let substitutions = serde_json::json!({"bind": message.bind}).to_string();
+            form.extend([("TemplateSid", template), ("TemplateCustomSubstitutions", substitutions)]);
+        }
         // Twilio answers 404 to a locale that it lacks, and with none it chooses by the number's country.
         let is_asked_for = message.locale.to_ascii_lowercase().starts_with(&message.language);
         if is_asked_for && ["en", "es", "ar"].contains(&message.language.as_str()) {

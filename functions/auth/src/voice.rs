@@ -70,11 +70,12 @@ pub async fn pre_call(
         Some(phone) => app.voice_callers.identify(phone).await?,
         None => None,
     };
+    let token_name = if agents.secret_token { "secret__signed_token" } else { "signed_token" };
     let (agent_id, mut dynamic_variables): (_, BTreeMap<_, _>) = match account {
         Some((account, token)) => {
             let variables = [
                 ("user_id", account.id.to_string()),
-                ("signed_token", token),
+                (token_name, token),
                 ("user_name", account.nickname.unwrap_or_default()),
             ];
             (&agents.agent_id, variables.into())
@@ -89,7 +90,7 @@ pub async fn pre_call(
     };
     let blanks = [
         ("user_id", ""),
-        ("signed_token", ""),
+        (token_name, ""),
         ("user_name", ""),
         ("caller_phone", ""),
         ("is_new_user", "false"),

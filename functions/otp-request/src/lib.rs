@@ -71,6 +71,10 @@ struct CodeSent {
     /// Masked, such as `+44 •••• ••3456`.
     target: String,
     fallback: Fallback,
+    /// The channels that a resend may also choose, if there are any.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    other_channels: Vec<Channel>,
 }
 
 /// Empty, unless `OTP_FALLBACK_ENABLED` is on and nothing could be sent.
@@ -109,10 +113,13 @@ async fn request_code(
     let reply = async {
         let device_token = body.device_token.0.clone();
         let request = request(&runtime, body, &client, idempotency_key(&headers)?)?;
-        let target = request.target.masked().to_owned();
+        let (target, mut other_channels) =
+            (request.target.masked().to_owned(), channels_for(&runtime, &request));
         let Sent { issued, dev_code } =
             requests.request(request, client.bearer.as_deref(), device_token.as_deref()).await?;
+        other_channels.retain(|channel| *channel != issued.channel);
         Ok(Json(CodeSent {
+            other_channels,
             challenge_id: issued.challenge_id,
             expires_in: issued.expires_in,
             resend_available_at: issued.resend_at.rfc3339(),
@@ -156,7 +163,19 @@ fn request(
         bind: body.bind,
         human: client.human(body.turnstile_token),
         caller: client.caller.clone(),
+        limit_keys: Vec::new(),
         withheld: false,
         code: None,
     })
+}
+
+fn channels_for(
+    Runtime { settings, .. }: &Runtime,
+    Request { target, context, .. }: &Request,
+) -> Vec<Channel> {
+    let is_open = |channel: &Channel| {
+        settings.allows_line(target, *channel)
+            && settings.context(context).is_some_and(|policy| settings.serves(target, *channel, policy))
+    };
+    [Channel::Sms, Channel::Whatsapp, Channel::Voice].into_iter().filter(is_open).collect()
 }

@@ -102,7 +102,9 @@ impl Worker {
                 Err(fault) => Ok(fault.reason()),
             },
             Task::Erase(erasure) => self.jobs.erase(job, erasure).await,
-            Task::Approve { verification } => self.jobs.attempt(job, self.approve(job, verification)).await,
+            Task::Approve { verification, provider } => {
+                self.jobs.attempt(job, self.approve(job, provider.as_deref(), verification)).await
+            }
             Task::Notice { target, template, locale } => {
                 self.jobs.attempt(job, self.notify(job, target, template, locale)).await
             }
@@ -117,9 +119,9 @@ impl Worker {
         job.next_try(self.runtime.now(), asked).map_or(Try::GivenUp, Try::AgainAt)
     }
 
-    async fn approve(&self, job: &Job, verification: &str) -> Try {
+    async fn approve(&self, job: &Job, provider: Option<&str>, verification: &str) -> Try {
         self.delivery
-            .approve(verification)
+            .approve(provider, verification)
             .await
             .map_or_else(|failure| self.later(job, &failure, None), |()| Try::Taken)
     }

@@ -19,6 +19,7 @@ use runtime::settings::{Context, is_sid};
 use uuid::Uuid;
 
 use crate::fault::Fault;
+use axum::http::HeaderMap;
 
 pub struct App {
     pub runtime: Arc<Runtime>,
@@ -52,11 +53,7 @@ impl FromRequestParts<Arc<App>> for Call {
     type Rejection = Fault;
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Fault> {
-        let credentials = header_text(&parts.headers, "authorization").and_then(basic).unwrap_or_default();
-        let (user, password) = credentials.split_once(':').unwrap_or_default();
-        if !app.runtime.environment.key_matches("OTP_TWILIO_COMPAT_KEY", Some(password)) {
-            return Err(Error::InvalidToken.into());
-        }
+        let account_sid = account_sid(&app.runtime, &parts.headers)?;
         let Path(mut path) = Path::<HashMap<String, String>>::from_request_parts(parts, &())
             .await
             .map_err(|_| Error::NotFound)?;
@@ -65,14 +62,20 @@ impl FromRequestParts<Arc<App>> for Call {
             app: app.clone(),
             policy: app.runtime.context(&service_sid, true).map_err(|_| Error::NotFound)?.clone(),
             service_sid,
-            account_sid: if is_sid("AC", user) {
-                user.to_owned()
-            } else {
-                format!("AC{}", Uuid::nil().simple())
-            },
+            account_sid,
             which: path.remove("which").unwrap_or_default(),
         })
     }
+}
+
+/// Checks the password, and gives the user's name if that is an account's SID.
+pub fn account_sid(runtime: &Runtime, headers: &HeaderMap) -> Result<String, Error> {
+    let credentials = header_text(headers, "authorization").and_then(basic).unwrap_or_default();
+    let (user, password) = credentials.split_once(':').unwrap_or_default();
+    if !runtime.environment.key_matches("OTP_TWILIO_COMPAT_KEY", Some(password)) {
+        return Err(Error::InvalidToken);
+    }
+    Ok(if is_sid("AC", user) { user.to_owned() } else { format!("AC{}", Uuid::nil().simple()) })
 }
 
 fn basic(authorization: &str) -> Option<String> {

@@ -27,6 +27,17 @@ impl Fault {
         }
     }
 
+    pub fn of_new_service() -> Self {
+        let message = "Services cannot be created here: add [contexts.VA…] to the settings file, with 32 hex digits of your choice";
+        Self {
+            status: 403,
+            code: 20403,
+            message: message.to_owned(),
+            reason: "not_allowed",
+            retry_after: None,
+        }
+    }
+
     /// Where a send is refused, the limits on guessing are limits on sending.
     pub fn of_send(error: Error) -> Self {
         match Self::from(error) {
@@ -48,6 +59,7 @@ impl From<Error> for Fault {
             }
             Error::BadRequest { field, .. } => return Self::invalid(field, &cause),
             Error::TooLarge { .. } => (413, 60200, "The body is too large"),
+            Error::WrongMethod => (405, 20004, "Method not allowed"),
             Error::InvalidToken => (401, 20003, "Authenticate"),
             Error::NotFound | Error::NoSuchRoute | Error::Expired | Error::AlreadyUsed => {
                 (404, 20404, "The requested resource was not found")

@@ -5,7 +5,11 @@ use std::collections::BTreeMap;
 use api::{BODY_LIMIT, read_body};
 use axum::body::Body;
 
+use crate::call::Call;
 use crate::fault::Fault;
+use rules::digest::fingerprint;
+use rules::job::LimitKey;
+use serde_json::Value;
 
 const MAX_PAYMENT_PART: usize = 250;
 
@@ -32,6 +36,31 @@ impl Form {
 
     pub fn required(&self, name: &str) -> Result<&str, Fault> {
         self.get(name).ok_or_else(|| Fault::invalid(name, "it is missing"))
+    }
+
+    /// `RateLimits`: a JSON object whose keys the service has declared.
+    pub fn limit_keys(&self, call: &Call) -> Result<Vec<LimitKey>, Fault> {
+        let invalid = |why| Fault::invalid("RateLimits", why);
+        let given: BTreeMap<String, Value> = serde_json::from_str(self.get("RateLimits").unwrap_or("{}"))
+            .map_err(|_| invalid("it must be a JSON object"))?;
+        let key = |(name, value): (String, Value)| {
+            let value = match value {
+                _ if !call.policy.rate_limits.contains_key(&name) => {
+                    return Err(invalid("it has a key that is not in this service's rate_limits"));
+                }
+                Value::String(text) => text,
+                Value::Number(number) => number.to_string(),
+                _ => return Err(invalid("each value must be a string")),
+            };
+            Ok(LimitKey { context: call.service_sid.clone(), name, fingerprint: fingerprint(&[&value]) })
+        };
+        given.into_iter().map(key).collect()
+    }
+
+    /// `To` as it was sent, if that was in E.164. One handset can have two such spellings.
+    pub fn spelled(&self) -> Option<String> {
+        let to = self.get("To")?.trim_start_matches("whatsapp:");
+        to.strip_prefix('+')?.bytes().all(|c| c.is_ascii_digit()).then(|| to.to_owned())
     }
 
     /// `Amount` and `Payee`, a line each.

@@ -4,6 +4,7 @@ mod call;
 mod fault;
 mod form;
 mod resources;
+mod services;
 mod verifications;
 
 use std::sync::Arc;
@@ -15,14 +16,25 @@ use rules::Error;
 use runtime::Runtime;
 
 pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Router {
-    Router::new()
-        .route("/v2/Services/{service}", get(async |call: call::Call| axum::Json(resources::service(&call))))
-        .route("/v2/Services/{service}/Verifications", post(verifications::create))
-        .route(
+    let service = async |call: call::Call| axum::Json(resources::service(&call));
+    let routes = [
+        ("/v2/Services", get(services::list).post(services::create)),
+        ("/v2/Services/{service}", get(service)),
+        ("/v2/Services/{service}/Verifications", post(verifications::create)),
+        (
             "/v2/Services/{service}/Verifications/{which}",
             get(verifications::fetch).post(verifications::update),
-        )
-        .route("/v2/Services/{service}/VerificationCheck", post(verifications::check))
-        .route("/v2/Services/{service}/{*rest}", any(async || fault::Fault::from(Error::NoSuchRoute)))
+        ),
+        ("/v2/Services/{service}/VerificationCheck", post(verifications::check)),
+        ("/v2/Services/{service}/VerificationChecks", post(verifications::check)),
+    ];
+    let refusal = |error: Error| async move || fault::Fault::from(error);
+    routes
+        .into_iter()
+        .fold(Router::new(), |router, (path, methods)| {
+            router.route(path, methods.fallback(refusal(Error::WrongMethod)))
+        })
+        .route("/v2", any(refusal(Error::NoSuchRoute)))
+        .route("/v2/{*rest}", any(refusal(Error::NoSuchRoute)))
         .with_state(Arc::new(call::App::new(runtime, delivery)))
 }

@@ -5,10 +5,18 @@ use rules::time::Timestamp;
 use serde_json::{Value, json};
 
 use crate::call::Call;
+use rules::target::Channel;
 
 /// Twilio's dates have no fraction.
 fn date(at: Timestamp) -> String {
     Timestamp(at.epoch_seconds() * 1000).rfc3339().replace(".000", "")
+}
+
+fn channel(challenge: &Challenge, code: &IssuedCode) -> &'static str {
+    match challenge.channel_of(code) {
+        Channel::Voice => "call",
+        other => other.into(),
+    }
 }
 
 fn url(call: &Call, path: &str) -> String {
@@ -41,7 +49,7 @@ pub fn service(call: &Call) -> Value {
 pub fn verification(call: &Call, challenge: &Challenge) -> Value {
     let attempt = |(place, code): (usize, &IssuedCode)| {
         let sid = format!("VL{:032x}", challenge.purpose.id.as_u128() ^ (place as u128 + 1));
-        json!({"time": date(code.asked_at), "channel": challenge.channel_of(code), "attempt_sid": sid})
+        json!({"time": date(code.asked_at), "channel": channel(challenge, code), "attempt_sid": sid})
     };
     let mut resource = common(call, challenge);
     resource["send_code_attempts"] = challenge.codes.iter().rev().enumerate().map(attempt).collect();
@@ -73,8 +81,8 @@ fn common(call: &Call, challenge: &Challenge) -> Value {
         "sid": format!("VE{}", challenge.purpose.id.simple()),
         "service_sid": call.service_sid,
         "account_sid": call.account_sid,
-        "to": challenge.purpose.target.address(),
-        "channel": latest.map(|code| challenge.channel_of(code)),
+        "to": latest.and_then(|code| code.wording.spelled.as_deref()).unwrap_or(challenge.purpose.target.address()),
+        "channel": latest.map(|code| channel(challenge, code)),
         "status": status,
         "valid": status == "approved",
         "amount": payment.map(|(amount, _)| amount),

@@ -16,9 +16,11 @@ use crate::call::Call;
 use crate::fault::Fault;
 use crate::form::Form;
 use crate::resources;
+use rules::target::{Channel, Target};
+use runtime::languages;
 
-/// The last two are ignored: one could only weaken the guard, and the other is for Twilio's reports.
-const CREATE: [&str; 11] = [
+/// Those from `RiskCheck` on are ignored: it could only weaken the guard, and the rest name things kept at Twilio.
+const CREATE: [&str; 15] = [
     "To",
     "Channel",
     "Locale",
@@ -28,8 +30,12 @@ const CREATE: [&str; 11] = [
     "Amount",
     "Payee",
     "DeviceIp",
+    "RateLimits",
     "RiskCheck",
     "Tags",
+    "ChannelConfiguration",
+    "TemplateSid",
+    "TemplateCustomSubstitutions",
 ];
 const MAX_NAME_LENGTH: usize = 64;
 
@@ -49,30 +55,42 @@ pub async fn create(call: Call, body: Body) -> Result<(StatusCode, Json<Value>),
         .map(str::parse)
         .transpose()
         .map_err(|_| Fault::invalid("DeviceIp", "it is not an IP address"))?;
+    let target = call.target(form.required("To")?)?;
+    let of_country = || languages::of_country(&target.line()?.country);
     let request = Request {
-        channel: form
-            .required("Channel")?
-            .parse()
-            .map_err(|_| Fault::invalid("Channel", "only sms, email and whatsapp are supported"))?,
+        channel: channel(&call, &target, form.required("Channel")?)?,
+        limit_keys: form.limit_keys(&call)?,
         wording: Wording {
-            locale: checked("Locale", &is_short, "it is too long")?.unwrap_or_default(),
+            locale: checked("Locale", &is_short, "it is too long")?.or_else(of_country).unwrap_or_default(),
+            spelled: form.spelled().filter(|spelled| spelled != target.address()),
             app_name: checked("CustomFriendlyName", &is_short, "it is too long")?,
             app_hash: checked("AppHash", &Settings::is_app_hash, "it must be 11 characters of Base64")?,
         },
         bind: form.bind()?,
         code: checked("CustomCode", &is_code, "it must be 4 to 10 letters or digits")?.map(Code::drawn),
-        ..Request::private(
-            &call.target(form.required("To")?)?,
-            &call.service_sid,
-            "",
-            &Caller { ip, ..Caller::default() },
-        )
+        ..Request::private(&target, &call.service_sid, "", &Caller { ip, ..Caller::default() })
     };
     let issued = call.app.requests.request(&request).await.map_err(Fault::of_send)?.issued;
     Ok((
         StatusCode::CREATED,
         Json(resources::verification(&call, &call.verification(issued.challenge_id).await?)),
     ))
+}
+
+fn channel(call: &Call, target: &Target, name: &str) -> Result<Channel, Fault> {
+    let settings = &call.app.runtime.settings;
+    let is_open = |channel: &Channel| {
+        settings.serves(target, *channel, &call.policy) && settings.allows_line(target, *channel)
+    };
+    match name.to_ascii_lowercase().as_str() {
+        "call" => Ok(Channel::Voice),
+        "auto" => {
+            Ok([Channel::Sms, Channel::Voice].into_iter().find(is_open).unwrap_or(target.default_channel()))
+        }
+        name => name
+            .parse()
+            .map_err(|_| Fault::invalid("Channel", "only sms, call, email, whatsapp and auto are supported")),
+    }
 }
 
 pub async fn fetch(call: Call) -> Result<Json<Value>, Fault> {
@@ -102,6 +120,9 @@ pub async fn update(call: Call, client: Client, body: Body) -> Result<Json<Value
 pub async fn check(call: Call, body: Body) -> Result<Json<Value>, Fault> {
     let form = Form::read(body, &["Code", "To", "VerificationSid", "Amount", "Payee"]).await?;
     let (code, bind) = (Code::typed("Code", form.required("Code")?)?, form.bind()?);
+    if !(4..=10).contains(&code.reveal().chars().count()) {
+        return Err(Fault::invalid("Code", "it must be 4 to 10 characters"));
+    }
     let mut challenge =
         call.open_verification(form.get("VerificationSid").map_or_else(|| form.required("To"), Ok)?).await?;
     // A caller who gives both relies on `To` being what is approved.
@@ -120,5 +141,9 @@ pub async fn check(call: Call, body: Body) -> Result<Json<Value>, Fault> {
         Err(Error::WrongCode { .. }) => {}
         Err(error) => return Err(error.into()),
     }
-    Ok(Json(resources::check(&call, &challenge)))
+    let mut checked = resources::check(&call, &challenge);
+    if let Some(spelled) = form.spelled() {
+        checked["to"] = spelled.into();
+    }
+    Ok(Json(checked))
 }

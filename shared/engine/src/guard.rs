@@ -4,12 +4,12 @@ use rules::challenge::Lane;
 use rules::error::Block;
 use rules::owner::Quota;
 use rules::pumping::Prefix;
-use rules::target::Target;
+use rules::target::{Channel, Target};
 use rules::time::{DAY, HOUR, Timestamp};
 use runtime::Runtime;
 use store::budgets::{Budget, Budgets};
 
-pub(crate) fn destination_block(runtime: &Runtime, target: &Target) -> Option<Block> {
+pub(crate) fn destination_block(runtime: &Runtime, target: &Target, channel: Channel) -> Option<Block> {
     let line = target.line()?;
     let country = match &runtime.settings.allowed_countries {
         Some(allowed) => (!allowed.contains(&line.country)).then_some(Block::Country),
@@ -17,7 +17,7 @@ pub(crate) fn destination_block(runtime: &Runtime, target: &Target) -> Option<Bl
             (runtime.environment.get("OTP_ENV") != Some("development")).then_some(Block::NoCountriesChosen)
         }
     };
-    country.or((!runtime.settings.guard.allowed_lines.contains(&line.kind)).then_some(Block::NumberType))
+    country.or((!runtime.settings.allows_line(target, channel)).then_some(Block::NumberType))
 }
 
 /// `None` for what costs nothing: mail, and test targets.
@@ -31,7 +31,18 @@ pub(crate) fn budgets<'a>(
     lane: Lane,
     at: Timestamp,
 ) -> Option<Budgets<'a>> {
-    let (country, guard) = (paid_country(runtime, target)?, &runtime.settings.guard);
+    let guard = &runtime.settings.guard;
+    if !target.is_phone() {
+        let max = lane.share_of(guard.mail_per_day.filter(|_| runtime.settings.test_code(target).is_none())?);
+        let pool = format!("mail#{}", <&str>::from(lane));
+        return Some(Budgets::new(
+            &pool,
+            guard.shards,
+            vec![Budget { country: None, seconds: DAY, max }],
+            at,
+        ));
+    }
+    let country = paid_country(runtime, target)?;
     let own = guard.countries.get(country).copied().unwrap_or_default();
     let budgets = [
         (None, HOUR, Some(guard.per_hour)),

@@ -105,6 +105,7 @@ impl Issue<'_> {
             owner: self.owner.cloned(),
             channel: request.channel,
             caller: request.caller.clone(),
+            limit_keys: request.limit_keys.clone(),
             idempotency: request.idempotency.clone(),
             slot_before: None,
             replaced: None,

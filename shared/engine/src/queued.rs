@@ -2,6 +2,7 @@
 //!
 //! Each stores its code's hash by a write that succeeds once. So a repeated job sends nothing twice,
 //! and a worker that dies in between sends nothing at all: the person asks again.
+//! A send that every provider surely turned away for now gives its hash up, and is tried again.
 
 use std::sync::Arc;
 
@@ -13,10 +14,12 @@ use rules::challenge::Purpose;
 use rules::challenge::{Challenge, IssuedCode};
 use rules::code::Code;
 use rules::history::{Dispatch, Receipts, Route};
+use rules::history::{FailureKind, ProviderResult};
 use rules::job::{Job, Sending};
 use rules::owner::Quota;
 use rules::target::Target;
 use rules::time::MINUTE;
+use rules::time::Timestamp;
 use runtime::sender::{CodeToSend, Sender};
 use runtime::settings::Context;
 use runtime::{Runtime, log};
@@ -26,6 +29,9 @@ use store::{Key, Store, StoreError, Write, challenges, history, jobs, targets};
 const WAITS_FOR_RECORD: u32 = 3 * MINUTE;
 
 const ABANDONED_AFTER: u32 = 5 * MINUTE;
+
+/// Someone is waiting for the code, so pauses grow no longer than this unless a provider asks.
+const LONGEST_PAUSE: u32 = 30;
 
 /// What the engine cannot know for itself of the people whom it sends to.
 #[async_trait]
@@ -66,6 +72,9 @@ impl QueuedSends {
         let (purpose, target) = (&sending.purpose, &sending.purpose.target);
         log::note_challenge(purpose.id);
         log::note_target(target);
+        if job.held_until > self.runtime.now() {
+            return Ok("not_due");
+        }
         let challenge_key = Key::challenge(purpose.id);
         let items = self.store.read([challenge_key.clone(), Key::suppression(target)]).await?;
         let Some(challenge) = items.get::<Challenge>(&challenge_key)? else {
@@ -78,7 +87,13 @@ impl QueuedSends {
         }
         let unsent = async |why| self.close(job, records(sending, &[], why, self.runtime.now()), why).await;
         let Some(current) = self.current(&challenge, &sending.send_id) else {
-            return unsent("too_late").await;
+            let was_put_off =
+                job.held_until > job.created_at && challenge.latest_send_id() == sending.send_id;
+            return if was_put_off {
+                self.give_up(job, sending, &[], "too_late").await
+            } else {
+                unsent("too_late").await
+            };
         };
         if current.policy.known_only && !recipients.is_known(target).await? {
             return unsent("unknown_target").await;
@@ -92,25 +107,50 @@ impl QueuedSends {
         }
 
         let results = self.sender.deliver(&self.outgoing(&current, &[])).await;
-        let (result, outcome) = match accepted(&results, target) {
-            Ok(_) => ("sent", Some(mark_sent(purpose, &sending.send_id, current.policy, &results))),
-            // Under `known_only`, a refund or a lifted cooldown would show that there was someone to send to.
-            Err(error) if current.policy.known_only => {
-                (error.reason(), webhook::undelivered(&self.runtime, purpose, error.reason()))
-            }
-            Err(error) => {
-                let settle =
-                    Settle { runtime: &self.runtime, store: &self.store, sending, results: &results };
-                let released = settle.release(&error, Some(jobs::finish(job))).await;
-                return Ok(released.map_or_else(|fault| fault.reason(), |()| error.reason()));
-            }
+        let Err(error) = accepted(&results, target) else {
+            let mut writes = records(sending, &results, "sent", self.runtime.now());
+            writes.push(mark_sent(purpose, &sending.send_id, current.policy, &results));
+            return self.close(job, writes, "sent").await;
         };
-        self.close(
-            job,
-            records(sending, &results, result, self.runtime.now()).into_iter().chain(outcome).collect(),
-            result,
-        )
-        .await
+        if let Some(at) = self.next_try(job, &results).filter(|at| *at < current.issued.expires_at) {
+            let tries = dispatches(purpose, &sending.send_id, &[], &results, self.runtime.now());
+            let writes = [challenges::undraw(purpose.id, &self.hash(&current)), jobs::put_off(job, at)];
+            if self.store.transact(tries.iter().map(history::dispatch).chain(writes).collect()).await?.is_ok()
+            {
+                return Ok("put_off");
+            }
+        }
+        self.give_up(job, sending, &results, error.reason()).await
+    }
+
+    /// `None` unless nothing can have gone, and some provider's refusal may pass.
+    fn next_try(&self, job: &Job, results: &[ProviderResult]) -> Option<Timestamp> {
+        let (failures, now) =
+            (results.iter().filter_map(|result| result.failure.as_ref()), self.runtime.now());
+        if failures.clone().any(|failure| failure.kind != FailureKind::Declined) {
+            return None;
+        }
+        let asked = failures.filter_map(|failure| failure.retry.asked_seconds()).min()?;
+        Some(job.next_try(now, None)?.min(now.plus(LONGEST_PAUSE)).max(now.plus(asked)))
+    }
+
+    async fn give_up(
+        &self,
+        job: &Job,
+        sending: &Sending,
+        results: &[ProviderResult],
+        reason: &'static str,
+    ) -> Result<&'static str, StoreError> {
+        let Self { runtime, store, .. } = self;
+        // Under `known_only`, a refund or a lifted cooldown would show that there was someone to send to.
+        if runtime.settings.context(&sending.purpose.context).is_some_and(|policy| policy.known_only) {
+            let mut writes = records(sending, results, reason, runtime.now());
+            writes.extend(webhook::undelivered(runtime, &sending.purpose, reason));
+            return self.close(job, writes, reason).await;
+        }
+        let released =
+            Settle { runtime, store, sending, results }.release(reason, Some(jobs::finish(job))).await;
+        Ok(released.map_or_else(|fault| fault.reason(), |()| reason))
     }
 
     /// Moves an open challenge to its next provider, once for each send, with a new code since none is kept.
@@ -207,10 +247,13 @@ impl QueuedSends {
     }
 
     async fn store_code(&self, current: &Current<'_>, rerouted: bool) -> Result<bool, StoreError> {
-        let Current { challenge, issued, code, .. } = current;
-        let hash = challenge.purpose.hash(&self.runtime.keyring, code, issued.ignore_case);
-        let write = challenges::redraw(challenge.purpose.id, issued, &hash, rerouted, self.runtime.now());
+        let (id, now) = (current.challenge.purpose.id, self.runtime.now());
+        let write = challenges::redraw(id, current.issued, &self.hash(current), rerouted, now);
         Ok(self.store.transact(vec![write]).await?.is_ok())
+    }
+
+    fn hash(&self, Current { challenge, issued, code, .. }: &Current) -> String {
+        challenge.purpose.hash(&self.runtime.keyring, code, issued.ignore_case)
     }
 
     fn outgoing<'a>(&self, current: &'a Current, skip: &'a [Route]) -> CodeToSend<'a> {
@@ -228,6 +271,7 @@ impl QueuedSends {
             lasts_seconds,
             attempts,
             skip,
+            is_queued: true,
         }
     }
 }

@@ -29,7 +29,7 @@ pub fn mark_sent(purpose: &Purpose, send_id: &str, policy: &Context, results: &[
         send_id: send_id.to_owned(),
         route: taken.map(|result| result.route.clone()),
         verification: taken
-            .filter(|result| result.route.is_twilio_verify())
+            .filter(|result| result.route.wants_approval())
             .and_then(|result| result.message_id.clone()),
     };
     challenges::mark_sent(purpose.id, &sent, policy.codes_kept())

@@ -13,6 +13,7 @@ use rules::challenge::{Lane, Wording};
 use rules::code::Code;
 use rules::error::Problem;
 use rules::history::{Caller, Event, EventKind, Human, ProviderResult};
+use rules::job::LimitKey;
 use rules::owner::Owner;
 use rules::target::{Channel, Target};
 use rules::target_state::Issued;
@@ -36,6 +37,7 @@ pub struct Request {
     /// A fingerprint of the `Idempotency-Key` and the request's body.
     pub idempotency: Option<String>,
     pub caller: Caller,
+    pub limit_keys: Vec<LimitKey>,
     pub human: Human,
     /// Go through every step but the sending, so that the caller cannot tell there was nothing to send.
     pub withheld: bool,
@@ -63,6 +65,7 @@ impl Request {
             bind: None,
             idempotency: None,
             caller: caller.clone(),
+            limit_keys: Vec::new(),
             human: Human::Vouched,
             withheld: false,
             code: None,
@@ -122,10 +125,7 @@ impl Requests {
     /// Choosing a channel that has no provider is the caller's mistake, and must not raise the alarm for failed
     /// sends. A default channel that has none is the deployment's.
     fn offers_channel(&self, request: &Request, policy: &Context) -> bool {
-        let is_served = |channel| {
-            request.target.suits(channel)
-                && !self.runtime.settings.channels.providers(channel, &request.target).is_empty()
-        };
+        let is_served = |channel| self.runtime.settings.serves(&request.target, channel, policy);
         request.channel == request.target.default_channel()
             || is_served(request.channel)
             || policy.fallback_channel.is_some_and(is_served)
@@ -137,8 +137,8 @@ impl Requests {
         let policy = self.validate(request)?;
         self.check_human(request).await?;
         let test_code = self.runtime.settings.test_code(&request.target);
-        if let Some(block) =
-            guard::destination_block(&self.runtime, &request.target).filter(|_| test_code.is_none())
+        if let Some(block) = guard::destination_block(&self.runtime, &request.target, request.channel)
+            .filter(|_| test_code.is_none())
         {
             return Err(self.refuse(request.event(None), Error::Blocked(block)).await);
         }
@@ -166,6 +166,7 @@ impl Requests {
             lasts_seconds: reservation.issued.expires_in,
             attempts: policy.max_attempts,
             skip: &[],
+            is_queued: false,
         };
         let results = sender.deliver(&outgoing).await;
         self.conclude_send(*reservation, policy, code, &results).await
@@ -190,7 +191,7 @@ impl Requests {
             }
             Err(error) => {
                 // A fault in this is logged, and the provider's refusal is still the reply.
-                drop(self.settle(&reservation, results).release(&error, None).await);
+                drop(self.settle(&reservation, results).release(error.reason(), None).await);
                 return Err(error);
             }
         };

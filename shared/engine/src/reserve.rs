@@ -178,6 +178,7 @@ impl Reserving<'_> {
     }
 
     fn shared_limits(&self, at: Timestamp) -> SharedLimits<'_> {
-        SharedLimits::new(self.runtime, &self.request.target, self.quota(), &self.request.caller, at)
+        let Request { target, caller, limit_keys, .. } = self.request;
+        SharedLimits::new(self.runtime, target, self.quota(), caller, limit_keys, at)
     }
 }

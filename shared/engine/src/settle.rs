@@ -58,7 +58,7 @@ impl Settle<'_> {
 
     /// Lets the person ask again at once. If no provider can have sent it, also refunds the quotas and
     /// brings the earlier code back. Otherwise the new code stays, since it may yet arrive.
-    pub async fn release(&self, error: &Error, finish_job: Option<Write>) -> Result<(), Error> {
+    pub async fn release(&self, reason: &str, finish_job: Option<Write>) -> Result<(), Error> {
         let Self { runtime, store, sending, results } = *self;
         let may_have_gone =
             results.iter().filter_map(|it| it.failure.as_ref()).any(|it| it.kind == FailureKind::Unanswered);
@@ -68,14 +68,20 @@ impl Settle<'_> {
                 return Ok(Decision::done(()));
             }
             let mut writes = self.undo(may_have_gone).await?;
-            writes.extend(records(sending, results, error.reason(), runtime.now()));
-            writes.extend(webhook::undelivered(runtime, &sending.purpose, error.reason()));
+            writes.extend(records(sending, results, reason, runtime.now()));
+            writes.extend(webhook::undelivered(runtime, &sending.purpose, reason));
             writes.extend(finish_job.clone());
             Ok(Decision::new(writes, ()))
         });
-        let Sending { purpose, caller, at, counted_at, shard, .. } = sending;
-        let shared =
-            SharedLimits::new(runtime, &purpose.target, sending.quota(), caller, counted_at.unwrap_or(*at));
+        let Sending { purpose, caller, limit_keys, at, counted_at, shard, .. } = sending;
+        let shared = SharedLimits::new(
+            runtime,
+            &purpose.target,
+            sending.quota(),
+            caller,
+            limit_keys,
+            counted_at.unwrap_or(*at),
+        );
         let refunds = if may_have_gone { Vec::new() } else { shared.refunds(*shard) };
         join(released, store.give_back(refunds)).await.0
     }

@@ -14,6 +14,7 @@ use store::{Items, Key, Store, StoreError, Write, ranges};
 
 use crate::guard;
 use rules::challenge::NetworkCount;
+use rules::job::LimitKey;
 use rules::owner::Quota;
 use store::counters;
 
@@ -40,6 +41,7 @@ impl<'a> SharedLimits<'a> {
         target: &'a Target,
         quota: Quota,
         caller: &Caller,
+        keys: &[LimitKey],
         at: Timestamp,
     ) -> Self {
         // Strangers can fill an inbox's limit and block a range, so neither holds a device back.
@@ -50,6 +52,10 @@ impl<'a> SharedLimits<'a> {
         let (what, limits) = (format!("sends#{}", <&str>::from(lane)), &runtime.settings.limits);
         let network = Counter::new(&what, caller.network().as_deref(), &limits.per_ip, Limit::PerIp);
         let inbox = counters::of_inbox(target, lane, &limits.per_inbox).filter(|_| !is_device);
+        let keyed = |LimitKey { context, name, fingerprint }: &LimitKey| {
+            let windows = runtime.settings.context(context)?.rate_limits.get(name)?;
+            Counter::new(&format!("key#{context}#{name}"), Some(fingerprint), windows, Limit::PerKey)
+        };
         Self {
             runtime,
             network: caller.network().filter(|_| network.is_some()).map(|network| NetworkCount {
@@ -57,7 +63,7 @@ impl<'a> SharedLimits<'a> {
                 network,
                 at,
             }),
-            counters: network.into_iter().chain(inbox).collect(),
+            counters: network.into_iter().chain(inbox).chain(keys.iter().filter_map(keyed)).collect(),
             range: guard::range(runtime, target, quota),
             budgets: guard::budgets(runtime, target, lane, at),
             at,

@@ -124,8 +124,10 @@ impl Verdict<'_> {
     fn jobs(&self, code: &IssuedCode, now: Timestamp) -> impl Iterator<Item = Write> {
         let Challenge { purpose, sent, .. } = self.challenge;
         let data = json!({"channel": self.challenge.channel_of(code), "bind": purpose.bind, "verifiedAt": now.rfc3339()});
-        let at_twilio = sent.as_ref().and_then(|sent| sent.verification.clone());
-        let approval = at_twilio.map(|verification| jobs::create(Task::Approve { verification }, now));
+        let provider = sent.as_ref().and_then(|sent| Some(sent.route.as_ref()?.provider.clone()));
+        let message = sent.as_ref().and_then(|sent| sent.verification.clone());
+        let approval =
+            message.map(|verification| jobs::create(Task::Approve { verification, provider }, now));
         webhook::about(self.runtime, "challenge.verified", purpose, data).into_iter().chain(approval)
     }
 }

@@ -136,6 +136,9 @@ pub struct Wording {
     pub app_name: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub app_hash: Option<String>,
+    /// The number as the caller spelled it, where a reply must give it back so.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spelled: Option<String>,
 }
 
 /// The latest send that went out.
@@ -145,7 +148,7 @@ pub struct SentBy {
     pub send_id: String,
     /// Who took it. The channel may be the fallback.
     pub route: Option<Route>,
-    /// Twilio Verify's id, if it carried the code and so expects to hear of its approval.
+    /// The message's id, if its provider expects to hear of its approval.
     pub verification: Option<String>,
 }
 

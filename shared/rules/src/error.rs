@@ -142,6 +142,7 @@ pub enum Limit {
     PerChallenge,
     PerIp,
     PerInbox,
+    PerKey,
     Budget,
     CountryBudget,
     PasswordTries,
@@ -180,7 +181,7 @@ pub enum Weakness {
 impl Limit {
     /// Whether sends to other targets count towards it too.
     pub fn is_shared(self) -> bool {
-        matches!(self, Self::PerIp | Self::PerInbox | Self::Budget | Self::CountryBudget)
+        matches!(self, Self::PerIp | Self::PerInbox | Self::PerKey | Self::Budget | Self::CountryBudget)
     }
 }
 

@@ -203,6 +203,11 @@ impl Route {
     pub fn is_twilio_verify(&self) -> bool {
         self.provider == "twilio_verify"
     }
+
+    /// Whether the provider wants to hear that a code which it carried was accepted.
+    pub fn wants_approval(&self) -> bool {
+        self.is_twilio_verify() || self.provider == "aws_sms"
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -221,6 +226,42 @@ pub struct Failure {
     pub kind: FailureKind,
     /// A status or an error code. Never the provider's message, which may quote the target or the text.
     pub detail: String,
+    #[serde(skip)]
+    pub retry: Retry,
+}
+
+/// Whether a provider that surely sent nothing may yet take the message.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Retry {
+    #[default]
+    No,
+    AfterOutage {
+        asked_seconds: u32,
+    },
+    /// It said "slow down". `asked_seconds` is 0 if it did not say for how long.
+    AfterThrottle {
+        asked_seconds: u32,
+    },
+}
+
+impl Retry {
+    pub fn of_status(status: u16, asked_seconds: u32) -> Self {
+        match status {
+            429 => Self::AfterThrottle { asked_seconds },
+            500.. => Self::AfterOutage { asked_seconds },
+            _ => Self::No,
+        }
+    }
+
+    /// The pause that the provider asked for, if it may be tried again at all.
+    pub fn asked_seconds(self) -> Option<u32> {
+        match self {
+            Self::No => None,
+            Self::AfterOutage { asked_seconds } | Self::AfterThrottle { asked_seconds } => {
+                Some(asked_seconds)
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -238,7 +279,19 @@ pub enum FailureKind {
 
 impl Failure {
     pub fn new(kind: FailureKind, detail: impl ToString) -> Self {
-        Self { kind, detail: detail.to_string() }
+        Self { kind, detail: detail.to_string(), retry: Retry::No }
+    }
+
+    pub fn passing(retry: Retry, detail: impl ToString) -> Self {
+        Self { retry, ..Self::new(FailureKind::Declined, detail) }
+    }
+
+    pub fn of_outage(detail: impl ToString) -> Self {
+        Self::passing(Retry::AfterOutage { asked_seconds: 0 }, detail)
+    }
+
+    pub fn is_throttle(&self) -> bool {
+        self.kind == FailureKind::Declined && matches!(self.retry, Retry::AfterThrottle { .. })
     }
 
     /// Whether no other provider may be tried.

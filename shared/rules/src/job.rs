@@ -16,6 +16,9 @@ pub struct Job {
     pub id: String,
     pub created_at: Timestamp,
     pub task: Task,
+    /// The store writes this itself.
+    #[serde(default, skip_serializing)]
+    pub held_until: Timestamp,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -25,8 +28,12 @@ pub enum Task {
     Send(Box<Sending>),
     /// A receipt said that this message did not arrive.
     Reroute { provider: String, message_id: String },
-    /// Tell Twilio Verify that the code it carried was accepted.
-    Approve { verification: String },
+    /// Tell a provider that the code it carried was accepted. With none named, it is Twilio Verify.
+    Approve {
+        verification: String,
+        #[serde(default)]
+        provider: Option<String>,
+    },
     /// Tell someone of a change to their account.
     Notice { target: Target, template: String, locale: String },
     /// Wrong guesses have locked this target. If an account has it, tell the owner.
@@ -51,6 +58,8 @@ pub struct Sending {
     pub owner: Option<Owner>,
     pub channel: Channel,
     pub caller: Caller,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub limit_keys: Vec<LimitKey>,
     pub idempotency: Option<String>,
     pub slot_before: Option<Slot>,
     /// The live challenge that was cancelled, because its `bind` was another.
@@ -60,6 +69,15 @@ pub struct Sending {
     /// When the shared limits counted it, if that was before `at`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub counted_at: Option<Timestamp>,
+}
+
+/// Whom a trusted caller counts a send for, under one of the context's own `rate_limits`.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct LimitKey {
+    pub context: String,
+    pub name: String,
+    /// Of the caller's value, which may be a person's id.
+    pub fingerprint: String,
 }
 
 impl Sending {

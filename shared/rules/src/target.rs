@@ -42,6 +42,7 @@ pub enum Channel {
     Sms,
     Whatsapp,
     Email,
+    Voice,
 }
 
 impl Target {

@@ -30,6 +30,11 @@ pub fn ranked<'a>(locale: &str, offered: &[&'a str]) -> Vec<&'a str> {
     choices.iter().map(|(tag, _)| tag.as_str()).chain([ENGLISH]).flat_map(suiting).collect()
 }
 
+/// The language that most people in a country read.
+pub fn of_country(country: &str) -> Option<String> {
+    Some(format!("{}-{country}", expanded(&format!("und-{country}"))?.1.language))
+}
+
 /// Smaller is nearer. `None` for another language.
 fn distance(wanted: &str, offered: &str) -> Option<(u8, usize)> {
     if wanted == offered {

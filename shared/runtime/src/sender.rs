@@ -26,6 +26,8 @@ pub struct CodeToSend<'a> {
     pub attempts: u32,
     /// Routes that have had their turn.
     pub skip: &'a [Route],
+    /// Whether nobody is waiting for a reply, so that a provider's "slow down" can be waited out.
+    pub is_queued: bool,
 }
 
 #[async_trait]

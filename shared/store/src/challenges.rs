@@ -68,6 +68,14 @@ pub fn redraw(id: Uuid, read: &IssuedCode, hash: &str, rerouted: bool, now: Time
     }
 }
 
+/// Undoes `redraw` for a code that no provider took, so that a later try draws another.
+pub fn undraw(id: Uuid, hash: &str) -> Write {
+    Write::update(Key::challenge(id))
+        .when("#codes[0].#hash = :hash")
+        .value(":hash", hash)
+        .remove("#codes[0].#hash")
+}
+
 /// Takes back the code of a send that surely failed. Refused if the codes have changed since `read`.
 pub fn withdraw(read: &Challenge, send_id: &str) -> Write {
     let after = read.clone().without_send(send_id);

@@ -21,7 +21,12 @@ struct Lease {
 /// The stream's filters go by the start of the id, and give the jobs that send a code a reader of their own.
 pub fn new(task: Task, now: Timestamp) -> Job {
     let kind = if matches!(task, Task::Send(_) | Task::Reroute { .. }) { "send" } else { "task" };
-    Job { id: format!("{kind}_{}", uuid::Uuid::new_v4().simple()), created_at: now, task }
+    Job {
+        id: format!("{kind}_{}", uuid::Uuid::new_v4().simple()),
+        created_at: now,
+        task,
+        held_until: Timestamp::default(),
+    }
 }
 
 pub fn put(job: &Job) -> Write {

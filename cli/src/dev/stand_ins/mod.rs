@@ -1,5 +1,6 @@
 //! One endpoint for every AWS service, and Telegram's. The production clients call them as they would the real ones.
 
+mod aws_sms;
 mod ses;
 mod sns;
 mod telegram;
@@ -29,6 +30,9 @@ pub fn routes() -> Router<Arc<Dev>> {
 
 async fn by_headers(State(dev): State<Arc<Dev>>, headers: HeaderMap, body: Bytes) -> Response {
     match header_text(&headers, "x-amz-target") {
+        Some(target) if let Some(operation) = target.strip_prefix(aws_sms::TARGET_PREFIX) => {
+            aws_sms::call(&dev, operation, &headers, &body)
+        }
         Some(_) => pass_to_table(&dev, headers, body)
             .await
             .unwrap_or_else(|_| StatusCode::BAD_GATEWAY.into_response()),

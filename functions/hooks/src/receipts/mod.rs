@@ -1,7 +1,9 @@
 //! What providers later say of a message. A receipt is believed only once its origin is proved.
 
+mod aws_sms;
 mod meta;
 mod ses;
+mod topics;
 mod twilio;
 
 use std::sync::Arc;

@@ -29,16 +29,21 @@ pub async fn status_callback(
         return Err(Error::BadSignature.into());
     }
     let field = |name: &str| form.iter().find(|(key, _)| key == name).map_or("", |(_, value)| value);
-    let receipt = match field("MessageStatus") {
+    let (status, sid) = if field("MessageSid").is_empty() {
+        ("CallStatus", "CallSid")
+    } else {
+        ("MessageStatus", "MessageSid")
+    };
+    let receipt = match field(status) {
         "sent" => Receipt::InTransit,
-        "delivered" | "read" => Receipt::Delivered,
-        "undelivered" | "failed" => {
+        "delivered" | "read" | "completed" => Receipt::Delivered,
+        "undelivered" | "failed" | "busy" | "no-answer" => {
             let code = field("ErrorCode").parse().unwrap_or(0);
             Receipt::Undelivered(Failure::new(delivery::twilio_failure_kind(code), code))
         }
         _ => return Ok(StatusCode::NO_CONTENT),
     };
-    hooks.receipts.record("twilio", field("MessageSid"), &receipt).await?;
+    hooks.receipts.record("twilio", field(sid), &receipt).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

@@ -37,6 +37,7 @@ impl Dialogue<'_> {
             (Content::Command { name: "start", .. }, _) => {
                 self.go_to(Step::Pending, Say::words("welcome")).await?
             }
+            (Content::Command { name: "help", .. }, _) => Say::words("help"),
             (Content::Command { name: "cancel", .. }, Some(_)) => self.end(Say::words("cancelled")).await?,
             (Content::Command { name: "resend", .. }, Some(Step::CodeSent { target, .. })) => {
                 self.send_code(target).await?
@@ -89,7 +90,9 @@ impl Dialogue<'_> {
     pub fn for_registered(&self, account: &Account, step: Option<&Step>) -> Option<Say> {
         match (&self.incoming.content, step) {
             _ if account.disabled => account.check_enabled().err().map(Say::of_error),
-            (Content::Command { name: "start" | "link", .. }, _) => Some(Say::words("already_linked")),
+            (Content::Command { name: "start" | "link" | "help", .. }, _) => {
+                Some(Say::words("already_linked"))
+            }
             (Content::Text(text), Some(Step::Verified { code_length })) => {
                 self.code_in(text, *code_length).map(|_| Say::words("already_linked"))
             }

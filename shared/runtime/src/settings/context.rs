@@ -7,6 +7,7 @@ use serde::{Deserialize, Deserializer};
 
 use crate::random;
 use rules::code::Code;
+use rules::tally::Window;
 use rules::target::Channel;
 
 const KEPT_CODES: usize = 5;
@@ -34,6 +35,8 @@ pub struct Context {
     pub allow_custom_code: bool,
     /// Takes the place of `app_name`.
     pub friendly_name: Option<String>,
+    /// Limits by a key that a trusted caller gives, such as its own id for the person.
+    pub rate_limits: BTreeMap<String, Vec<Window>>,
     /// Closed to the two public routes. No setting changes it.
     pub private: bool,
 }
@@ -63,6 +66,7 @@ struct Changes {
     resend_renews: Option<bool>,
     allow_custom_code: Option<bool>,
     friendly_name: Option<String>,
+    rate_limits: Option<BTreeMap<String, Vec<Window>>>,
 }
 
 impl Default for Context {
@@ -82,6 +86,7 @@ impl Default for Context {
             resend_renews: true,
             allow_custom_code: false,
             friendly_name: None,
+            rate_limits: BTreeMap::new(),
             private: false,
         }
     }
@@ -122,6 +127,7 @@ impl Context {
             resend_renews: changes.resend_renews.unwrap_or(self.resend_renews),
             allow_custom_code: changes.allow_custom_code.unwrap_or(self.allow_custom_code),
             friendly_name: changes.friendly_name.or(self.friendly_name),
+            rate_limits: changes.rate_limits.unwrap_or(self.rate_limits),
             private: self.private,
         }
     }

@@ -19,7 +19,7 @@ use crate::environment::Environment;
 use rules::code::Code;
 use rules::pumping::{Budget, PrefixRule};
 use rules::tally::Window;
-use rules::target::{LineKind, Target};
+use rules::target::{Channel, LineKind, Target};
 
 #[derive(Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -86,6 +86,8 @@ pub struct Voice {
     pub onboarding_agent_id: Option<String>,
     /// For one agent that serves every caller, and so must be given every variable.
     pub all_variables: bool,
+    /// Names the token `secret__signed_token`, which ElevenLabs keeps from the language model.
+    pub secret_token: bool,
 }
 
 /// The team's CDN, which is believed when it sends `OTP_PROXY_KEY`.
@@ -100,11 +102,14 @@ fn yes() -> bool {
     true
 }
 
-/// Against SMS pumping. It counts WhatsApp messages too, since they are paid for as well.
+/// Against SMS pumping. It counts WhatsApp messages and calls too, since they are paid for as well.
 #[derive(Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Guard {
     pub allowed_lines: Vec<LineKind>,
+    /// Those that may be called, beside `allowed_lines`.
+    pub voice_lines: Vec<LineKind>,
+    pub mail_per_day: Option<u32>,
     pub per_hour: u32,
     pub per_day: u32,
     pub countries: BTreeMap<String, Budget>,
@@ -141,6 +146,8 @@ impl Default for Guard {
     fn default() -> Self {
         Self {
             allowed_lines: vec![LineKind::Mobile, LineKind::Voip],
+            voice_lines: Vec::new(),
+            mail_per_day: None,
             per_hour: 5_000,
             per_day: 25_000,
             countries: BTreeMap::new(),
@@ -232,6 +239,21 @@ impl Settings {
     pub fn context(&self, name: &str) -> Option<&Context> {
         let any_service = || is_sid("VA", name) && !self.contexts.keys().any(|listed| is_sid("VA", listed));
         self.contexts.get(name).or_else(|| any_service().then(|| &*context::TWILIO_SERVICE))
+    }
+
+    /// Whether `target` is the kind of line that `channel` may reach.
+    pub fn allows_line(&self, target: &Target, channel: Channel) -> bool {
+        let Guard { allowed_lines, voice_lines, .. } = &self.guard;
+        let is_allowed =
+            |kind| allowed_lines.contains(kind) || (channel == Channel::Voice && voice_lines.contains(kind));
+        target.line().is_none_or(|line| is_allowed(&line.kind))
+    }
+
+    /// Whether `channel` can carry a code of this context to `target`. A call cannot tell capitals from small letters.
+    pub fn serves(&self, target: &Target, channel: Channel, policy: &Context) -> bool {
+        target.suits(channel)
+            && !self.channels.providers(channel, target).is_empty()
+            && (channel != Channel::Voice || policy.ignores_case())
     }
 
     /// A target's quota, unless the context limits each challenge instead.

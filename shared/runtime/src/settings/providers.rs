@@ -12,6 +12,7 @@ use rules::target::{Channel, Target};
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum ProviderName {
+    AwsSms,
     Http,
     Log,
     Meta,
@@ -28,6 +29,7 @@ impl ProviderName {
             Self::Http | Self::Log => true,
             Self::Ses | Self::Smtp => channel == Channel::Email,
             Self::Twilio | Self::TwilioVerify => channel != Channel::Email,
+            Self::AwsSms => matches!(channel, Channel::Sms | Channel::Voice),
             Self::Sns => channel == Channel::Sms,
             Self::Meta => channel == Channel::Whatsapp,
         }
@@ -41,6 +43,7 @@ pub struct Channels {
     sms: Vec<ProviderName>,
     email: Vec<ProviderName>,
     whatsapp: Vec<ProviderName>,
+    voice: Vec<ProviderName>,
     /// Lists that take the place of those above, for one country's phones.
     pub(super) countries: BTreeMap<String, BTreeMap<Channel, Vec<ProviderName>>>,
 }
@@ -51,6 +54,7 @@ impl Default for Channels {
             sms: vec![ProviderName::Sns],
             email: vec![ProviderName::Ses],
             whatsapp: Vec::new(),
+            voice: Vec::new(),
             countries: BTreeMap::new(),
         }
     }
@@ -64,7 +68,7 @@ impl Channels {
 
     /// Every list, with the key that sets it.
     pub fn lists(&self) -> impl Iterator<Item = (String, Channel, &Vec<ProviderName>)> {
-        let general = [Channel::Sms, Channel::Email, Channel::Whatsapp]
+        let general = [Channel::Sms, Channel::Email, Channel::Whatsapp, Channel::Voice]
             .map(|channel| (String::new(), channel, self.general(channel)));
         let own = self.countries.iter().flat_map(|(country, lists)| {
             lists.iter().map(move |(channel, list)| (format!("countries.{country}."), *channel, list))
@@ -88,6 +92,7 @@ impl Channels {
             Channel::Sms => &self.sms,
             Channel::Email => &self.email,
             Channel::Whatsapp => &self.whatsapp,
+            Channel::Voice => &self.voice,
         }
     }
 }
@@ -96,6 +101,7 @@ impl Channels {
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Providers {
+    pub aws_sms: AwsSmsSettings,
     pub http: HttpSettings,
     pub meta: MetaSettings,
     pub ses: SesSettings,
@@ -103,6 +109,20 @@ pub struct Providers {
     pub sns: SnsSettings,
     pub twilio: TwilioSettings,
     pub twilio_verify: TwilioVerifySettings,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct AwsSmsSettings {
+    /// A number, a sender id, a pool, or the ARN of one. Without it, AWS chooses for a text.
+    pub origination_identity: Option<String>,
+    /// Falls back to `origination_identity`.
+    pub voice_origination_identity: Option<String>,
+    /// Falls back to `OTP_SMS_CONFIGURATION_SET`.
+    pub configuration_set: Option<String>,
+    pub protect_configuration_id: Option<String>,
+    pub india_entity_id: Option<String>,
+    pub india_template_id: Option<String>,
 }
 
 #[derive(Default, Deserialize)]
@@ -139,6 +159,17 @@ pub struct SmtpSettings {
     pub username: Option<String>,
     /// Falls back to `OTP_EMAIL_FROM`.
     pub from: Option<String>,
+    /// In place of a password.
+    pub oauth: Option<OauthSettings>,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct OauthSettings {
+    pub token_url: ServiceUrl,
+    pub client_id: String,
+    /// By default, Microsoft 365's.
+    pub scope: Option<String>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize)]
@@ -166,6 +197,8 @@ pub struct TwilioSettings {
     pub from: Option<String>,
     /// Falls back to `from`.
     pub whatsapp_from: Option<String>,
+    /// The number that calls. Falls back to `from`.
+    pub voice_from: Option<String>,
     /// An approved WhatsApp authentication template.
     pub content_sid: Option<String>,
     /// Language → the template in that language.
@@ -179,5 +212,7 @@ pub struct TwilioVerifySettings {
     /// Falls back to `providers.twilio.account_sid`.
     pub account_sid: Option<String>,
     pub service_sid: Option<String>,
+    /// An approved template with the variable `bind`, for the codes that have one to show.
+    pub bind_template_sid: Option<String>,
     pub base_url: Option<ServiceUrl>,
 }

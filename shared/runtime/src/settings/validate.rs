@@ -85,9 +85,10 @@ impl Settings {
     }
 
     fn check_guard(&self) -> Result<(), StartError> {
-        // A request reads every shard, in a batch of at most 100 items.
+        // Near the end of a budget a request reads every shard, in a batch of at most 100 items.
         within("guard.shards", self.guard.shards, 2..=64)?;
         within("guard.per_hour", self.guard.per_hour, 1..=u32::MAX)?;
+        within("guard.mail_per_day", self.guard.mail_per_day.unwrap_or(1), 1..=u32::MAX)?;
         within("guard.per_day", self.guard.per_day, 1..=u32::MAX)?;
         within("guard.prefix.narrow_sends", self.guard.prefix.narrow_sends, 1..=u32::MAX)?;
         within("guard.prefix.wide_sends", self.guard.prefix.wide_sends, 1..=u32::MAX)?;
@@ -170,11 +171,16 @@ fn context(name: &str, policy: &Context) -> Result<(), StartError> {
     within(key("max_sends"), policy.max_sends.unwrap_or(1), 1..=100)?;
     within(key("cooldown_seconds"), policy.cooldown_seconds, 0..=DAY)?;
     within(key("code_length"), policy.code_length, CODE_LENGTHS)?;
+    for (name, limits) in &policy.rate_limits {
+        let key = key(&format!("rate_limits.{name}"));
+        ensure(is_name(name, 64), &key, "a name is 1 to 64 ASCII letters, digits, _ or -")?;
+        windows(&key, limits)?;
+    }
     let is_for_phones = policy.fallback_channel != Some(Channel::Email);
     ensure(
         is_for_phones,
         key("fallback_channel"),
-        "must be sms or whatsapp: an address has one channel only",
+        "must be sms, whatsapp or voice: an address has one channel only",
     )?;
     ensure(
         name != "register" || !policy.is_queued(),

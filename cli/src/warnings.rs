@@ -1,0 +1,31 @@
+//! Settings that work, but not as a team may think.
+
+use rules::target::Channel;
+use runtime::settings::{ProviderName, Settings};
+
+pub fn warnings(settings: &Settings) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let hides_bind = |provider: &ProviderName, channel| match provider {
+        ProviderName::TwilioVerify => {
+            channel == Channel::Whatsapp || settings.providers.twilio_verify.bind_template_sid.is_none()
+        }
+        ProviderName::Meta | ProviderName::Twilio => channel == Channel::Whatsapp,
+        _ => false,
+    };
+    for (key, channel, providers) in settings.channels.lists() {
+        warnings.extend(providers.iter().filter(|provider| hides_bind(provider, channel)).map(|provider| {
+            let name: &str = provider.into();
+            format!("{key}: {name} sends a template of its own that does not show `bind`, so a person would approve it unseen. Show it in your app.")
+        }));
+    }
+    if settings.channels.uses(ProviderName::Meta) {
+        let shortest = settings.contexts.values().map(|policy| policy.ttl_seconds).min().unwrap_or_default();
+        warnings.push(format!("providers.meta.template: set its message_send_ttl_seconds to {shortest} at Meta, or a code may arrive after it has expired."));
+    }
+    if settings.voice.agent_id.is_some() && !settings.voice.secret_token {
+        warnings.push(
+            "voice.secret_token is off, so the agent's language model can see the caller's token.".to_owned(),
+        );
+    }
+    warnings
+}

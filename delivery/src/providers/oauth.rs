@@ -1,0 +1,59 @@
+//! An access token by OAuth's client credentials grant, kept until it is about to expire.
+
+use std::time::{Duration, SystemTime};
+
+use rules::history::{Failure, FailureKind};
+use runtime::settings::OauthSettings;
+use tokio::sync::Mutex;
+
+use crate::https;
+
+const MICROSOFT_365: &str = "https://outlook.office365.com/.default";
+const MARGIN_SECONDS: u64 = 60;
+
+pub struct Oauth {
+    settings: OauthSettings,
+    secret: String,
+    /// By the wall clock, which goes on while Lambda has the process frozen.
+    kept: Mutex<Option<(String, SystemTime)>>,
+}
+
+impl Oauth {
+    pub fn new(settings: &OauthSettings, secret: &str) -> Self {
+        Self { settings: settings.clone(), secret: secret.to_owned(), kept: Mutex::default() }
+    }
+
+    pub async fn token(&self) -> Result<String, Failure> {
+        let mut kept = self.kept.lock().await;
+        if let Some((token, _)) = kept.as_ref().filter(|(_, until)| *until > SystemTime::now()) {
+            return Ok(token.clone());
+        }
+        let form = [
+            ("grant_type", "client_credentials"),
+            ("client_id", &self.settings.client_id),
+            ("client_secret", &self.secret),
+            ("scope", self.settings.scope.as_deref().unwrap_or(MICROSOFT_365)),
+        ];
+        // However this fails, no mail has gone.
+        let answer = https::exchange(https::post(self.settings.token_url.as_str())?.form(&form)).await;
+        let granted = answer
+            .map_err(|failure| Failure::of_outage(failure.detail))?
+            .accepted("/error_codes/0", |_| FailureKind::Declined);
+        let granted = granted
+            .map_err(|failure| Failure::passing(failure.retry, format!("OAuth: {}", failure.detail)))?;
+        let token =
+            granted["access_token"].as_str().ok_or(Failure::new(FailureKind::Declined, "OAuth: no token"))?;
+        let lifetime = granted["expires_in"]
+            .as_u64()
+            .unwrap_or(0)
+            .min(rules::time::DAY.into())
+            .saturating_sub(MARGIN_SECONDS);
+        *kept = Some((token.to_owned(), SystemTime::now() + Duration::from_secs(lifetime)));
+        Ok(token.to_owned())
+    }
+
+    /// After the server has refused it.
+    pub async fn forget(&self) {
+        *self.kept.lock().await = None;
+    }
+}
