@@ -45,6 +45,22 @@ test("an admin signs in, reads a story, acts on it and sees the charts; a strang
   await page.getByText("signup: cancelled").waitFor();
   await page.getByRole("button", { name: "Disable" }).click();
   await page.getByRole("button", { name: "Enable" }).waitFor();
+
+  await page.getByLabel("Phone number or e-mail address").fill("nobody");
+  await page.getByRole("button", { name: "Search" }).click();
+  await page.getByRole("alert").getByText(/not a/).waitFor();
+  assert.equal(await page.getByRole("button", { name: /Erase|Enable|Unlock/ }).count(), 0);
+  await page.goBack();
+  await page.getByRole("button", { name: "Enable" }).waitFor();
+  await page.reload();
+  await page.getByRole("button", { name: "Enable" }).waitFor();
+  assert.equal(await page.getByLabel("Phone number or e-mail address").inputValue(), "0044 7400 123456");
+  assert.equal(page.url(), `${server.url}/admin`);
+
+  await page.locator(".columns > div").last().hover();
+  assert.match(await page.locator(".values").textContent(), /\d sent.*\d verified/);
+  assert.deepEqual(await page.locator(".count-axis span").last().textContent(), "0");
+  await sees(page, "Codes per hour");
   await page.getByLabel("Charts of the last").selectOption("week");
   await page.setViewportSize({ width: 320, height: 1500 });
   await sees(page, "code by sms");

@@ -1,4 +1,6 @@
-import { make, panel, table, when, words } from "./dom.js";
+import { panel, sized, table, words } from "./dom.js";
+import { guardReport } from "./guard.js";
+import { overTime } from "./over-time.js";
 
 const STAGES = ["sent", "delivered", "verified"];
 const SIGN_INS = { pwd: "password", otp: "code by", mfa: "and a second factor" };
@@ -11,36 +13,6 @@ function totals(hours, kind, place = 1) {
     if (parts[0] === kind) sums.set(parts[place], (sums.get(parts[place]) ?? 0) + count);
   }
   return sums;
-}
-
-function sized(className, side, share) {
-  const shape = make("span", { className });
-  shape.style[side] = `${100 * share}%`;
-  return shape;
-}
-
-function overTime(hours) {
-  const span = hours.length > 24 ? 6 : 1;
-  const groups = Array.from({ length: hours.length / span }, (_, n) => hours.slice(n * span, (n + 1) * span));
-  const stages = (some) => STAGES.map((stage) => totals(some, stage, 0).get(stage) ?? 0);
-  const highest = Math.max(1, ...groups.flatMap(stages));
-  const columns = groups.map((group) =>
-    make(
-      "div",
-      { title: `${when(group[0].at)}: ${stages(group).join(", ")}` },
-      ...stages(group).map((count, n) => sized(STAGES[n], "height", count / highest)),
-    ),
-  );
-  const legend = stages(hours).flatMap((count, n) => [
-    make("span", { className: `key ${STAGES[n]}` }),
-    `${count} ${STAGES[n]}`,
-  ]);
-  const ariaLabel = `Sent, delivered and verified, in steps of ${span} h. The highest is ${highest}.`;
-  return panel(
-    "Codes over time",
-    make("div", { className: "columns", role: "img", ariaLabel }, ...columns),
-    make("p", {}, `Since ${when(hours[0].at)}:`, ...legend),
-  );
 }
 
 function funnel(hours, name, place) {
@@ -67,7 +39,8 @@ function bars(title, heading, sums, label, order = (a, b) => b[1] - a[1]) {
 export function charts(hours) {
   const byLimit = (a, b) => (Number(a[0]) || Infinity) - (Number(b[0]) || Infinity);
   return [
-    overTime(hours),
+    overTime(hours, STAGES, (some) => STAGES.map((stage) => totals(some, stage, 0).get(stage) ?? 0)),
+    guardReport(hours),
     ...["channel", "country", "provider"].map((name, n) => funnel(hours, name, n + 1)),
     bars(
       "Time to verify",

@@ -1,6 +1,8 @@
 import { charts } from "./charts.js";
 import { make, panel, table, when, words } from "./dom.js";
 import { Countersign } from "./form.js";
+import { trust } from "./guard.js";
+import { currentView, forgetView, goTo } from "./history.js";
 
 const client = new Countersign({ cookie: true });
 const [gate, desk, search, range, signOut] = ["gate", "desk", "search", "range", "sign-out"].map((id) =>
@@ -8,6 +10,16 @@ const [gate, desk, search, range, signOut] = ["gate", "desk", "search", "range",
 );
 const fill = (id, ...children) => document.getElementById(id).replaceChildren(...children);
 const admin = (path, body, method = "POST") => client.asUser(method, `/admin/${path}`, body);
+let shown = new AbortController();
+
+/** A call for what is on show. It is dropped when that is cleared, so a slow reply cannot land under another person. */
+const lookUp = (path, body, method = "POST") => client.asUser(method, `/admin/${path}`, body, { signal: shown.signal });
+
+function clearResults() {
+  shown.abort();
+  shown = new AbortController();
+  for (const id of ["standing", "story", "found", "account"]) fill(id);
+}
 
 /** Shows a refusal. One that is about the sign-in leads back to the form. */
 async function attempt(work) {
@@ -15,7 +27,9 @@ async function attempt(work) {
   try {
     await work();
   } catch (error) {
+    if (error.name === "AbortError") return;
     fill("problem", error.message || "The service could not be reached.");
+    document.getElementById("problem").scrollIntoView({ block: "nearest" });
     if (error.status === 401 || error.status === 403) showGate();
   }
 }
@@ -26,12 +40,18 @@ function action(label, work, question) {
 
 /** An action after which the search is shown afresh. */
 function change(label, path, body, question) {
-  return action(label, () => admin(path, body).then(() => find()), question);
+  const work = async () => {
+    await admin(path, body);
+    if (path === "targets/erase") goTo({ story: undefined });
+    await find();
+  };
+  return action(label, work, question);
 }
 
 function showGate() {
   desk.hidden = signOut.hidden = true;
-  for (const id of ["standing", "story", "found", "account", "charts"]) fill(id);
+  clearResults();
+  fill("charts");
   const form = make("countersign-form", { client });
   for (const [name, value] of Object.entries({ mode: "signin", accept: "email", "code-only": "", "skip-nickname": "" }))
     form.setAttribute(name, value);
@@ -39,24 +59,37 @@ function showGate() {
 }
 
 async function showDesk() {
-  await Promise.all([find(), showCharts()]);
+  const { target, status, hours } = currentView();
+  search.elements.target.value = target;
+  search.elements.status.value = status;
+  range.elements.hours.value = hours;
+  clearResults();
+  // The charts come first, as the test of who is an admin: a search can be refused for what was typed.
+  await showCharts();
   gate.replaceChildren();
   desk.hidden = signOut.hidden = false;
+  await find();
 }
 
 async function showCharts() {
-  fill("charts", ...charts((await admin("statistics", undefined, "GET")).slice(-range.elements.hours.value)));
+  fill("charts", ...charts((await admin("statistics", undefined, "GET")).slice(-currentView().hours)));
 }
 
 async function find(cursor, earlier = []) {
-  const found = await admin("challenges/search", { ...Object.fromEntries(new FormData(search)), cursor });
+  // Before the call, so that a search which fails leaves nobody's buttons behind.
+  if (!cursor) clearResults();
+  const { target, status, story } = currentView();
+  const found = await lookUp("challenges/search", { target, status, cursor });
   const all = [...earlier, ...found.challenges];
   const rows = all.map((one) => [
     when(one.createdAt),
     one.target,
     one.context,
     one.status,
-    action("Story", () => showStory(one.challengeId)),
+    action("Story", () => {
+      goTo({ story: one.challengeId });
+      return showStory(one.challengeId);
+    }),
   ]);
   const more =
     found.cursor &&
@@ -70,14 +103,10 @@ async function find(cursor, earlier = []) {
     panel("Challenges", table("Challenges", ["started", "target", "context", "status", "details"], rows), more),
   );
   if (cursor) return;
-  for (const id of ["standing", "story", "account"]) fill(id);
-  if (!found.standing) return;
-  showStanding(found.standing);
+  if (found.standing) showStanding(found.standing);
   // "My code never came" is nearly always about the latest one.
-  await Promise.all([
-    all[0] && showStory(all[0].challengeId),
-    found.standing.hasAccount && showAccount(found.standing.target),
-  ]);
+  const told = story ?? (found.standing && all[0]?.challengeId);
+  await Promise.all([told && showStory(told), found.standing?.hasAccount && showAccount(found.standing.target)]);
 }
 
 function showStanding({ target, lockedUntil, suppressed, hasAccount, refusals }) {
@@ -101,7 +130,7 @@ function showStanding({ target, lockedUntil, suppressed, hasAccount, refusals })
 }
 
 async function showStory(id) {
-  const story = await admin(`challenges/${id}`, undefined, "GET");
+  const story = await lookUp(`challenges/${id}`, undefined, "GET");
   const steps = (list, what) =>
     list.map((step) => [step.at, what, words(step.result), [step.ip, step.userAgent].filter(Boolean).join(", ")]);
   const sends = story.dispatches.flatMap((send) => [
@@ -127,7 +156,7 @@ async function showStory(id) {
 }
 
 async function showAccount(target) {
-  const { user, disabled, audit } = await admin("users/search", { target });
+  const { user, disabled, audit } = await lookUp("users/search", { target });
   const facts = [
     user.nickname,
     user.email,
@@ -176,9 +205,22 @@ async function showAccount(target) {
 
 search.addEventListener("submit", (event) => {
   event.preventDefault();
+  goTo({ ...Object.fromEntries(new FormData(search)), story: undefined });
   attempt(() => find());
 });
-range.addEventListener("change", () => attempt(showCharts));
+range.addEventListener("change", () => {
+  goTo({ hours: range.elements.hours.value });
+  attempt(showCharts);
+});
+document.getElementById("trust").addEventListener("submit", (event) => {
+  event.preventDefault();
+  fill("trusted");
+  attempt(async () => fill("trusted", await trust(event.target, admin)));
+});
+addEventListener("popstate", () => desk.hidden || attempt(showDesk));
 gate.addEventListener("countersign-signed-in", () => attempt(showDesk));
-signOut.addEventListener("click", () => attempt(() => client.logout().finally(showGate)));
+signOut.addEventListener("click", () => {
+  forgetView();
+  attempt(() => client.logout().finally(showGate));
+});
 attempt(async () => ((await client.accessToken()) ? showDesk() : showGate()));

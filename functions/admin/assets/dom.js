@@ -20,6 +20,12 @@ export function table(label, headings, rows) {
   );
 }
 
+export function sized(className, side, share) {
+  const shape = make("span", { className });
+  shape.style[side] = `${100 * share}%`;
+  return shape;
+}
+
 export function when(time) {
   return new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
 }

@@ -5,7 +5,8 @@ use axum::http::header;
 use axum::routing::{MethodRouter, get};
 
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; \
-                      base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
+                      base-uri 'none'; form-action 'none'; frame-src 'self'; frame-ancestors 'none'; \
+                      require-trusted-types-for 'script'";
 
 pub fn routes() -> Router {
     Router::new()
@@ -15,6 +16,9 @@ pub fn routes() -> Router {
         .route("/admin/assets/form.js", asset("text/javascript", include_str!("../assets/form.js")))
         .route("/admin/assets/console.js", asset("text/javascript", include_str!("../assets/console.js")))
         .route("/admin/assets/charts.js", asset("text/javascript", include_str!("../assets/charts.js")))
+        .route("/admin/assets/guard.js", asset("text/javascript", include_str!("../assets/guard.js")))
+        .route("/admin/assets/history.js", asset("text/javascript", include_str!("../assets/history.js")))
+        .route("/admin/assets/over-time.js", asset("text/javascript", include_str!("../assets/over-time.js")))
         .route("/admin/assets/dom.js", asset("text/javascript", include_str!("../assets/dom.js")))
 }
 
