@@ -107,6 +107,7 @@ generate: $(TOOLS)
 	$(TARGET)/debug/countersign openapi > docs/openapi.json
 	npm run --silent --workspace clients schema
 	npm run --silent --workspace clients bundle > functions/admin/assets/form.js
+	npm run --silent --workspace clients script > functions/admin/assets/countersign.js
 
 browser:
 	@command -v $(or $(CHROMIUM),chromium) > /dev/null || \

@@ -139,6 +139,7 @@ Globals:
         # Leave these empty, which counts as unset. `sam local` overrides only what is declared.
         AWS_ENDPOINT_URL: ""
         OTP_SECRET: ""
+        OTP_RSA_KEY: ""
         OTP_API_KEY: ""
         OTP_ADMIN_KEY: ""
         OTP_PROXY_KEY: ""
@@ -635,6 +636,14 @@ Resources:
       RouteKey: ANY /.well-known/{proxy+}
       Target: !Sub integrations/${OtpVerifyIntegration}
 
+  # The gateway prefers this to BackendRoute, which is less specific.
+  ProofsRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /api/v1/proofs/{proxy+}
+      Target: !Sub integrations/${OtpVerifyIntegration}
+
   HooksPermission:
     Type: AWS::Lambda::Permission
     Properties:
@@ -727,6 +736,20 @@ Resources:
     Properties:
       ApiId: !Ref Api
       RouteKey: ANY /admin/{proxy+}
+      Target: !Sub integrations/${AdminIntegration}
+
+  ScriptRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /countersign.js
+      Target: !Sub integrations/${AdminIntegration}
+
+  ScriptSlashRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /countersign.js/{proxy+}
       Target: !Sub integrations/${AdminIntegration}
 
   TwilioCompatPermission:

@@ -9,6 +9,7 @@ mod codes;
 mod items;
 mod members;
 mod recipients;
+mod redemptions;
 #[cfg(feature = "sign-in")]
 pub mod sign_in;
 mod support;
@@ -19,6 +20,7 @@ pub use account_rules::{account, chat, link, session};
 pub use chats::{Admitted, Chats, Joined, TelegramUser};
 pub use codes::{CodeRequests, CodeVerifications};
 pub use recipients::AccountHolders;
+pub use redemptions::{Redeemed, Redemptions};
 pub use support::{Support, UserRecord};
 pub use users::Users;
 pub use voice::VoiceCallers;

@@ -1,8 +1,8 @@
 import { showReply } from "./chat.js";
+import { showLetter } from "./inbox.js";
 import "/admin/assets/form.js";
 
-const [form, inbox, result] = ["countersign-form", "#inbox", "#result"].map((name) => document.querySelector(name));
-const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
+const [form, result] = ["countersign-form", "#result"].map((name) => document.querySelector(name));
 
 // The switches are in the address, so that a reload keeps them.
 const query = new URLSearchParams(location.search);
@@ -28,21 +28,14 @@ for (const name of ["verified", "signed-in", "registered"]) {
   });
 }
 
-function showLetter({ channel, to, text }) {
-  const body = make("p", { dir: "auto" });
-  const parts = text.replaceAll("\n\n", "\n").split(/\b(\d{4,10})\b/);
-  body.append(...parts.map((part, place) => (place === 1 ? make("mark", { textContent: part }) : part)));
-  const letter = make("article");
-  letter.append(make("h3", { textContent: `${channel === "sms" ? "SMS" : channel} to ${to}` }), body);
-  inbox.prepend(letter);
-}
-
-for (let seen = 0; ; await new Promise((resolve) => setTimeout(resolve, 400))) {
+for (let seen = new Set(); ; await new Promise((resolve) => setTimeout(resolve, 400))) {
   // While the server restarts there is nothing to show.
   const letters = await fetch("/dev/messages").then(
     (response) => response.json(),
     () => undefined,
   );
-  for (const letter of letters?.slice(seen) ?? []) (letter.channel === "telegram" ? showReply : showLetter)(letter);
-  seen = letters?.length ?? seen;
+  if (!letters) continue;
+  for (const letter of letters.filter(({ id }) => !seen.has(id)))
+    (letter.channel === "telegram" ? showReply : showLetter)(letter);
+  seen = new Set(letters.map(({ id }) => id));
 }

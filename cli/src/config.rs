@@ -19,7 +19,8 @@ pub const DEFAULT_PATH: &str = "config/countersign.toml";
 const COMMENTED: &str = include_str!("../assets/countersign.toml");
 
 /// The secrets that start-up may ask for.
-pub(crate) const SECRETS: [&str; 11] = [
+pub(crate) const SECRETS: [&str; 12] = [
+    "OTP_RSA_KEY",
     "OTP_SECRET",
     "OTP_SECRET_PREVIOUS",
     "OTP_WEBHOOK_SECRET",
@@ -47,7 +48,8 @@ pub fn init(path: &Path) -> Outcome {
         Err(error) => return Err(unwritable(error)),
     }
     let text = format!(
-        "Wrote {name}. Set app_name and allowed_countries, then run `countersign config check {name}`."
+        "Wrote {name}. Try it with `countersign dev --config {name}`.\nBefore you deploy, set app_name and \
+         allowed_countries, and run `countersign config check {name}`."
     );
     Ok(Report::new(text, json!({"path": name})))
 }
@@ -69,7 +71,7 @@ pub async fn check(path: &Path, shell: &Environment) -> Outcome {
         environment.set(variable, PLACEHOLDER);
     }
     let runtime = Runtime::start(environment, Arc::new(SystemClock)).await?;
-    start_functions(&runtime)?;
+    start_senders(&runtime)?;
     let countries = runtime.settings.allowed_countries.as_ref().ok_or_else(countries_unset)?;
     let phones = match countries.is_empty() {
         true => "No country is allowed, so only e-mail will work.".to_owned(),
@@ -83,6 +85,12 @@ pub async fn check(path: &Path, shell: &Environment) -> Outcome {
 
 /// What the functions build on top of the runtime.
 pub(crate) fn start_functions(runtime: &Arc<Runtime>) -> Result<(), StartError> {
+    runtime.check_access_token_key()?;
+    start_senders(runtime)
+}
+
+/// The part of that which placeholders can pass.
+fn start_senders(runtime: &Arc<Runtime>) -> Result<(), StartError> {
     Worker::new(runtime, &Delivery::new(runtime)?)?;
     // Even with Telegram off: a token added later turns it on.
     hooks::telegram::phrases(&runtime.settings).map(drop)

@@ -30,7 +30,7 @@ enum Command {
         /// 0 picks a free port.
         #[arg(long, default_value_t = 3000)]
         port: u16,
-        /// The settings file.
+        /// The settings file. By default config/countersign.toml, if it is there.
         #[arg(long, env = "OTP_CONFIG", value_name = "FILE")]
         config: Option<PathBuf>,
         /// Keep the table and the generated secrets here. By default they live in memory.
@@ -125,6 +125,8 @@ async fn dev(
 ) -> Result<(), StartError> {
     runtime::log::init(std::io::stderr);
     let environment = countersign::dev::inheritable(&Environment::from_process());
+    let config = config.or_else(|| Some(PathBuf::from(config::DEFAULT_PATH)).filter(|path| path.is_file()));
+    let settings = config.as_ref().map_or("the defaults".to_owned(), |path| path.display().to_string());
     let server = DevServer::start(Options {
         port,
         config,
@@ -140,7 +142,7 @@ async fn dev(
         println!("{}", json!({"url": url, "tableUrl": server.table_url}));
     } else {
         println!(
-            "Countersign is running at {url}\nOpen it in a browser, or ask for a code here. Messages are printed below.\n\n  \
+            "Countersign is running at {url}\nSettings: {settings}\nOpen it in a browser, or ask for a code here. Messages are printed below.\n\n  \
          curl {url}/functions/v1/otp-request -H 'content-type: application/json' \
          -d '{{\"phone\":\"+44 7400 123456\",\"context\":\"signup\"}}'\n"
         );

@@ -1,8 +1,10 @@
 //! `countersign rotate-secret`: changes the root key in Secrets Manager, one step at a time.
+//! An RSA key is changed along with it.
 
 use std::collections::BTreeMap;
 
 use aws_sdk_secretsmanager::Client;
+use rules::rsa_key::RsaKey;
 use runtime::environment::Environment;
 use runtime::random;
 use serde_json::json;
@@ -12,6 +14,8 @@ use crate::outcome::{Outcome, Report, Stop};
 
 const CURRENT: &str = "OTP_SECRET";
 const SECOND: &str = "OTP_SECRET_PREVIOUS";
+const RSA: &str = "OTP_RSA_KEY";
+const SECOND_RSA: &str = "OTP_RSA_KEY_PREVIOUS";
 /// Two keys alone do not say which is the newer, and a second swap would bring the old one back.
 const LAST_STEP: &str = "OTP_SECRET_ROTATION";
 
@@ -36,6 +40,9 @@ enum Step {
     Finish,
     /// After a leak: drop every key now for a new one. Open codes, proofs and access tokens stop working.
     Replace,
+    /// Add the RSA key that accounts.token_algorithm = "RS256" needs. Later rotations change it too.
+    #[serde(rename = "add-rsa")]
+    AddRsa,
 }
 
 impl Rotate {
@@ -43,6 +50,7 @@ impl Rotate {
         let client = aws::secrets_manager(&aws::connect(environment)?);
         let (id, mut keys) = root_secret(&client, &self.secret_id).await?;
         let next = self.step.apply(&mut keys).map_err(Stop::refused)?;
+        self.step.apply_to_rsa(&mut keys);
         let write = client.put_secret_value().secret_id(id).secret_string(json!(keys).to_string());
         aws::ask("secretsmanager:PutSecretValue", write.send()).await?;
         let next = format!("Restart the functions with {}. {next}", aws::HOW_TO_RESTART);
@@ -59,6 +67,13 @@ impl Step {
         let last_step = keys.remove(LAST_STEP);
         let second = keys.remove(SECOND).filter(|key| !key.trim().is_empty());
         match (self, second, last_step.as_deref()) {
+            (Self::AddRsa, Some(_), _) => Err("a rotation is under way; finish it first"),
+            (Self::AddRsa, ..) if keys.contains_key(RSA) => {
+                Err("there is an RSA key already; a rotation changes it")
+            }
+            (Self::AddRsa, ..) => {
+                Ok("Wait five minutes for caches of the JWKS, then set accounts.token_algorithm.")
+            }
             (Self::Replace, ..) => {
                 keys.insert(CURRENT.to_owned(), random::secret());
                 Ok("Until then they accept the old key, as does any backend that has cached the JWKS.")
@@ -88,6 +103,17 @@ impl Step {
             }
             (Self::Finish, ..) => Ok("That ends the rotation."),
         }
+    }
+
+    fn apply_to_rsa(self, keys: &mut Keys) {
+        let (current, second) = match (self, keys.remove(RSA), keys.remove(SECOND_RSA)) {
+            (Self::AddRsa, ..) | (Self::Replace, Some(_), _) => (Some(RsaKey::generate()), None),
+            (Self::Stage, Some(current), _) => (Some(current), Some(RsaKey::generate())),
+            (Self::Promote, old, Some(new)) => (Some(new), old),
+            (_, current, _) => (current, None),
+        };
+        keys.extend(current.map(|key| (RSA.to_owned(), key)));
+        keys.extend(second.map(|key| (SECOND_RSA.to_owned(), key)));
     }
 }
 

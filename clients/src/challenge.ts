@@ -1,6 +1,8 @@
 import type { CallOptions, Countersign, Schemas } from "./client.js";
+import { plain } from "./digits.js";
 import { type CountersignError, isCountersignError } from "./errors.js";
 import { browserStorage, randomKey } from "./session.js";
+import { SetAside } from "./set-aside.js";
 
 /** What the server said of a code that it sent. */
 export interface Sent {
@@ -18,6 +20,8 @@ export interface Sent {
 export interface Transport<Input, Result> {
   send(input: Input, options: CallOptions, earlier?: Sent): Promise<Sent>;
   check(input: Input, sent: Sent, code: string, options: CallOptions): Promise<Result>;
+  /** The same for inputs that ask for the same code, so that a code which was left can be taken up again. */
+  identify?(input: Input): string;
 }
 
 export interface ChallengeState<Input, Result> {
@@ -40,6 +44,9 @@ export function codeTransport(client: Countersign): Transport<Destination, Schem
     send: ({ signedIn, ...body }, options) => client.requestCode(body, { ...options, signedIn }),
     check: ({ context, bind, signedIn }, { challengeId }, code, options) =>
       client.verifyCode({ challengeId, context, bind, code }, { ...options, signedIn }),
+    // A number's last digits are the same however its start is written.
+    identify: ({ phone, email, context, bind }) =>
+      JSON.stringify([phone && plain(phone).replace(/\D/g, "").slice(-7), email?.trim().toLowerCase(), context, bind]),
   };
 }
 
@@ -60,12 +67,15 @@ export class Challenge<Input, Result> {
   #call?: AbortController;
   /** Kept after a lost connection, so that asking again cannot send twice. */
   #unanswered?: { input: string; key: string };
+  readonly #setAside: SetAside<{ sent: Sent; expiresAt: number }>;
 
   /** With a `storageKey`, a reload keeps the challenge. */
   constructor(
     private readonly transport: Transport<Input, Result>,
     private readonly storageKey?: string,
-  ) {}
+  ) {
+    this.#setAside = new SetAside(storageKey && `${storageKey}:aside`);
+  }
 
   readonly getState = (): ChallengeState<Input, Result> => this.#state;
 
@@ -83,7 +93,8 @@ export class Challenge<Input, Result> {
   };
 
   /** Like `resend` and `verify`, it puts a refusal in the state, and does nothing while another call is under way. */
-  readonly request = (input: Input): Promise<boolean> => this.#send(input);
+  readonly request = async (input: Input): Promise<boolean> =>
+    !this.#call && ((await this.#send(input)) || this.#takeUpAgain(input));
 
   readonly resend = async (changes?: Partial<Input>): Promise<boolean> => {
     const { input, sent } = this.#state;
@@ -99,6 +110,10 @@ export class Challenge<Input, Result> {
   };
 
   readonly reset = (): void => {
+    const { input, sent, status } = this.#state;
+    const name = input !== undefined && this.transport.identify?.(input);
+    if (name && sent && status !== "verified" && status !== "spent")
+      this.#setAside.keep(name, { sent, expiresAt: this.#expiresAt });
     this.#call?.abort();
     this.#call = undefined;
     this.#expiresAt = this.#resendAt = 0;
@@ -119,6 +134,14 @@ export class Challenge<Input, Result> {
     this.#update({ status: "sent", input, sent, error: undefined, devOtp: sent.fallback?.devOtp, result: undefined });
   }
 
+  /** It is too soon for another code, so go back to the one that this target was sent before a `reset`. */
+  #takeUpAgain(input: Input): boolean {
+    const [{ error, resendIn }, name] = [this.#state, this.transport.identify?.(input)];
+    const earlier = name && error?.code === "OTP_RATE_LIMIT" && this.#setAside.take(name);
+    if (earlier) this.adopt(input, { ...earlier.sent, expiresIn: (earlier.expiresAt - Date.now()) / 1000, resendIn });
+    return Boolean(earlier);
+  }
+
   async #send(input: Input, earlier?: Sent): Promise<boolean> {
     const [since, asked] = [Date.now(), JSON.stringify(input)];
     const sent = await this.#run("sending", (signal) => {
@@ -127,6 +150,7 @@ export class Challenge<Input, Result> {
     });
     if (sent) {
       this.#unanswered = undefined;
+      this.#setAside.take(this.transport.identify?.(input) ?? "");
       this.adopt(input, sent, since);
     }
     return sent !== undefined;
@@ -179,7 +203,7 @@ export class Challenge<Input, Result> {
   #save(): void {
     if (!this.storageKey) return;
     const [{ status, input, sent }, storage] = [this.#state, browserStorage("sessionStorage")];
-    if (sent && status !== "verified")
+    if (sent && status !== "verified" && status !== "spent")
       storage.setItem(this.storageKey, JSON.stringify([input, sent, this.#expiresAt, this.#resendAt]));
     else storage.removeItem(this.storageKey);
   }

@@ -1,5 +1,6 @@
 import { DeviceTokens } from "./devices.js";
 import { failure, isCountersignError } from "./errors.js";
+import { callApi, onceMoreIfLost } from "./http.js";
 import type { components } from "./schema.js";
 import { browserStorage, randomKey, Session, type TokenStorage } from "./session.js";
 
@@ -155,9 +156,7 @@ export class Countersign {
     const headers = { "idempotency-key": key, ...options.headers };
     const send = (): Promise<T> => this.#call("POST", path, body, { ...options, headers });
     try {
-      const reply = await send().catch((error) =>
-        isCountersignError(error) && error.code === "NETWORK" ? send() : Promise.reject(error),
-      );
+      const reply = await onceMoreIfLost(send);
       if (this.#unanswered?.call === call) this.#unanswered = undefined;
       return reply;
     } catch (error) {
@@ -171,43 +170,19 @@ export class Countersign {
     return options?.signedIn ? this.asUser(method, path, body, options) : this.#send(method, path, body, options);
   }
 
-  async #send<T>(method: string, path: string, body?: object, { signal, headers }: CallOptions = {}): Promise<T> {
+  #send<T>(method: string, path: string, body?: object, { signal, headers }: CallOptions = {}): Promise<T> {
     const { url = "", locale, apiKey, cookie } = this.options;
-    let response: Response;
-    let text: string;
-    try {
-      response = await fetch(url.replace(/\/+$/, "") + path, {
-        method,
-        signal,
-        body: body && JSON.stringify(body),
-        credentials: cookie ? "include" : "same-origin",
-        headers: {
-          "content-type": "application/json",
-          ...(locale && { "accept-language": locale }),
-          ...(apiKey && { "x-api-key": apiKey }),
-          ...headers,
-        },
-      });
-      text = await response.text();
-    } catch {
-      signal?.throwIfAborted();
-      throw failure(0, { code: "NETWORK" });
-    }
-    const reply = parse(text);
-    if (response.ok && (reply || response.status === 204)) return reply as T;
-    // The gateway's own refusals, and a captive portal's page, are not in our shape.
-    const ours = (reply as Partial<Schemas["ErrorReply"]> | undefined)?.error;
-    throw failure(
-      response.status,
-      ours?.code ? ours : { code: response.status === 429 ? "OTP_RATE_LIMIT" : "OTP_UNAVAILABLE" },
-    );
-  }
-}
-
-function parse(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
+    return callApi(url, path, {
+      method,
+      signal,
+      body: body && JSON.stringify(body),
+      credentials: cookie ? "include" : "same-origin",
+      headers: {
+        "content-type": "application/json",
+        ...(locale && { "accept-language": locale }),
+        ...(apiKey && { "x-api-key": apiKey }),
+        ...headers,
+      },
+    });
   }
 }

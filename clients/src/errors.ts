@@ -5,6 +5,8 @@ type ServerCode = components["schemas"]["ErrorCode"];
 export type ErrorCode = ServerCode | "NETWORK";
 
 interface Details {
+  /** True if the service is up, but the page's origin is not in its `allowed_origins`. */
+  NETWORK: { originRefused?: boolean };
   OTP_BAD_REQUEST: { field?: string };
   OTP_INVALID_TARGET: { field: string };
   /** Absent when confirming a registration. */

@@ -21,6 +21,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/.well-known/openid-configuration": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Where the keys are, for a system that knows only the issuer */
+        get: operations["getDiscovery"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/audit": {
         parameters: {
             query?: never;
@@ -248,6 +265,26 @@ export interface paths {
          * @description Needs a fresh access token. A new link takes the place of an earlier one.
          */
         post: operations["linkTelegram"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/proofs/redeem": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Spend a proof
+         * @description For your backend, with `OTP_API_KEY` as the bearer token. It succeeds once, and then gives 409.
+         */
+        post: operations["redeemProof"];
         delete?: never;
         options?: never;
         head?: never;
@@ -514,6 +551,26 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/countersign.js": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * The form, as one script
+         * @description It defines `<countersign-form>`, and loads from any origin.
+         */
+        get: operations["getScript"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/functions/v1/otp-request": {
         parameters: {
             query?: never;
@@ -670,6 +727,14 @@ export interface components {
             passwordResetRequired: boolean;
             verified: boolean;
         };
+        /** @description The part of OpenID Connect Discovery that a checker of tokens reads. There is no authorization endpoint. */
+        Discovery: {
+            id_token_signing_alg_values_supported: string[];
+            issuer: string;
+            jwks_uri: string;
+            response_types_supported: string[];
+            subject_types_supported: string[];
+        };
         Dossier: {
             /** @description The newest 100 records, newest first. */
             audit: components["schemas"]["Record"][];
@@ -764,7 +829,17 @@ export interface components {
             /** @description Works once. */
             url: string;
         };
+        ProofRedeemed: {
+            bind?: string;
+            channel: components["schemas"]["Channel"];
+            context: string;
+            /** @description In normal form, and not masked. */
+            target: string;
+            /** Format: date-time */
+            verifiedAt: string;
+        };
         PublicKeys: {
+            /** @description A deployment that has added an RSA key lists it last, with `n` and `e` in place of `crv`, `x` and `y`. */
             keys: components["schemas"]["Jwk"][];
         };
         ReceiptView: {
@@ -779,6 +854,17 @@ export interface components {
             result: string;
             subject?: string | null;
             userAgent?: string | null;
+        };
+        Redemption: {
+            /** @description The `bind` that the code was asked for with, if it had one. */
+            bind?: string | null;
+            /**
+             * @description The context that this action needs. Never take it from the browser.
+             * @example signup
+             */
+            context: string;
+            /** @description From `otp-verify`. */
+            proof: string;
         };
         Registered: {
             codeLength: number;
@@ -892,7 +978,7 @@ export interface components {
             ticket?: string | null;
         };
         Tokens: {
-            /** @description An ES256 JWT. */
+            /** @description A JWT: ES256, unless the settings choose RS256. */
             accessToken: string;
             /** @description Given at a sign-in. Send it with later calls about the same target, and no stranger can lock this device out. */
             deviceToken?: string;
@@ -962,6 +1048,26 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["PublicKeys"];
+                };
+            };
+        };
+    };
+    getDiscovery: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The issuer, and the address of its keys. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Discovery"];
                 };
             };
         };
@@ -1360,6 +1466,42 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["PendingLink"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    redeemProof: {
+        parameters: {
+            query?: never;
+            header?: {
+                /** @description A repeat with the same key and body succeeds again. */
+                "Idempotency-Key"?: string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["Redemption"];
+            };
+        };
+        responses: {
+            /** @description The proof was good, and is now spent. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ProofRedeemed"];
                 };
             };
             /** @description A refusal. */
@@ -1917,6 +2059,33 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["ErrorReply"];
                 };
+            };
+        };
+    };
+    getScript: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The script. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "text/javascript": string;
+                };
+            };
+            /** @description It is the one that `If-None-Match` names. */
+            304: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
             };
         };
     };

@@ -264,3 +264,20 @@ test("tabs refresh in turn, and a sign-out in one reaches the other", async (t) 
   await second.waitForFunction(async () => !(await window.api.accessToken()));
   assert.equal(await second.evaluate(() => window.api.me().catch((error) => error.code)), "AUTH_INVALID_TOKEN");
 });
+
+test("the inbox shows a mail's subject, time and sandboxed HTML, and can be cleared", async (t) => {
+  const [page, email] = [await open(t, ""), "inbox@example.com"];
+  await begin(page, email);
+  const code = await server.code(email);
+  const [{ subject, at }] = await server.messages(email);
+  const letter = page.locator("article", { hasText: email });
+  assert.equal(await letter.locator(".subject").textContent(), subject);
+  assert.equal(await letter.locator("time").getAttribute("datetime"), at);
+  await sees(page, "support console");
+  await letter.getByText("HTML").click();
+  await letter.frameLocator("iframe").getByText(code).first().waitFor();
+  assert.equal(await letter.locator("iframe").evaluate((frame) => frame.contentDocument), null);
+  await page.getByRole("button", { name: "Clear" }).click();
+  await letter.waitFor({ state: "detached" });
+  assert.deepEqual(await server.messages(email), []);
+});

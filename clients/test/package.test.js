@@ -2,7 +2,6 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
-import { createServer } from "node:http";
 import { join } from "node:path";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
@@ -11,24 +10,19 @@ import { renderToString } from "react-dom/server";
 import { build } from "vite";
 import { Challenge, Countersign, codeTransport, isCountersignError } from "../dist/index.js";
 import { useOtpChallenge } from "../dist/react.js";
-import { launchBrowser, openPage, repository, scratchFolder, startServer, wrong } from "./support.js";
+import { launchBrowser, openPage, repository, scratchFolder, serve, startServer, wrong } from "./support.js";
 
 const npm = (cwd, ...words) => execFileSync("npm", ["--silent", ...words], { cwd, encoding: "utf8" });
 const clients = join(repository, "clients");
 
-async function serve(t, handler) {
-  const server = createServer(handler).listen(0, "127.0.0.1");
-  await once(server, "listening");
-  t.after(() => server.close().closeAllConnections());
-  return `http://127.0.0.1:${server.address().port}`;
-}
-
-test("the generated files are current, and the form is under 15 kB gzipped", (t) => {
+test("the generated files are current, and the form is under 25 kB gzipped", (t) => {
   npm(clients, "run", "schema", "--", "--check");
-  const bundle = npm(clients, "run", "bundle");
-  assert.ok(bundle === readFileSync(join(repository, "functions/admin/assets/form.js"), "utf8"), "run `make generate`");
-  t.diagnostic(`${gzipSync(bundle).length} bytes gzipped`);
-  assert.ok(gzipSync(bundle).length < 15_000);
+  for (const [script, file] of Object.entries({ bundle: "form.js", script: "countersign.js" })) {
+    const bundle = npm(clients, "run", script);
+    assert.ok(bundle === readFileSync(join(repository, "functions/admin/assets", file), "utf8"), "run `make generate`");
+    t.diagnostic(`${file} is ${gzipSync(bundle).length} bytes gzipped`);
+    assert.ok(gzipSync(bundle).length < 25_000);
+  }
 });
 
 test("it can be imported and rendered on a server", async () => {

@@ -10,5 +10,7 @@ issuer, token = sys.argv[1:]
 keys = jwt.PyJWKClient(f"{issuer}/.well-known/jwks.json")
 
 key = keys.get_signing_key_from_jwt(token)
-claims = jwt.decode(token, key, issuer=issuer, audience="authenticated", algorithms=["ES256"], leeway=5)
+claims = jwt.decode(
+    token, key, issuer=issuer, audience="authenticated", algorithms=["ES256", "RS256"], leeway=5
+)
 print(json.dumps(claims["sub"]))

@@ -83,8 +83,11 @@ class Examples:
         call = self.service.call
         admin, backend, voice = (self.keys[f"OTP_{name}_KEY"] for name in ["ADMIN", "API", "VOICE"])
         match operation:
-            case "getPublicKeys":
+            case "getPublicKeys" | "getDiscovery" | "getScript":
                 return Example()
+            case "redeemProof":
+                proof = self.prove("signup", email=new_email())
+                return Example({"proof": proof, "context": "signup"}, backend)
             case "requestCode":
                 return Example({"phone": new_phone(), "context": "signup"})
             case "verifyCode":

@@ -21,7 +21,9 @@ def prove(local, bearer=None, **ask):
 def codes(local):
     for context in ["signup", "queued"]:
         prove(local, phone=next(phones), context=context)
-        prove(local, email=f"{context}@example.com", context=context)
+        proof = prove(local, email=f"{context}@example.com", context=context)["proof"]
+        redemption = {"proof": proof, "context": context}
+        local.call("POST", "/api/v1/proofs/redeem", redemption, local.dev.variables["OTP_API_KEY"])
 
 
 def accounts(local):

@@ -15,6 +15,7 @@ SECRETS = {
     *["OTP_TWILIO_COMPAT_KEY", "OTP_WEBHOOK_SECRET", "OTP_HTTP_PROVIDER_SECRET", "TURNSTILE_SECRET"],
     *["TWILIO_AUTH_TOKEN", "SMTP_PASSWORD", "TELEGRAM_BOT_TOKEN", "TELEGRAM_WEBHOOK_SECRET"],
     *["WHATSAPP_TOKEN", "WHATSAPP_APP_SECRET", "WHATSAPP_VERIFY_TOKEN", "OTP_PROXY_KEY"],
+    *["OTP_RSA_KEY", "OTP_RSA_KEY_PREVIOUS"],
 }
 BY_LAMBDA = {
     "AWS_LAMBDA_RUNTIME_API",
@@ -43,7 +44,9 @@ class Template(unittest.TestCase):
     def test_each_variable_that_is_read_is_set_and_each_that_is_set_is_read(self):
         for name, function in self.stack.functions().items():
             with self.subTest(name):
-                read = variables_read("shared", "accounts", "delivery", f"functions/{self.stack.binary(name)}")
+                read = variables_read(
+                    "shared", "accounts", "delivery", f"functions/{self.stack.binary(name)}"
+                )
                 given = {key for key, value in function["Environment"]["Variables"].items() if value}
                 self.assertEqual(read - SECRETS - BY_LAMBDA - OPTIONAL, given)
 
@@ -72,6 +75,7 @@ class Template(unittest.TestCase):
         self.assertIsNone(Stack().route("POST", "/v2/Services/VA0/Verifications"))
         codes_only = Stack(Accounts="false", GitHubRepository="acme/countersign")
         self.assertIsNone(codes_only.route("POST", "/auth/login"))
+        self.assertEqual(codes_only.route("POST", "/api/v1/proofs/redeem"), "OtpVerify")
         codes_only.resolve_all()
 
     def test_each_stream_record_goes_to_its_worker(self):

@@ -65,7 +65,7 @@ async fn init_writes_the_repository_s_settings_file_and_never_overwrites() {
         include_str!("../../config/countersign.toml"),
         "copy it to cli/assets"
     );
-    countersign("config check", &[("OTP_CONFIG", &file)]).await.says(0, "only e-mail");
+    countersign("config check", &[("OTP_CONFIG", &file)]).await.says(2, "allowed_countries");
     std::fs::write(&file, "mine").unwrap();
     countersign(&format!("init {file}"), &[]).await.says(1, "already exists");
     assert_eq!(std::fs::read_to_string(&file).unwrap(), "mine");
@@ -248,8 +248,21 @@ async fn rotation_goes_step_by_step_keeps_other_keys_and_prints_none() {
     assert_eq!(step("promote", 0).await, [new.clone(), old]);
     step("promote", 1).await;
     assert_eq!(step("finish", 0).await, [new.clone(), Value::Null]);
+    let rsa = async || {
+        let keys = stored().await;
+        ["OTP_RSA_KEY", "OTP_RSA_KEY_PREVIOUS"].map(|name| keys[name].clone())
+    };
+    assert_eq!(rsa().await, [Value::Null, Value::Null]);
+    step("add-rsa", 0).await;
+    step("add-rsa", 1).await;
+    let [first_rsa, _] = rsa().await;
+    assert!(rules::rsa_key::RsaKey::new(text(&first_rsa)).public().is_some());
     let [_, staged] = step("stage", 0).await;
+    let [_, staged_rsa] = rsa().await;
+    step("promote", 0).await;
+    assert_eq!(rsa().await, [staged_rsa.clone(), first_rsa]);
     let [fresh, second] = step("replace", 0).await;
+    assert!(matches!(rsa().await, [key @ Value::String(_), Value::Null] if key != staged_rsa));
     assert!(fresh != new && fresh != staged && second.is_null());
     countersign("rotate-secret replace --secret-id providers", &variables)
         .await

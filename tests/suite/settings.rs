@@ -90,8 +90,8 @@ fn the_file_may_be_saved_by_windows() {
 }
 
 #[test]
-fn the_file_that_ships_with_the_stack_loads() {
+fn the_file_that_ships_with_the_stack_loads_and_leaves_the_countries_to_the_team() {
     assert!(
-        Settings::read(&repository().join("config/countersign.toml")).unwrap().allowed_countries.is_some()
+        Settings::read(&repository().join("config/countersign.toml")).unwrap().allowed_countries.is_none()
     );
 }

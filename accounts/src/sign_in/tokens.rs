@@ -23,7 +23,7 @@ use serde::Deserialize;
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Tokens {
-    /// An ES256 JWT.
+    /// A JWT: ES256, unless the settings choose RS256.
     access_token: String,
     /// Absent if it travels as a cookie.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -126,6 +126,7 @@ pub fn store_token(runtime: &Runtime, session: &Session, secret: &str) -> Write 
 pub fn issue(runtime: &Runtime, account: &Account, session: &Session, secret: &str) -> Tokens {
     let mut claims = json!({
         "sub": account.id,
+        "role": "authenticated",
         "sid": session.id,
         "auth_time": session.signed_in_at.epoch_seconds(),
         "amr": session.method.amr,
@@ -136,7 +137,7 @@ pub fn issue(runtime: &Runtime, account: &Account, session: &Session, secret: &s
         claims[target.field()] = json!(target.address());
     }
     Tokens {
-        access_token: runtime.sign_token(ACCESS_AUDIENCE, ACCESS_LIFETIME, claims),
+        access_token: runtime.sign_access_token(ACCESS_AUDIENCE, ACCESS_LIFETIME, claims),
         refresh_token: Some(format!("{}.{secret}", session.id.simple())),
         expires_in: ACCESS_LIFETIME,
         user: account.user(),

@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use runtime::clock::Clock;
+use runtime::random;
 use serde::Serialize;
 
 const KEPT: usize = 10_000;
@@ -22,14 +24,23 @@ pub struct Letter {
     pub buttons: Option<Vec<serde_json::Value>>,
 }
 
+#[derive(Clone, Serialize)]
+pub struct Received {
+    pub id: String,
+    at: String,
+    #[serde(flatten)]
+    pub letter: Letter,
+}
+
 pub struct Inbox {
-    letters: Mutex<VecDeque<Letter>>,
+    letters: Mutex<VecDeque<Received>>,
+    clock: Arc<dyn Clock>,
     print: bool,
 }
 
 impl Inbox {
-    pub fn new(print: bool) -> Self {
-        Self { letters: Mutex::default(), print }
+    pub fn new(print: bool, clock: Arc<dyn Clock>) -> Self {
+        Self { letters: Mutex::default(), clock, print }
     }
 
     pub fn add(&self, letter: Letter) {
@@ -42,7 +53,11 @@ impl Inbox {
         if letters.len() == KEPT {
             letters.pop_front();
         }
-        letters.push_back(letter);
+        letters.push_back(Received { id: random::id(), at: self.clock.now().rfc3339(), letter });
+    }
+
+    pub fn clear(&self) {
+        self.letters.lock().unwrap_or_else(PoisonError::into_inner).clear();
     }
 
     /// Where the `log` provider's messages go.
@@ -64,7 +79,7 @@ impl Inbox {
     }
 
     /// Oldest first.
-    pub fn matching(&self, wanted: impl Fn(&Letter) -> bool) -> Vec<Letter> {
+    pub fn matching(&self, wanted: impl Fn(&Received) -> bool) -> Vec<Received> {
         self.letters
             .lock()
             .unwrap_or_else(PoisonError::into_inner)

@@ -3,10 +3,12 @@
 mod clock;
 mod guard;
 mod inbox;
+mod origins;
 mod routes;
 mod stand_ins;
 mod stream;
 mod table;
+mod table_port;
 mod variables;
 
 use std::net::{Ipv4Addr, SocketAddr};
@@ -80,7 +82,8 @@ impl DevServer {
         let mut own = environment.clone();
         own.set_if_absent("AWS_ENDPOINT_URL_DYNAMODB", &table.url);
         let runtime = Runtime::start(own, clock.clone()).await?;
-        let inbox = Arc::new(Inbox::new(options.print));
+        runtime.check_access_token_key()?;
+        let inbox = Arc::new(Inbox::new(options.print, clock.clone()));
         let delivery = Delivery::logging_to(&runtime, inbox.clone().log_sink())?;
 
         let name = environment.require("OTP_TABLE")?;
@@ -128,7 +131,9 @@ fn functions(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Result<Router,
         .merge(admin::routes(runtime))
         .merge(twilio_compat::routes(runtime, delivery))
         .merge(hooks::routes(runtime, delivery)?);
-    Ok(api::service(runtime, routes))
+    let known = origins::Known::new(&runtime.settings.allowed_origins);
+    Ok(api::service(runtime, routes)
+        .layer(middleware::map_request_with_state(known, origins::report_unknown)))
 }
 
 async fn listen(port: u16) -> Result<(TcpListener, String), StartError> {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use admin::console::asset;
 use axum::body::Bytes;
-use axum::extract::{Query, State};
-use axum::http::StatusCode;
-use axum::response::IntoResponse;
+use axum::extract::{Path, Query, State};
+use axum::http::{StatusCode, header};
+use axum::response::{Html, IntoResponse};
 use axum::routing::{get, post};
 use axum::{Json, Router};
 use rules::target::Target;
@@ -17,17 +17,22 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::Dev;
-use super::inbox::Letter;
+use super::inbox::Received;
 
 const LONGEST_STEP: u32 = 3650 * DAY;
+/// A mail can hold callers' text, so it gets no script, no network and no origin.
+const MAIL_POLICY: &str =
+    "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'";
 
 pub fn routes() -> Router<Arc<Dev>> {
     Router::new()
         .route("/", asset("text/html", include_str!("../../assets/index.html")))
         .route("/dev/page.css", asset("text/css", include_str!("../../assets/page.css")))
         .route("/dev/page.js", asset("text/javascript", include_str!("../../assets/page.js")))
+        .route("/dev/inbox.js", asset("text/javascript", include_str!("../../assets/inbox.js")))
         .route("/dev/chat.js", asset("text/javascript", include_str!("../../assets/chat.js")))
-        .route("/dev/messages", get(messages))
+        .route("/dev/messages", get(messages).delete(clear_messages))
+        .route("/dev/messages/{id}/html", get(mail_html))
         .route("/dev/clock", post(advance_clock))
         .route("/dev/env", get(variables))
 }
@@ -37,7 +42,7 @@ struct Filter {
     to: Option<String>,
 }
 
-async fn messages(State(dev): State<Arc<Dev>>, Query(filter): Query<Filter>) -> Json<Vec<Letter>> {
+async fn messages(State(dev): State<Arc<Dev>>, Query(filter): Query<Filter>) -> Json<Vec<Received>> {
     let Some(typed) = filter.to else { return Json(dev.inbox.matching(|_| true)) };
     // A `+` that was not escaped in the query arrives as a space.
     let respelled = if typed.contains('@') { typed.replace(' ', "+") } else { format!("+{}", typed.trim()) };
@@ -45,7 +50,18 @@ async fn messages(State(dev): State<Arc<Dev>>, Query(filter): Query<Filter>) -> 
         .or_else(|_| Target::either(&respelled, None))
         .ok();
     let is_target = |to: &str| target.is_some() && Target::either(to, None).ok() == target;
-    Json(dev.inbox.matching(|letter| letter.to == typed || is_target(&letter.to)))
+    Json(dev.inbox.matching(|Received { letter, .. }| letter.to == typed || is_target(&letter.to)))
+}
+
+async fn clear_messages(State(dev): State<Arc<Dev>>) -> StatusCode {
+    dev.inbox.clear();
+    StatusCode::NO_CONTENT
+}
+
+async fn mail_html(State(dev): State<Arc<Dev>>, Path(id): Path<String>) -> impl IntoResponse {
+    let html = dev.inbox.matching(|received| received.id == id).pop().and_then(|found| found.letter.html);
+    html.map(|html| ([(header::CONTENT_SECURITY_POLICY, MAIL_POLICY)], Html(html)))
+        .ok_or(StatusCode::NOT_FOUND)
 }
 
 async fn advance_clock(State(dev): State<Arc<Dev>>, body: Bytes) -> impl IntoResponse {

@@ -23,7 +23,11 @@ impl Table {
     ) -> Result<Self, StartError> {
         let database = open(data, environment.require("OTP_TABLE")?).map_err(failed)?;
         let (listener, url) = super::listen(0).await?;
-        tasks.spawn(dynoxide::server::serve_on(listener, database.clone()));
+        let routes = super::table_port::routes(database.clone());
+        tasks.spawn(async move {
+            // `serve` never gives up: it waits out a failure to accept.
+            let _ = axum::serve(listener, routes).await;
+        });
         let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().map_err(failed)?;
         Ok(Self { url, client, database })
     }

@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 
+use rules::rsa_key::RsaKey;
 use runtime::StartError;
 use runtime::environment::Environment;
 use runtime::random;
+use runtime::settings::Settings;
 
 const GENERATED: [&str; 8] = [
     "OTP_SECRET",
@@ -75,16 +77,37 @@ pub fn complete(
     for (name, value) in secrets {
         environment.set_if_absent(&name, value);
     }
+    if environment.get("OTP_RSA_KEY").is_none() {
+        let is_wanted = Settings::load(&environment)?.wants_rs256();
+        let key = rsa_key(data, is_wanted).map_err(|error| StartError::new("--data", error))?;
+        key.into_iter().for_each(|key| environment.set("OTP_RSA_KEY", key));
+    }
     Ok(environment)
+}
+
+/// A key is made only for RS256, as that takes a while. A kept one is always read, so that its tokens still pass.
+fn rsa_key(data: Option<&Path>, is_wanted: bool) -> std::io::Result<Option<String>> {
+    let Some(path) = data.map(|data| data.join("rsa-key")) else {
+        return Ok(is_wanted.then(RsaKey::generate));
+    };
+    if is_wanted && !path.exists() {
+        let key = RsaKey::generate();
+        create_private(&path)?.write_all(key.as_bytes())?;
+    }
+    path.exists().then(|| std::fs::read_to_string(path)).transpose()
+}
+
+fn create_private(path: &Path) -> std::io::Result<std::fs::File> {
+    let mut options = std::fs::File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.write(true).create_new(true).open(path)
 }
 
 fn kept_secrets(data: &Path, fresh: BTreeMap<String, String>) -> std::io::Result<BTreeMap<String, String>> {
     let path = data.join("secrets.json");
     std::fs::create_dir_all(data)?;
-    let mut options = std::fs::File::options();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    match options.write(true).create_new(true).open(&path) {
+    match create_private(&path) {
         Ok(mut file) => file.write_all(&serde_json::to_vec_pretty(&fresh)?).map(|()| fresh),
         Err(error) if error.kind() == ErrorKind::AlreadyExists => {
             let kept: BTreeMap<String, String> =

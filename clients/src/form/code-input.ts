@@ -1,14 +1,5 @@
+import { plain } from "../digits.js";
 import { h } from "./dom.js";
-
-const DIGIT = /\p{Nd}/u;
-
-/** Unicode keeps each script's digits in a run from 0 to 9. */
-function asciiDigit(digit: string): string {
-  const point = digit.codePointAt(0) ?? 0;
-  let run = 0;
-  while (DIGIT.test(String.fromCodePoint(point - run - 1))) run++;
-  return String(run % 10);
-}
 
 /** A whole code among other words, such as a pasted message. */
 function codeAmong(text: string, length: number, letters: boolean): string | undefined {
@@ -17,13 +8,6 @@ function codeAmong(text: string, length: number, letters: boolean): string | und
     (run) => run.length === length,
   );
   return whole.find((run) => /\d/.test(run)) ?? whole.find((run) => run === run.toUpperCase()) ?? whole[0];
-}
-
-function plain(text: string): string {
-  return text
-    .normalize("NFKC")
-    .replace(/\p{Cf}/gu, "")
-    .replace(/\p{Nd}/gu, asciiDigit);
 }
 
 /** One real input, drawn as boxes, so that paste, autofill and screen readers all see a single field. */
@@ -48,9 +32,9 @@ export class CodeInput {
     this.#boxes = Array.from({ length }, () => h("span", { part: "box", "aria-hidden": "true" }));
     this.element = h("div", { part: "code", dir: "ltr" }, ...this.#boxes, this.input);
     this.input.oninput = (event) => {
-      if (!(event as InputEvent).isComposing) this.fill(this.input.value);
+      if (!(event as InputEvent).isComposing) this.#edited();
     };
-    this.input.addEventListener("compositionend", () => this.fill(this.input.value));
+    this.input.addEventListener("compositionend", () => this.#edited());
     this.input.onpaste = (event) => {
       const code = codeAmong(plain(event.clipboardData?.getData("text") ?? ""), length, letters);
       if (!code) return;
@@ -64,13 +48,24 @@ export class CodeInput {
   fill(typed: string): void {
     if (this.input.readOnly) return;
     const text = plain(typed);
-    const code =
-      codeAmong(text, this.length, this.letters) ??
-      text.replace(this.letters ? /[^a-z\d]/gi : /\D/g, "").slice(0, this.length);
-    const before = this.#boxes.map((box) => box.textContent).join("");
+    const whole = codeAmong(text, this.length, this.letters) ?? text.replace(this.letters ? /[^a-z\d]/gi : /\D/g, "");
+    const [code, before] = [whole.slice(0, this.length), this.#drawn];
     if (this.input.value !== code) this.input.value = code;
     this.#draw();
-    if (code.length === this.length && code !== before) this.onFull(code);
+    // What had to be cut short is a guess at the code, and not worth an attempt until the person has seen it.
+    if (whole.length === this.length && code !== before) this.onFull(code);
+  }
+
+  get #drawn(): string {
+    return this.#boxes.map((box) => box.textContent).join("");
+  }
+
+  /** Autofill adds to what was typed. If what it added is a whole code, that code stands alone. */
+  #edited(): void {
+    const { value, selectionEnd } = this.input;
+    const end = selectionEnd ?? value.length;
+    const added = value.slice(Math.max(0, end - (value.length - this.#drawn.length)), end);
+    this.fill(codeAmong(plain(added), this.length, this.letters) ?? value);
   }
 
   #draw(): void {

@@ -2,9 +2,11 @@ import { Challenge } from "../challenge.js";
 import { Countersign, type Schemas } from "../client.js";
 import { isCountersignError } from "../errors.js";
 import { CodeScreen } from "./code-screen.js";
+import { countryPicker, withCountry } from "./country-picker.js";
 import { h, link } from "./dom.js";
 import { destination, formTransport, type Outcome, REGISTER, type Wanted } from "./flows.js";
 import { Frame, type Screen } from "./frame.js";
+import { ProofField } from "./proof-field.js";
 import { type Overrides, type Say, type Strings, wording } from "./strings.js";
 
 // There is no HTMLElement during server rendering.
@@ -14,6 +16,8 @@ const Base = globalThis.HTMLElement ?? (class {} as typeof HTMLElement);
 export class CountersignForm extends Base {
   static formAssociated = true;
   static observedAttributes = ["mode", "lang", "url", "context", "bind"];
+  /** For a form with no `url`. `/countersign.js` sets it to where it came from. */
+  static defaultUrl = "";
 
   /** Replaces any string, or the message for an error code. */
   declare strings?: Overrides;
@@ -22,7 +26,7 @@ export class CountersignForm extends Base {
   /** Gives a fresh Turnstile token, if the service wants one. */
   declare turnstileToken?: () => Promise<string>;
 
-  readonly #internals = this.attachInternals();
+  readonly #proof = new ProofField(this.attachInternals(), () => this.#proofExpired());
   readonly #root = this.attachShadow({ mode: "open", delegatesFocus: true });
   readonly #say: Say = (key, value) => wording(this.#language, this.strings, key, value);
   readonly #frame = new Frame(this.#root, this.#say);
@@ -30,7 +34,9 @@ export class CountersignForm extends Base {
   #challenge!: Challenge<Wanted, Outcome>;
   #codeScreen?: CodeScreen;
   #unsubscribe?: () => void;
+  /** The target as it was typed, and the country that was picked beside it. */
   #typed = "";
+  #country?: string;
 
   get #language(): string {
     return this.closest<HTMLElement>("[lang]")?.lang || navigator.language;
@@ -52,6 +58,7 @@ export class CountersignForm extends Base {
   disconnectedCallback(): void {
     this.#unsubscribe?.();
     this.#unsubscribe = undefined;
+    this.#clearProof();
     this.#closeCode();
   }
 
@@ -66,7 +73,7 @@ export class CountersignForm extends Base {
     this.#api =
       this.client ??
       new Countersign({
-        url: this.getAttribute("url") ?? "",
+        url: this.getAttribute("url") ?? CountersignForm.defaultUrl,
         locale: this.#language,
         cookie: this.hasAttribute("cookie"),
       });
@@ -79,14 +86,13 @@ export class CountersignForm extends Base {
       key,
     );
     this.#root.replaceChildren();
-    this.#setProof();
     this.#unsubscribe = this.#challenge.subscribe(() => this.#follow());
     if (!this.#codeScreen) this.#first();
   }
 
   #startOver(): void {
     this.#challenge.reset();
-    this.#setProof();
+    this.#clearProof();
     this.#first();
   }
 
@@ -117,10 +123,11 @@ export class CountersignForm extends Base {
     ): void =>
       this.#show({
         title,
-        above: [target, ...more],
+        above: [target, name !== "email" && this.#picker(target, name === "phone"), ...more],
         below: [button(action)],
         submit: (values) => {
           this.#typed = values.target ?? "";
+          this.#country = values.country;
           return next(values);
         },
       });
@@ -143,6 +150,18 @@ export class CountersignForm extends Base {
       const more = { bind: this.getAttribute("bind"), signedIn: this.hasAttribute("signed-in") };
       ask("verifyTitle", "send", () => this.#request(this.getAttribute("context") ?? "signup", more));
     }
+  }
+
+  #picker(target: HTMLElement, isForPhones: boolean): HTMLElement | false {
+    const [preferred, countries] = ["country", "countries"].map((name) => this.getAttribute(name)?.toUpperCase());
+    if (preferred === "NONE") return false;
+    return countryPicker(target.querySelector("input") as HTMLInputElement, {
+      label: this.#say("country"),
+      language: this.#language,
+      countries: countries?.split(/[\s,]+/),
+      chosen: this.#country ?? preferred,
+      isForPhones,
+    });
   }
 
   /** Every address is offered both ways, and the server is not asked, so nothing shows which it has. */
@@ -179,7 +198,7 @@ export class CountersignForm extends Base {
   }
 
   async #request(context: string, more?: Partial<Wanted>): Promise<void> {
-    const to = destination(this.#typed);
+    const to = destination(withCountry(this.#typed, this.#country));
     const sent = await this.#challenge.request({
       ...to,
       context,
@@ -205,7 +224,7 @@ export class CountersignForm extends Base {
     const state = this.#challenge.getState();
     if (!state.sent || state.status === "verified") return;
     if (!this.#codeScreen || this.#codeScreen.code.length !== state.sent.codeLength) {
-      this.#typed = state.input?.email ?? state.input?.phone ?? this.#typed;
+      this.#typed ||= state.input?.email ?? state.input?.phone ?? "";
       const verify = (code: string): Promise<void> => this.#frame.attempt(() => this.#verify(code));
       const resend = (channel?: Schemas["Channel"]): Promise<void> => this.#frame.attempt(() => this.#resend(channel));
       const screen = new CodeScreen(state, this.#say, this.#channels(), this.hasAttribute("letters"), {
@@ -247,7 +266,7 @@ export class CountersignForm extends Base {
       });
     else if (!("proof" in outcome)) this.#signedIn(outcome);
     else if (this.#mode === "verify") {
-      this.#setProof(outcome.proof);
+      this.#proof.hold(outcome.proof);
       this.#done("verified", "verified", outcome);
     } else if (outcome.context === "login") await this.#redeem(outcome.proof);
     else this.#newPassword(outcome.proof);
@@ -303,13 +322,26 @@ export class CountersignForm extends Base {
       below: [canGoOn && this.#frame.button("signIn")],
       submit: () => this.#startOver(),
     });
+    this.#announce(event, detail);
+  }
+
+  #announce(event: string, detail: object): void {
     this.dispatchEvent(new CustomEvent(`countersign-${event}`, { detail, bubbles: true, composed: true }));
   }
 
-  /** In a surrounding form the proof is the value, and until there is one that form is invalid. */
-  #setProof(proof?: string): void {
-    this.#internals.setFormValue(proof ?? null);
-    this.#internals.setValidity({ valueMissing: this.#mode === "verify" && !proof }, this.#say("verifyFirst"));
+  #clearProof(): void {
+    this.#proof.clear(this.#mode === "verify" ? this.#say("verifyFirst") : undefined);
+  }
+
+  #proofExpired(): void {
+    this.#clearProof();
+    // With no surrounding form, the page has had its proof from the event, and is done with this element.
+    if (!this.#proof.isInForm) return;
+    // The person may be typing elsewhere in that form, and a first screen takes no focus.
+    this.#root.replaceChildren();
+    this.#startOver();
+    this.#frame.tell(undefined, this.#say("verifyAgain"));
+    this.#announce("expired", {});
   }
 
   #startOverLink(): HTMLElement {

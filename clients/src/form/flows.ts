@@ -37,6 +37,7 @@ export function formTransport(
         return client.confirmRegistration({ email: email ?? "", otp: code, registrationId }, options);
       return codes.check(wanted, sent, code, options);
     },
+    identify: (wanted) => (wanted.ticket || wanted.context === REGISTER ? "" : (codes.identify?.(wanted) ?? "")),
   };
 }
 

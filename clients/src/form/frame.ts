@@ -91,6 +91,10 @@ export class Frame {
       this.#complain(error ? this.say("trouble") : "");
       return;
     }
+    if (error.code === "NETWORK" && error.originRefused) {
+      this.#complain(this.say("originRefused"));
+      return;
+    }
     const fallback = error.code === "NETWORK" ? "offline" : error.code === "OTP_RATE_LIMIT" ? "busy" : "trouble";
     const culprit =
       error.code === "OTP_INVALID_TARGET"

@@ -11,9 +11,10 @@ font:1rem/1.45 var(--countersign-font,system-ui,sans-serif);overflow-wrap:anywhe
 h2,p{margin:0}h2{font-size:1.35rem;line-height:1.25;outline:0}
 p[role]:empty,.spoken{position:absolute;width:1px;height:1px;overflow:hidden;clip-path:inset(50%)}
 label{display:grid;gap:.35rem;font-weight:600;font-size:.92rem}label[for]{margin-bottom:-.55rem}
-input,button{font:inherit;color:inherit}
-[part=input],[part~=box]{border:1px solid var(--line);border-radius:var(--radius);background:none}
-[part=input]{width:100%;min-height:2.9rem;padding:0 .8rem;font-size:1rem;font-weight:400}
+input,select,button{font:inherit;color:inherit}
+[part~=input],[part~=box]{border:1px solid var(--line);border-radius:var(--radius);background:none}
+[part~=input]{width:100%;min-height:2.9rem;padding:0 .8rem;font-size:1rem;font-weight:400}
+.picker{display:grid;gap:.9rem}option{background:Canvas;color:CanvasText}
 :focus-visible:not(h2,#code),[part=code]:focus-within [part~=current]{outline:2px solid var(--accent);outline-offset:2px}
 [aria-invalid=true],[part=code]:has([aria-invalid=true]) span{border-color:var(--bad)}
 [part=code]{position:relative;display:flex;gap:min(.5rem,1.5vw)}

@@ -4,6 +4,7 @@ mod access;
 mod challenges;
 pub mod console;
 mod overview;
+mod script;
 mod step;
 mod targets;
 mod users;
@@ -17,6 +18,7 @@ use utoipa::OpenApi;
 
 #[derive(OpenApi)]
 #[openapi(paths(
+    script::script,
     challenges::search,
     challenges::story,
     challenges::cancel,
@@ -51,5 +53,6 @@ pub fn routes(runtime: &Arc<Runtime>) -> Router {
             codes: engine::Support::new(runtime),
             accounts: accounts::Support::new(runtime),
         }))
+        .route("/countersign.js", get(script::script))
         .merge(console::routes())
 }

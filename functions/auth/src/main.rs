@@ -5,6 +5,7 @@ use runtime::startup;
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
     startup::run(async |runtime| {
+        runtime.check_access_token_key()?;
         let routes = auth::routes(&runtime, &delivery::Delivery::new(&runtime)?);
         api::serve(api::service(&runtime, routes)).await
     })

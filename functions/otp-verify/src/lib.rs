@@ -1,19 +1,19 @@
-//! `POST /functions/v1/otp-verify`, and the keys that check its proofs.
+//! `POST /functions/v1/otp-verify`, and what other systems need to check or spend its proofs.
+
+mod keys;
+mod redeem;
 
 use std::sync::Arc;
 
-use accounts::CodeVerifications;
+use accounts::{CodeVerifications, Redemptions};
 use api::{Client, ErrorReply, Hint, Keyed, Refusal, request_body};
 use axum::extract::State;
-use axum::http::header::CACHE_CONTROL;
-use axum::response::IntoResponse;
 use axum::routing::{get, post};
 use axum::{Json, Router};
 use engine::{Guess, Subject};
 use rules::Error;
 use rules::code::Code;
 use rules::error::Problem;
-use rules::keyring::Jwk;
 use rules::target::Target;
 use runtime::Runtime;
 use serde::Serialize;
@@ -21,21 +21,25 @@ use utoipa::{OpenApi, ToSchema};
 use uuid::Uuid;
 
 #[derive(OpenApi)]
-#[openapi(paths(verify_code, public_keys))]
+#[openapi(paths(verify_code, redeem::redeem_proof, keys::public_keys, keys::discovery))]
 pub struct Api;
 
 struct App {
     runtime: Arc<Runtime>,
     verifications: CodeVerifications,
+    redemptions: Redemptions,
 }
 
 pub fn routes(runtime: &Arc<Runtime>) -> Router {
     Router::new()
         .route("/functions/v1/otp-verify", post(verify_code))
-        .route("/.well-known/jwks.json", get(public_keys))
+        .route("/api/v1/proofs/redeem", post(redeem::redeem_proof))
+        .route("/.well-known/jwks.json", get(keys::public_keys))
+        .route("/.well-known/openid-configuration", get(keys::discovery))
         .with_state(Arc::new(App {
             runtime: runtime.clone(),
             verifications: CodeVerifications::new(runtime),
+            redemptions: Redemptions::new(runtime),
         }))
 }
 
@@ -72,11 +76,6 @@ struct CodeVerified {
     proof: String,
     /// Send it with later calls about this target, and no stranger can lock this browser out. It opens nothing.
     device_token: String,
-}
-
-#[derive(Serialize, ToSchema)]
-struct PublicKeys {
-    keys: Vec<Jwk>,
 }
 
 impl CodeGuess {
@@ -134,13 +133,4 @@ async fn verify_code(
         context: verified.purpose.context,
         verified_at: verified.at.rfc3339(),
     }))
-}
-
-/// The keys that check proofs and tokens
-#[utoipa::path(
-    get, path = "/.well-known/jwks.json", tag = "codes", operation_id = "getPublicKeys",
-    responses((status = 200, description = "The current key and, during a rotation, the other one.", body = PublicKeys)),
-)]
-async fn public_keys(State(app): State<Arc<App>>) -> impl IntoResponse {
-    ([(CACHE_CONTROL, "public, max-age=300")], Json(PublicKeys { keys: app.runtime.keyring.public_keys() }))
 }

@@ -69,7 +69,7 @@ async fn answer(State(runtime): State<Arc<Runtime>>, mut request: Request, next:
         if response.status().is_client_error() {
             log::note_metric(log::Metric::Refusals, 1);
         }
-        refusal::word(response, &runtime.error_messages, &locale)
+        refusal::word(response, &runtime, &locale)
     };
     log::logged(&request_id, &route, work, refusal::outcome).await
 }

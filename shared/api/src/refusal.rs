@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use rules::Error;
 use rules::error::ErrorCode;
-use runtime::phrases::Phrases;
+use runtime::Runtime;
 
 /// What a handler fails with. The message is filled in on the way out, where the templates are at hand.
 #[derive(Clone)]
@@ -65,11 +65,11 @@ impl IntoResponse for Refusal {
 }
 
 /// Gives a refusal its body. Any other response passes unchanged.
-pub fn word(mut response: Response, messages: &Phrases, accept_language: &str) -> Response {
+pub fn word(mut response: Response, runtime: &Runtime, accept_language: &str) -> Response {
     let Some(Refusal { error, locale }) = response.extensions().get().cloned() else { return response };
     let detail = ErrorDetail {
         code: error.status_and_code().1,
-        message: messages.explain(&error, locale.as_deref().unwrap_or(accept_language)),
+        message: runtime.explain(&error, locale.as_deref().unwrap_or(accept_language)),
         field: error.field(),
         attempts_remaining: error.attempts_remaining(),
         retry_after: error.retry_after(),

@@ -48,6 +48,7 @@ pub enum Error {
     Forbidden(Forbidden),
     Conflict(Conflict),
     WeakPassword(Weakness),
+    Proof(ProofFault),
     Unavailable,
 }
 
@@ -177,6 +178,19 @@ pub enum Weakness {
     Common,
 }
 
+/// Why a backend cannot redeem a proof.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
+#[strum(serialize_all = "snake_case", prefix = "proof_")]
+pub enum ProofFault {
+    NeedsKey,
+    Invalid,
+    Expired,
+    OtherBind,
+    Spent,
+    /// Its target was erased, or its account's credentials have changed.
+    Withdrawn,
+}
+
 impl Limit {
     /// Whether sends to other targets count towards it too.
     pub fn is_shared(self) -> bool {
@@ -213,6 +227,9 @@ impl Error {
             Self::NotFresh => (403, ErrorCode::AuthNotFresh),
             Self::Conflict(_) => (409, ErrorCode::AuthConflict),
             Self::WeakPassword(_) => (400, ErrorCode::AuthWeakPassword),
+            Self::Proof(ProofFault::Spent) => (409, ErrorCode::OtpAlreadyUsed),
+            Self::Proof(ProofFault::Expired) => (401, ErrorCode::AuthTokenExpired),
+            Self::Proof(_) => (401, ErrorCode::AuthInvalidToken),
             Self::Unavailable => (503, ErrorCode::OtpUnavailable),
         }
     }
@@ -227,6 +244,7 @@ impl Error {
             Self::Forbidden(why) => why.into(),
             Self::Conflict(why) => why.into(),
             Self::WeakPassword(why) => why.into(),
+            Self::Proof(fault) => fault.into(),
             other => other.into(),
         }
     }

@@ -1,6 +1,7 @@
 //! The keys derived from the root secret: one that hashes codes, and one that signs tokens.
 //!
 //! New values use `OTP_SECRET`. Values made under `OTP_SECRET_PREVIOUS` are still accepted.
+//! RSA keys, where there are any, sit beside them.
 
 use std::sync::OnceLock;
 
@@ -16,6 +17,7 @@ use utoipa::ToSchema;
 
 use crate::Error;
 use crate::digest::{fingerprint, framed};
+use crate::rsa_key::{RsaJwk, RsaKey};
 use crate::time::Timestamp;
 
 pub const MIN_SECRET_LENGTH: usize = 32;
@@ -23,6 +25,8 @@ pub const MIN_SECRET_LENGTH: usize = 32;
 pub struct Keyring {
     current: Root,
     previous: Option<Root>,
+    rsa: Option<RsaKey>,
+    previous_rsa: Option<RsaKey>,
 }
 
 /// The keys that one root secret gives.
@@ -51,9 +55,29 @@ pub struct Jwk {
     y: String,
 }
 
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum PublicKey {
+    P256(Jwk),
+    Rsa(RsaJwk),
+}
+
 impl Keyring {
     pub fn new(current: Root, previous: Option<Root>) -> Self {
-        Self { current, previous }
+        Self { current, previous, rsa: None, previous_rsa: None }
+    }
+
+    pub fn with_rsa(self, rsa: Option<RsaKey>, previous_rsa: Option<RsaKey>) -> Self {
+        Self { rsa, previous_rsa, ..self }
+    }
+
+    pub fn signs_rs256(&self) -> bool {
+        self.rsa.as_ref().and_then(RsaKey::public).is_some()
+    }
+
+    /// An RS256 JWT, if there is a key for it.
+    pub fn sign_rs256(&self, claims: &Value) -> Option<String> {
+        self.rsa.as_ref()?.sign(claims)
     }
 
     /// HMAC-SHA-256 of `parts`.
@@ -75,8 +99,8 @@ impl Keyring {
         jsonwebtoken::encode(&header, claims, &signer.private).expect("a P-256 key signs any JSON")
     }
 
-    /// The claims of a JWT that we signed for `audience`. The algorithm and the issuer are pinned too,
-    /// so no kind of token passes for another.
+    /// The claims of a JWT that we signed for `audience`. The issuer is pinned too, and each key to its
+    /// algorithm, so no kind of token passes for another.
     pub fn read<T: DeserializeOwned>(
         &self,
         token: &str,
@@ -84,17 +108,19 @@ impl Keyring {
         audience: &str,
         now: Timestamp,
     ) -> Result<T, Error> {
-        let mut rules = Validation::new(Algorithm::ES256);
+        let is_rsa = jsonwebtoken::decode_header(token).is_ok_and(|header| header.alg == Algorithm::RS256);
+        let mut rules = Validation::new(if is_rsa { Algorithm::RS256 } else { Algorithm::ES256 });
         rules.set_issuer(&[issuer]);
         rules.set_audience(&[audience]);
         rules.set_required_spec_claims(&["iss", "aud", "exp"]);
         // The library would read the system's clock, and not ours.
         rules.validate_exp = false;
-        let verified = |root: &Root| {
-            let Jwk { x, y, .. } = &root.signer().public;
-            jsonwebtoken::decode::<Value>(token, &DecodingKey::from_ec_components(x, y).ok()?, &rules).ok()
+        let verify = |key: DecodingKey| jsonwebtoken::decode::<Value>(token, &key, &rules).ok();
+        let verified = match is_rsa {
+            true => self.rsa_keys().filter_map(RsaKey::decoding_key).find_map(verify),
+            false => self.roots().filter_map(Root::decoding_key).find_map(verify),
         };
-        let claims = self.roots().find_map(verified).ok_or(Error::InvalidToken)?.claims;
+        let claims = verified.ok_or(Error::InvalidToken)?.claims;
         if claims["exp"].as_i64().is_none_or(|expiry| expiry <= now.epoch_seconds()) {
             return Err(Error::TokenExpired);
         }
@@ -108,15 +134,29 @@ impl Keyring {
             serde_json::from_slice::<Value>(&bytes).ok()
         };
         part(1).is_some_and(|claims| claims["iss"] == issuer)
-            || part(0).is_some_and(|header| self.public_keys().iter().any(|key| header["kid"] == key.kid))
+            || part(0).is_some_and(|header| self.public_keys().iter().any(|key| header["kid"] == key.id()))
     }
 
-    pub fn public_keys(&self) -> Vec<Jwk> {
-        self.roots().map(|root| root.signer().public.clone()).collect()
+    pub fn public_keys(&self) -> Vec<PublicKey> {
+        let rsa = self.rsa_keys().filter_map(RsaKey::public).cloned().map(PublicKey::Rsa);
+        self.roots().map(|root| PublicKey::P256(root.signer().public.clone())).chain(rsa).collect()
+    }
+
+    fn rsa_keys(&self) -> impl Iterator<Item = &RsaKey> {
+        self.rsa.iter().chain(&self.previous_rsa)
     }
 
     fn roots(&self) -> impl Iterator<Item = &Root> {
         std::iter::once(&self.current).chain(&self.previous)
+    }
+}
+
+impl PublicKey {
+    fn id(&self) -> &str {
+        match self {
+            Self::P256(key) => &key.kid,
+            Self::Rsa(key) => &key.kid,
+        }
     }
 }
 
@@ -129,6 +169,11 @@ impl Root {
         let seed = hkdf::Salt::new(hkdf::HKDF_SHA256, b"countersign").extract(secret.as_bytes());
         let code_key = hmac::Key::new(hmac::HMAC_SHA256, &derive(&seed, &[b"code hash"]));
         Some(Self { seed, code_key, signer: OnceLock::new() })
+    }
+
+    fn decoding_key(&self) -> Option<DecodingKey> {
+        let Jwk { x, y, .. } = &self.signer().public;
+        DecodingKey::from_ec_components(x, y).ok()
     }
 
     fn signer(&self) -> &Signer {

@@ -15,6 +15,7 @@ pub mod lock;
 pub mod owner;
 pub mod phone;
 pub mod pumping;
+pub mod rsa_key;
 pub mod tally;
 pub mod target;
 pub mod target_state;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use crate::StartError;
 use rules::digest::same_secret;
 use rules::keyring::{Keyring, MIN_SECRET_LENGTH, Root};
+use rules::rsa_key::RsaKey;
 
 /// Has no `Debug`, because it holds secrets.
 #[derive(Clone, Default)]
@@ -52,7 +53,9 @@ impl Environment {
             Root::new(self.require(name)?).ok_or_else(|| StartError::new(name, too_short))
         };
         let previous = self.get("OTP_SECRET_PREVIOUS").map(|_| root("OTP_SECRET_PREVIOUS"));
-        Ok(Keyring::new(root("OTP_SECRET")?, previous.transpose()?))
+        let rsa = |name| self.get(name).map(RsaKey::new);
+        Ok(Keyring::new(root("OTP_SECRET")?, previous.transpose()?)
+            .with_rsa(rsa("OTP_RSA_KEY"), rsa("OTP_RSA_KEY_PREVIOUS")))
     }
 
     /// Anything but a known lesser stage, so that a typing mistake fails safe.

@@ -72,12 +72,39 @@ impl Runtime {
         self.sign_token_at(self.now(), audience, lifetime, claims)
     }
 
-    pub fn sign_token_at(&self, now: Timestamp, audience: &str, lifetime: u32, mut claims: Value) -> String {
+    pub fn sign_token_at(&self, now: Timestamp, audience: &str, lifetime: u32, claims: Value) -> String {
+        self.keyring.sign(&self.with_standard_claims(now, audience, lifetime, claims))
+    }
+
+    /// As `sign_token`, by the algorithm that the settings name.
+    pub fn sign_access_token(&self, audience: &str, lifetime: u32, claims: Value) -> String {
+        let claims = self.with_standard_claims(self.now(), audience, lifetime, claims);
+        let by_rsa = self.settings.wants_rs256().then(|| self.keyring.sign_rs256(&claims));
+        by_rsa.flatten().unwrap_or_else(|| self.keyring.sign(&claims))
+    }
+
+    /// For the start of a process that signs access tokens. The others need not parse the key.
+    pub fn check_access_token_key(&self) -> Result<(), StartError> {
+        if !self.settings.wants_rs256() || self.keyring.signs_rs256() {
+            return Ok(());
+        }
+        let reason = "accounts.token_algorithm is RS256, which needs an RSA key of 2048 bits or more here, as \
+                      PKCS#8 in Base64 or PEM; `countersign rotate-secret add-rsa` makes one";
+        Err(StartError::new("OTP_RSA_KEY", reason))
+    }
+
+    fn with_standard_claims(
+        &self,
+        now: Timestamp,
+        audience: &str,
+        lifetime: u32,
+        mut claims: Value,
+    ) -> Value {
         claims["iss"] = json!(self.issuer());
         claims["aud"] = json!(audience);
         claims["iat"] = json!(now.epoch_seconds());
         claims["exp"] = json!(now.plus(lifetime).epoch_seconds());
-        self.keyring.sign(&claims)
+        claims
     }
 
     pub fn read_token<T: DeserializeOwned>(&self, token: &str, audience: &str) -> Result<T, Error> {
@@ -96,6 +123,19 @@ impl Runtime {
 
     pub fn public_url(&self) -> Option<&str> {
         self.environment.get("OTP_PUBLIC_URL").map(|url| url.trim_end_matches('/'))
+    }
+
+    /// The message for `error`. In development, that for an unknown context lists the known ones.
+    pub fn explain(&self, error: &Error, locale: &str) -> String {
+        let message = self.error_messages.explain(error, locale);
+        let is_context = matches!(error, Error::BadRequest { problem: Problem::UnknownContext, .. });
+        if !is_context || self.environment.get("OTP_ENV") != Some("development") {
+            return message;
+        }
+        let open = self.settings.contexts.iter().filter(|(_, context)| !context.private);
+        let allowed = open.map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
+        let known = self.error_messages.render(locale, "known_contexts", &minijinja::context! { allowed });
+        format!("{message} {known}")
     }
 
     /// To the public routes, a private context is the same as an unknown one.

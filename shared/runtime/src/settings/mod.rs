@@ -68,6 +68,17 @@ pub struct Accounts {
     pub enabled: bool,
     #[serde(default = "yes")]
     pub allow_signup: bool,
+    #[serde(default)]
+    pub token_algorithm: TokenAlgorithm,
+}
+
+/// What signs access tokens. Every other token is ES256.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "UPPERCASE")]
+pub enum TokenAlgorithm {
+    #[default]
+    Es256,
+    Rs256,
 }
 
 #[derive(Default, Deserialize)]
@@ -169,7 +180,7 @@ impl Default for Settings {
             telegram: Telegram::default(),
             voice: Voice::default(),
             proxy: Proxy::default(),
-            accounts: Accounts { enabled: true, allow_signup: true },
+            accounts: Accounts { enabled: true, allow_signup: true, token_algorithm: TokenAlgorithm::Es256 },
             test_targets: BTreeMap::new(),
             templates: BTreeMap::new(),
         }
@@ -237,6 +248,10 @@ impl Settings {
     /// A target's quota, unless the context limits each challenge instead.
     pub fn target_windows(&self, policy: &Context) -> &[Window] {
         if policy.max_sends.is_some() { &[] } else { &self.limits.per_target }
+    }
+
+    pub fn wants_rs256(&self) -> bool {
+        self.accounts.enabled && self.accounts.token_algorithm == TokenAlgorithm::Rs256
     }
 
     pub fn longest_lifetime(&self) -> u32 {
