@@ -22,7 +22,10 @@ class Process:
         self.log = Path(cleanups.enter_context(tempfile.TemporaryDirectory())) / "log"
         with self.log.open("wb") as log:
             command = [BINARIES / arguments[0], *arguments[1:]]
-            self.process = subprocess.Popen(command, env=variables, stdout=log, stderr=log)
+            # Not in the checkout, where `dev` would take up config/countersign.toml.
+            self.process = subprocess.Popen(
+                command, cwd=self.log.parent, env=variables, stdout=log, stderr=log
+            )
         cleanups.callback(self.process.wait)
         cleanups.callback(self.process.kill)
 
