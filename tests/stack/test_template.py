@@ -16,6 +16,7 @@ SECRETS = {
     *["TWILIO_AUTH_TOKEN", "SMTP_PASSWORD", "TELEGRAM_BOT_TOKEN", "TELEGRAM_WEBHOOK_SECRET"],
     "SMTP_CLIENT_SECRET",
     *["WHATSAPP_TOKEN", "WHATSAPP_APP_SECRET", "WHATSAPP_VERIFY_TOKEN", "OTP_PROXY_KEY"],
+    *["OTP_RSA_KEY", "OTP_RSA_KEY_PREVIOUS"],
 }
 BY_LAMBDA = {
     "AWS_LAMBDA_RUNTIME_API",
@@ -75,6 +76,7 @@ class Template(unittest.TestCase):
         self.assertIsNone(Stack().route("POST", "/v2/Services/VA0/Verifications"))
         codes_only = Stack(Accounts="false", GitHubRepository="acme/countersign")
         self.assertIsNone(codes_only.route("POST", "/auth/login"))
+        self.assertEqual(codes_only.route("POST", "/api/v1/proofs/redeem"), "OtpVerify")
         codes_only.resolve_all()
 
     def test_each_stream_record_goes_to_its_worker(self):
