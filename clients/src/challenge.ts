@@ -1,3 +1,4 @@
+import { type Captcha, withCaptcha } from "./captcha.js";
 import type { CallOptions, Countersign, Schemas } from "./client.js";
 import { plain } from "./digits.js";
 import { type CountersignError, isCountersignError } from "./errors.js";
@@ -13,6 +14,8 @@ export interface Sent {
   codeLength: number;
   expiresIn: number;
   resendIn: number;
+  /** What a resend may also go by. */
+  otherChannels?: Schemas["Channel"][];
   fallback?: Schemas["Fallback"];
 }
 
@@ -39,9 +42,15 @@ export interface ChallengeState<Input, Result> {
 
 export type Destination = Schemas["CodeRequest"] & Pick<CallOptions, "signedIn">;
 
-export function codeTransport(client: Countersign): Transport<Destination, Schemas["CodeVerified"]> {
+/** `captcha` is called only when the service answers `OTP_CAPTCHA_REQUIRED`. */
+export function codeTransport(client: Countersign, captcha?: Captcha): Transport<Destination, Schemas["CodeVerified"]> {
   return {
-    send: ({ signedIn, ...body }, options) => client.requestCode(body, { ...options, signedIn }),
+    send: ({ signedIn, ...body }, options) =>
+      withCaptcha(
+        (turnstileToken = body.turnstileToken ?? undefined) =>
+          client.requestCode({ ...body, turnstileToken }, { ...options, signedIn }),
+        captcha,
+      ),
     check: ({ context, bind, signedIn }, { challengeId }, code, options) =>
       client.verifyCode({ challengeId, context, bind, code }, { ...options, signedIn }),
     // A number's last digits are the same however its start is written.

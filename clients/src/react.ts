@@ -1,6 +1,7 @@
 "use client";
 
-import { useMemo, useSyncExternalStore } from "react";
+import { useEffect, useMemo, useRef, useSyncExternalStore } from "react";
+import type { Captcha } from "./captcha.js";
 import { Challenge, type ChallengeState, codeTransport, type Destination } from "./challenge.js";
 import { Countersign, type Schemas } from "./client.js";
 
@@ -9,6 +10,8 @@ export interface OtpChallengeOptions {
   url?: string;
   /** Make it once, outside the component: a new one starts a new challenge. */
   client?: Countersign;
+  /** Called when the service answers `OTP_CAPTCHA_REQUIRED`. The request then goes on with its token. */
+  captcha?: Captcha;
 }
 
 export interface OtpChallenge extends ChallengeState<Destination, Schemas["CodeVerified"]> {
@@ -21,9 +24,16 @@ export interface OtpChallenge extends ChallengeState<Destination, Schemas["CodeV
 const IDLE: ChallengeState<Destination, Schemas["CodeVerified"]> = { status: "idle", expiresIn: 0, resendIn: 0 };
 
 /** A refusal goes in `error`; the functions do not reject with it. */
-export function useOtpChallenge(context: string, { url, client }: OtpChallengeOptions = {}): OtpChallenge {
+export function useOtpChallenge(context: string, { url, client, captcha }: OtpChallengeOptions = {}): OtpChallenge {
+  // In a ref, so that a function which is written inline does not start a new challenge at each render.
+  const latestCaptcha = useRef(captcha);
+  useEffect(() => {
+    latestCaptcha.current = captcha;
+  });
   const [challenge, actions] = useMemo(() => {
-    const challenge = new Challenge(codeTransport(client ?? new Countersign({ url })));
+    const challenge = new Challenge(
+      codeTransport(client ?? new Countersign({ url }), async () => latestCaptcha.current?.()),
+    );
     const request = (to: Omit<Destination, "context">): Promise<boolean> => challenge.request({ ...to, context });
     // Bound by hand, so that `onClick={resend}` does not pass the event on as changes.
     const resend: OtpChallenge["resend"] = ({ channel, turnstileToken } = {}) =>

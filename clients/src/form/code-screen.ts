@@ -30,6 +30,7 @@ export class CodeScreen {
   readonly #submit: HTMLButtonElement;
   readonly #resend: HTMLButtonElement;
   readonly #switch: HTMLButtonElement;
+  readonly #call: HTMLButtonElement;
   readonly #webOtp = new AbortController();
   #shown?: State;
 
@@ -44,13 +45,14 @@ export class CodeScreen {
     this.#submit = h("button", { part: "button" }, say("verify"));
     this.#resend = link("", () => actions.resend());
     this.#switch = link("", () => actions.resend(this.#otherChannel()));
+    this.#call = link("", () => actions.resend("voice"));
     const back = state.input?.ticket ? "startOver" : state.input?.phone ? "changeNumber" : "changeAddress";
     this.above = [this.#lead, this.#banner, h("label", { for: "code", part: "label" }, say("code")), this.code.element];
     this.below = [
       this.#timer,
       this.#spoken,
       this.#submit,
-      h("div", { part: "links" }, this.#resend, this.#switch, link(say(back), actions.startOver)),
+      h("div", { part: "links" }, this.#resend, this.#switch, this.#call, link(say(back), actions.startOver)),
     ];
     if ("OTPCredential" in window && !state.input?.email) {
       const request = { otp: { transport: ["sms"] }, signal: this.#webOtp.signal };
@@ -73,7 +75,10 @@ export class CodeScreen {
     const isOver = status === "expired" || status === "spent";
     const isBusy = status === "sending" || status === "verifying";
     // The isolate keeps a number from being turned round in right-to-left text.
-    setText(this.#lead, say(input?.lead ?? "sentTo", `\u2066${sent?.target}\u2069`));
+    setText(
+      this.#lead,
+      say(input?.lead ?? (sent?.channel === "voice" ? "calling" : "sentTo"), `\u2066${sent?.target}\u2069`),
+    );
     setText(this.#banner, devOtp ? say("devOtp", devOtp) : "");
 
     const urgency =
@@ -96,8 +101,9 @@ export class CodeScreen {
     const other = this.#otherChannel();
     setText(this.#resend, resendIn ? say("resendIn", clock(resendIn)) : say(isOver ? "newCode" : "resend"));
     setText(this.#switch, other ? say(other === "sms" ? "useSms" : "useWhatsapp") : "");
+    setText(this.#call, sent?.otherChannels?.includes("voice") ? say("useVoice") : "");
     this.#resend.setAttribute("part", isOver ? "button" : "link");
-    this.#resend.disabled = this.#switch.disabled = resendIn > 0 || isBusy;
+    this.#resend.disabled = this.#switch.disabled = this.#call.disabled = resendIn > 0 || isBusy;
     this.#submit.hidden = isOver;
     this.code.input.readOnly = false;
     const isRefused = error !== before?.error && error?.code === "OTP_INVALID_CODE";
@@ -112,6 +118,9 @@ export class CodeScreen {
 
   #otherChannel(): Schemas["Channel"] | undefined {
     const { input, sent } = this.#shown ?? {};
-    return input?.phone ? this.channels.find((channel) => channel !== sent?.channel) : undefined;
+    // A landline that was called cannot be sent a text.
+    const isOpen = (channel: Schemas["Channel"]): boolean | undefined =>
+      sent?.channel === "voice" ? sent.otherChannels?.includes(channel) : channel !== sent?.channel;
+    return input?.phone ? this.channels.find(isOpen) : undefined;
   }
 }

@@ -1,13 +1,15 @@
+import { withCaptcha } from "../captcha.js";
 import { Challenge } from "../challenge.js";
 import { Countersign, type Schemas } from "../client.js";
 import { isCountersignError } from "../errors.js";
 import { CodeScreen } from "./code-screen.js";
 import { countryPicker, withCountry } from "./country-picker.js";
 import { h, link } from "./dom.js";
-import { destination, formTransport, type Outcome, REGISTER, type Wanted } from "./flows.js";
+import { type AsPerson, destination, formTransport, type Outcome, REGISTER, type Wanted } from "./flows.js";
 import { Frame, type Screen } from "./frame.js";
 import { ProofField } from "./proof-field.js";
 import { type Overrides, type Say, type Strings, wording } from "./strings.js";
+import { solveTurnstile } from "./turnstile.js";
 
 // There is no HTMLElement during server rendering.
 const Base = globalThis.HTMLElement ?? (class {} as typeof HTMLElement);
@@ -23,13 +25,18 @@ export class CountersignForm extends Base {
   declare strings?: Overrides;
   /** Share the app's own client, and so its sign-in. By default the form makes one. */
   declare client?: Countersign;
-  /** Gives a fresh Turnstile token, if the service wants one. */
+  /** Gives a fresh Turnstile token, in place of the widget that `turnstile-sitekey` shows. */
   declare turnstileToken?: () => Promise<string>;
 
   readonly #proof = new ProofField(this.attachInternals(), () => this.#proofExpired());
   readonly #root = this.attachShadow({ mode: "open", delegatesFocus: true });
   readonly #say: Say = (key, value) => wording(this.#language, this.strings, key, value);
   readonly #frame = new Frame(this.#root, this.#say);
+  readonly #asPerson: AsPerson = async (call) =>
+    this.getAttribute("turnstile-when") === "suspicious"
+      ? withCaptcha(call, () => this.#captcha())
+      : call(await this.#captcha());
+  #widget?: AbortController;
   #api!: Countersign;
   #challenge!: Challenge<Wanted, Outcome>;
   #codeScreen?: CodeScreen;
@@ -58,6 +65,7 @@ export class CountersignForm extends Base {
   disconnectedCallback(): void {
     this.#unsubscribe?.();
     this.#unsubscribe = undefined;
+    this.#widget?.abort();
     this.#clearProof();
     this.#closeCode();
   }
@@ -81,10 +89,7 @@ export class CountersignForm extends Base {
       "countersign-form",
       ...["url", "mode", "context", "bind", "name"].map((name) => this.getAttribute(name)),
     ].join(":");
-    this.#challenge = new Challenge(
-      formTransport(this.#api, async () => this.turnstileToken?.()),
-      key,
-    );
+    this.#challenge = new Challenge(formTransport(this.#api, this.#asPerson), key);
     this.#root.replaceChildren();
     this.#unsubscribe = this.#challenge.subscribe(() => this.#follow());
     if (!this.#codeScreen) this.#first();
@@ -92,6 +97,7 @@ export class CountersignForm extends Base {
 
   #startOver(): void {
     this.#challenge.reset();
+    this.#widget?.abort();
     this.#clearProof();
     this.#first();
   }
@@ -208,9 +214,17 @@ export class CountersignForm extends Base {
     if (!sent) this.#frame.tell(this.#challenge.getState().error);
   }
 
+  async #captcha(): Promise<string | undefined> {
+    const [sitekey, action] = ["sitekey", "action"].map((name) => this.getAttribute(`turnstile-${name}`) ?? undefined);
+    if (this.turnstileToken || !sitekey) return this.turnstileToken?.();
+    this.#widget = new AbortController();
+    this.#frame.tell(undefined, this.#say("captcha"));
+    return solveTurnstile(this, { sitekey, action, language: this.#language.toLowerCase() }, this.#widget.signal);
+  }
+
   async #register(password: string): Promise<void> {
     const email = this.#typed.trim();
-    const reply = await this.#api.register({ email, password, turnstileToken: await this.turnstileToken?.() });
+    const reply = await this.#asPerson((turnstileToken) => this.#api.register({ email, password, turnstileToken }));
     const { registrationId, otpDeliveryChannel: lead, codeLength, otpTtlSeconds: expiresIn } = reply;
     const resendIn = lead === "smtp_failed" ? 0 : reply.resendIn;
     this.#challenge.adopt(
@@ -238,9 +252,7 @@ export class CountersignForm extends Base {
         above: screen.above,
         below: screen.below,
         submit: () =>
-          input.value.length === length
-            ? this.#verify(input.value)
-            : this.#frame.tell(undefined, this.#say("incomplete")),
+          input.value.length === length ? this.#verify(input.value) : this.#frame.complain(this.#say("incomplete")),
       });
       this.#codeScreen = screen;
     }
@@ -253,7 +265,10 @@ export class CountersignForm extends Base {
       ...(channel && { channel }),
       ...(lead === "smtp_failed" && { lead: "smtp" }),
     });
-    this.#frame.tell(this.#challenge.getState().error, sent ? this.#say("resent") : "");
+    this.#frame.tell(
+      this.#challenge.getState().error,
+      sent ? this.#say(this.#challenge.getState().sent?.channel === "voice" ? "called" : "resent") : "",
+    );
   }
 
   async #verify(code: string): Promise<void> {
@@ -340,7 +355,7 @@ export class CountersignForm extends Base {
     // The person may be typing elsewhere in that form, and a first screen takes no focus.
     this.#root.replaceChildren();
     this.#startOver();
-    this.#frame.tell(undefined, this.#say("verifyAgain"));
+    this.#frame.complain(this.#say("verifyAgain"));
     this.#announce("expired", {});
   }
 

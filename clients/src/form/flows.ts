@@ -12,22 +12,21 @@ export interface Wanted extends Destination {
 
 export type Outcome = Schemas["CodeVerified"] | Schemas["Confirmed"] | Schemas["SignIn"];
 
+/** Makes a call that a bot could abuse, with a Turnstile token if one is wanted. */
+export type AsPerson = <T>(call: (turnstileToken?: string) => Promise<T>) => Promise<T>;
+
 export const REGISTER = "register";
 
 /** A registration's code and a second factor's have routes of their own. */
-export function formTransport(
-  client: Countersign,
-  turnstile: () => Promise<string | undefined>,
-): Transport<Wanted, Outcome> {
+export function formTransport(client: Countersign, asPerson: AsPerson): Transport<Wanted, Outcome> {
   const codes = codeTransport(client);
   return {
     async send({ registrationId: _, lead: __, ticket, ...to }, options, earlier) {
-      const turnstileToken = ticket ? undefined : await turnstile();
-      if (!ticket && to.context !== REGISTER) return codes.send({ ...to, turnstileToken }, options);
-      const { otpTtlSeconds, resendIn, codeLength } = await client.resendCode(
-        { email: to.email, ticket, turnstileToken },
-        options,
-      );
+      if (!ticket && to.context !== REGISTER)
+        return asPerson((turnstileToken) => codes.send({ ...to, turnstileToken }, options));
+      const resend = (turnstileToken?: string): Promise<Schemas["Resent"]> =>
+        client.resendCode({ email: to.email, ticket, turnstileToken }, options);
+      const { otpTtlSeconds, resendIn, codeLength } = await (ticket ? resend() : asPerson(resend));
       return { target: to.email ?? "", codeLength, ...earlier, expiresIn: otpTtlSeconds, resendIn };
     },
     check(wanted, sent, code, options) {

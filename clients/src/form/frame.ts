@@ -1,4 +1,4 @@
-import { isCountersignError } from "../errors.js";
+import { type ErrorCode, isCountersignError } from "../errors.js";
 import { type Child, h, setText } from "./dom.js";
 import type { Say, Strings } from "./strings.js";
 import { STYLES } from "./styles.js";
@@ -10,6 +10,13 @@ export interface Screen {
   below?: Child[];
   submit?(values: Record<string, string>): unknown;
 }
+
+/** For errors that come with no message from the server. */
+const UNEXPLAINED: Partial<Record<ErrorCode, keyof Strings>> = {
+  NETWORK: "offline",
+  OTP_RATE_LIMIT: "busy",
+  OTP_CAPTCHA_REQUIRED: "captchaFailed",
+};
 
 /** What every step shares: a heading, a place for errors and notes, and one call at a time. */
 export class Frame {
@@ -57,12 +64,13 @@ export class Frame {
       ...above,
       this.#error,
       this.#note,
+      h("slot", { name: "turnstile" }),
       ...below,
     );
     form.onsubmit = (event) => {
       event.preventDefault();
       const empty = form.querySelector<HTMLInputElement>("input:invalid");
-      if (empty) this.#complain(this.say("required"), empty);
+      if (empty) this.complain(this.say("required"), empty);
       else this.attempt(() => submit?.(Object.fromEntries(new FormData(form)) as Record<string, string>));
     };
     this.tell();
@@ -88,27 +96,27 @@ export class Frame {
   tell(error?: unknown, note = ""): void {
     setText(this.#note, note);
     if (!isCountersignError(error)) {
-      this.#complain(error ? this.say("trouble") : "");
+      this.complain(error ? this.say("trouble") : "");
       return;
     }
     if (error.code === "NETWORK" && error.originRefused) {
-      this.#complain(this.say("originRefused"));
+      this.complain(this.say("originRefused"));
       return;
     }
-    const fallback = error.code === "NETWORK" ? "offline" : error.code === "OTP_RATE_LIMIT" ? "busy" : "trouble";
+    const fallback = UNEXPLAINED[error.code] ?? "trouble";
     const culprit =
       error.code === "OTP_INVALID_TARGET"
         ? "input"
         : error.code === "AUTH_WEAK_PASSWORD" || error.code === "AUTH_INVALID_CREDENTIALS"
           ? "[type=password]"
           : "";
-    this.#complain(
+    this.complain(
       this.say(error.code) || error.message || this.say(fallback),
       culprit ? this.root.querySelector<HTMLInputElement>(culprit) : null,
     );
   }
 
-  #complain(message: string, field?: HTMLInputElement | null): void {
+  complain(message: string, field?: HTMLInputElement | null): void {
     setText(this.#error, message);
     for (const input of this.root.querySelectorAll("[part=input]"))
       input.setAttribute("aria-invalid", String(input === field));
