@@ -32,7 +32,10 @@ export function overTime(hours, stages, counts) {
   function point(place) {
     pointed = place;
     for (const [n, column] of columns.entries()) column.classList.toggle("pointed", n === place);
-    values.classList.toggle("at-start", place >= groups.length / 2);
+    // Beside the column, on the side that has more room.
+    const [isLate, share] = [place >= groups.length / 2, (count) => `${(100 * count) / groups.length}%`];
+    values.style.left = isLate ? "" : share(place + 1);
+    values.style.right = isLate ? share(groups.length - place) : "";
     values.replaceChildren(
       ...(groups[place] ? [make("b", {}, when(groups[place][0].at)), ...keyed(groups[place])] : []),
     );
