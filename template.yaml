@@ -994,6 +994,21 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Alarms]
 
+  GuardAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The adaptive guard is refusing requests or asking for puzzles. See The guard is acting in docs/runbook.md.
+      Namespace: Countersign
+      MetricName: GuardStopped
+      Dimensions: [{ Name: Stack, Value: !Ref AWS::StackName }]
+      Statistic: Sum
+      Period: 300
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
   DeadLettersAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -1065,6 +1080,10 @@ Resources:
           {"type": "metric", "width": 8, "height": 6, "properties": {
             "title": "Budget used, %", "region": "${AWS::Region}", "stat": "Maximum", "period": 300, "metrics": [
               ["Countersign", "BudgetUsedPercent", "Stack", "${AWS::StackName}"]]}},
+          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "The adaptive guard", "region": "${AWS::Region}",
+            "stat": "Sum", "period": 300, "metrics": [
+              ["Countersign", "GuardStopped", "Stack", "${AWS::StackName}"],
+              ["Countersign", "GuardWatched", "Stack", "${AWS::StackName}"]]}},
           {"type": "metric", "width": 8, "height": 6, "properties": {
             "title": "Refusals and errors", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
               ["Countersign", "Refusals", "Stack", "${AWS::StackName}"],

@@ -37,10 +37,14 @@ impl CodeRequests {
         device_token: Option<&str>,
     ) -> Result<Sent, Error> {
         // Someone who is signed in has a challenge of their own. Any other token is a stranger's, and no error.
-        if request.context == ADDS_A_TARGET
-            && self.accounts.runtime.settings.accounts.enabled
-            && let Ok(member) = Member::authenticate(&self.accounts, access_token).await
-        {
+        let runtime = &self.accounts.runtime;
+        let matters = request.context == ADDS_A_TARGET || request.target.is_phone();
+        let member = match access_token.filter(|_| matters && runtime.settings.accounts.enabled) {
+            Some(token) => Member::authenticate(&self.accounts, Some(token)).await.ok(),
+            None => None,
+        };
+        request.is_signed_in = member.is_some();
+        if let Some(member) = member.filter(|_| request.context == ADDS_A_TARGET) {
             (request.lane, request.owner) = (Lane::Member, Some(member.as_owner()));
         } else if let Some((device, _)) = self.accounts.device(device_token, &request.target).await? {
             request.owner = Some(Owner::Device(device.id));

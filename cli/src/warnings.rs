@@ -1,6 +1,7 @@
 //! Settings that work, but not as a team may think.
 
 use rules::target::Channel;
+use runtime::settings::{Adaptive, Puzzle};
 use runtime::settings::{ProviderName, Settings};
 
 pub fn warnings(settings: &Settings) -> Vec<String> {
@@ -21,6 +22,15 @@ pub fn warnings(settings: &Settings) -> Vec<String> {
     if settings.channels.uses(ProviderName::Meta) {
         let shortest = settings.contexts.values().map(|policy| policy.ttl_seconds).min().unwrap_or_default();
         warnings.push(format!("providers.meta.template: set its message_send_ttl_seconds to {shortest} at Meta, or a code may arrive after it has expired."));
+    }
+    if settings.turnstile.enabled
+        && settings.turnstile.when == Puzzle::Suspicious
+        && settings.guard.adaptive != Adaptive::Block
+    {
+        warnings.push(
+            "turnstile.when is suspicious, but nobody is asked for a token until guard.adaptive is block."
+                .to_owned(),
+        );
     }
     if settings.voice.agent_id.is_some() && !settings.voice.secret_token {
         warnings.push(

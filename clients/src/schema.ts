@@ -106,6 +106,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/admin/guard/trust": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Keep the adaptive guard from doubting a country or a network */
+        post: operations["trustPlace"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/statistics": {
         parameters: {
             query?: never;
@@ -747,7 +764,7 @@ export interface components {
          * @description What clients branch on.
          * @enum {string}
          */
-        ErrorCode: "AUTH_CONFLICT" | "AUTH_EMAIL_NOT_VERIFIED" | "AUTH_FORBIDDEN" | "AUTH_INVALID_CREDENTIALS" | "AUTH_INVALID_TOKEN" | "AUTH_NOT_FRESH" | "AUTH_TOKEN_EXPIRED" | "AUTH_WEAK_PASSWORD" | "OTP_ALREADY_USED" | "OTP_BAD_REQUEST" | "OTP_DELIVERY_FAILED" | "OTP_DESTINATION_BLOCKED" | "OTP_EXPIRED" | "OTP_INVALID_CODE" | "OTP_INVALID_TARGET" | "OTP_LOCKED" | "OTP_MAX_ATTEMPTS" | "OTP_NOT_FOUND" | "OTP_RATE_LIMIT" | "OTP_TOO_LARGE" | "OTP_UNAVAILABLE";
+        ErrorCode: "AUTH_CONFLICT" | "AUTH_EMAIL_NOT_VERIFIED" | "AUTH_FORBIDDEN" | "AUTH_INVALID_CREDENTIALS" | "AUTH_INVALID_TOKEN" | "AUTH_NOT_FRESH" | "AUTH_TOKEN_EXPIRED" | "AUTH_WEAK_PASSWORD" | "OTP_ALREADY_USED" | "OTP_BAD_REQUEST" | "OTP_CAPTCHA_REQUIRED" | "OTP_DELIVERY_FAILED" | "OTP_DESTINATION_BLOCKED" | "OTP_EXPIRED" | "OTP_INVALID_CODE" | "OTP_INVALID_TARGET" | "OTP_LOCKED" | "OTP_MAX_ATTEMPTS" | "OTP_NOT_FOUND" | "OTP_RATE_LIMIT" | "OTP_TOO_LARGE" | "OTP_UNAVAILABLE";
         ErrorDetail: {
             /** Format: int32 */
             attemptsRemaining?: number;
@@ -993,6 +1010,22 @@ export interface components {
             refreshToken?: string;
             user: components["schemas"]["User"];
         };
+        /** @description Give `country` or `network`. */
+        Trust: {
+            /** @example FR */
+            country?: string | null;
+            /**
+             * Format: int32
+             * @description By default 24. With 0, the trust ends now.
+             */
+            hours?: number | null;
+            /** @description Any address in the /24 or the /48. */
+            network?: string | null;
+        };
+        Trusted: {
+            /** Format: date-time */
+            until: string;
+        };
         /** @description An account as its owner and the app see it. */
         User: {
             authProviders: components["schemas"]["AuthProvider"][];
@@ -1187,6 +1220,39 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["Summary"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    trustPlace: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["Trust"];
+            };
+        };
+        responses: {
+            /** @description When the trust ends. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Trusted"];
                 };
             };
             /** @description A refusal. */

@@ -77,6 +77,8 @@ pub struct AwsProxy {
 pub const ALWAYS: usize = usize::MAX;
 /// In place of an operation's name: any call to DynamoDB.
 pub const STORE: &str = "store";
+/// Likewise, any call about the adaptive guard's counts.
+pub const GUARD: &str = "guard";
 
 impl AwsProxy {
     pub async fn start() -> Self {
@@ -157,13 +159,17 @@ async fn relay(
         .map(|value| value.to_str().unwrap().rsplit('.').next().unwrap().to_owned());
     let is_store = headers.get("x-amz-target").is_some_and(|it| it.as_bytes().starts_with(b"DynamoDB"));
     // The worker adds to the charts' counts whenever it runs, and no test is about those calls.
-    let is_watched = !String::from_utf8_lossy(&body).contains("STATISTICS#");
+    let request_text = String::from_utf8_lossy(&body).into_owned();
+    // The adaptive guard's calls go beside the others and may fail, so only a rule for `GUARD` breaks them.
+    let is_guards = request_text.contains("GUARD#");
+    let is_watched = !request_text.contains("STATISTICS#") && !is_guards;
     let operation = target.unwrap_or(if uri.path() == "/" { "Publish" } else { "SendEmail" }.to_owned());
     let fault = shared.rules.lock().unwrap().iter_mut().find_map(|rule| {
-        if !is_watched
-            || rule.times == 0
-            || !(rule.operation == operation || (is_store && rule.operation == STORE))
-        {
+        let is_meant = match is_guards {
+            true => rule.operation == GUARD,
+            false => is_watched && (rule.operation == operation || (is_store && rule.operation == STORE)),
+        };
+        if rule.times == 0 || !is_meant {
             return None;
         }
         if rule.skip > 0 {

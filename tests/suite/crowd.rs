@@ -82,14 +82,23 @@ async fn requests_that_lose_a_race_cost_their_network_and_the_budget_nothing() {
 
 #[tokio::test]
 async fn a_verification_by_sms_stays_within_its_units() {
-    let app = TestApp::start().await;
-    for (phone, key, writes) in [(PHONE, None, 17.0), (OTHER_PHONE, Some("k"), 18.0)] {
-        let keyed = |call: Call| key.iter().fold(call, |call, key| call.header("idempotency-key", key));
+    for (adaptive, key, writes, reads) in [
+        ("off", None, 17.0, 4.0),
+        ("off", Some("k"), 18.0, 4.0),
+        ("block", None, 19.0, 6.0),
+        ("block", Some("k"), 20.0, 6.0),
+    ] {
+        let (app, phone) = (TestApp::with(&format!("guard.adaptive = \"{adaptive}\"")).await, PHONE);
+        app.proof(OTHER_PHONE, "signup").await;
+        app.work().await;
+        let browser =
+            |call: Call| app.from_ip("203.0.113.129", call).header("accept-language", "en-GB,en;q=0.9");
+        let keyed = |call: Call| key.iter().fold(browser(call), |call, key| call.key(key));
         let (reply, asked) = app.aws.units_of(keyed(app.request(about(phone, "signup")))).await;
         let guess = keyed(app.guess(text(&reply.ok()["challengeId"]), &app.code(phone).await));
         let (reply, checked) = app.aws.units_of(guess).await;
         reply.ok();
         assert!(asked.write > 0.0 && asked.write + checked.write <= writes, "{asked:?} {checked:?}");
-        assert!(asked.read > 0.0 && asked.read + checked.read <= 4.0, "{asked:?} {checked:?}");
+        assert!(asked.read > 0.0 && asked.read + checked.read <= reads, "{asked:?} {checked:?}");
     }
 }

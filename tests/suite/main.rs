@@ -1,6 +1,7 @@
 //! One test binary, because each one links the AWS SDK.
 
 mod account_changes;
+mod adaptive;
 mod admin;
 mod as_called;
 mod aws_sms;

@@ -3,6 +3,7 @@
 mod access;
 mod challenges;
 pub mod console;
+mod guard;
 mod overview;
 mod script;
 mod step;
@@ -29,6 +30,7 @@ use utoipa::OpenApi;
     users::enable,
     users::reset_two_factor,
     users::remove_phone,
+    guard::trust,
     overview::statistics,
     overview::audit,
 ))]
@@ -46,6 +48,7 @@ pub fn routes(runtime: &Arc<Runtime>) -> Router {
         .route("/admin/users/{id}/enable", post(users::enable))
         .route("/admin/users/{id}/reset-two-factor", post(users::reset_two_factor))
         .route("/admin/users/{id}/remove-phone", post(users::remove_phone))
+        .route("/admin/guard/trust", post(guard::trust))
         .route("/admin/statistics", get(overview::statistics))
         .route("/admin/audit", get(overview::audit))
         .with_state(Arc::new(access::App {

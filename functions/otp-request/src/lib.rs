@@ -164,6 +164,7 @@ fn request(
         human: client.human(body.turnstile_token),
         caller: client.caller.clone(),
         limit_keys: Vec::new(),
+        is_signed_in: false,
         withheld: false,
         code: None,
     })

@@ -13,6 +13,7 @@ use runtime::log;
 use std::sync::Arc;
 use store::stream::Additions;
 use store::{Key, Store, challenges, history, ranges, targets};
+use store::{counters, places};
 
 pub struct Challenges {
     runtime: Arc<Runtime>,
@@ -60,11 +61,17 @@ impl Challenges {
         };
         let writes = vec![challenges::approve(id, now), history::audit(&audit)];
         self.store.transact(writes).await?.map_err(|_| Error::NotFound)?;
+        let mut additions = Additions::default();
         if let Some(range) = guard::range(&self.runtime, &challenge.purpose.target, challenge.quota()) {
-            let mut additions = Additions::default();
             ranges::count_verified(&mut additions, &range, now);
-            self.store.add_up(additions).await.unwrap_or_else(log::note_fault);
         }
+        if let Some(code) = challenge.codes.first() {
+            code.watched.iter().for_each(|watched| places::count_verified(&mut additions, watched, now));
+            code.counted.iter().for_each(|count| {
+                counters::credit(&mut additions, count, &self.runtime.settings.limits.per_ip, now)
+            });
+        }
+        self.store.add_up(additions).await.unwrap_or_else(log::note_fault);
         challenge.verified_at = Some(now);
         self.make_way(challenge).await
     }

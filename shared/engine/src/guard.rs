@@ -21,7 +21,7 @@ pub(crate) fn destination_block(runtime: &Runtime, target: &Target, channel: Cha
 }
 
 /// `None` for what costs nothing: mail, and test targets.
-fn paid_country<'a>(runtime: &Runtime, target: &'a Target) -> Option<&'a str> {
+pub(crate) fn paid_country<'a>(runtime: &Runtime, target: &'a Target) -> Option<&'a str> {
     Some(&target.line().filter(|_| runtime.settings.test_code(target).is_none())?.country)
 }
 

@@ -110,6 +110,7 @@ impl Issue<'_> {
             slot_before: None,
             replaced: None,
             shard: counted.shard,
+            watched: counted.watched.clone(),
             counted_at: Some(counted.at).filter(|at| *at != self.now),
         }
     }
@@ -126,6 +127,7 @@ impl Issue<'_> {
             asked_at: self.now,
             rerouted: false,
             counted: counted.network,
+            watched: counted.watched,
         }
     }
 

@@ -1,5 +1,6 @@
 //! The use cases for codes. Each holds the store privately, takes no HTTP type, and knows nothing of accounts.
 
+mod adaptive;
 mod challenges;
 mod guard;
 mod issue;

@@ -21,6 +21,7 @@ use runtime::Runtime;
 use runtime::log;
 use runtime::sender::{BotToken, CodeToSend, Sender};
 use runtime::settings::Context;
+use runtime::settings::Puzzle;
 use std::sync::Arc;
 use store::Store;
 
@@ -39,6 +40,8 @@ pub struct Request {
     pub caller: Caller,
     pub limit_keys: Vec<LimitKey>,
     pub human: Human,
+    /// Whether it came with a valid access token.
+    pub is_signed_in: bool,
     /// Go through every step but the sending, so that the caller cannot tell there was nothing to send.
     pub withheld: bool,
     /// A trusted caller's own code, in place of a random one.
@@ -67,6 +70,7 @@ impl Request {
             caller: caller.clone(),
             limit_keys: Vec::new(),
             human: Human::Vouched,
+            is_signed_in: false,
             withheld: false,
             code: None,
         }
@@ -93,6 +97,9 @@ impl Requests {
         let (Some(check), Human::Claimed(token)) = (self.sender.bot_check(), &request.human) else {
             return Ok(());
         };
+        if token.is_none() && self.runtime.settings.turnstile.when == Puzzle::Suspicious {
+            return Ok(());
+        }
         self.validate(request)?;
         let (token, repeat) = (token.as_deref(), request.idempotency.as_deref());
         match check.check(&BotToken { token, ip: request.caller.ip, target: &request.target, repeat }).await {

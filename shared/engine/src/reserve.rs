@@ -15,12 +15,15 @@ use rules::target_state::{Issued, TargetState, refuse_if_waiting};
 use rules::time::Timestamp;
 use runtime::settings::Context;
 use runtime::{Runtime, log};
-use store::{Decision, Items, Key, Store, targets};
+use store::{Decision, Items, Key, Store, places, targets};
 
 use crate::Request;
+use crate::adaptive::AdaptiveGuard;
 use crate::issue::{Issue, Reservation};
 use crate::refusal::refuse;
 use crate::shared_limits::{Counted, SharedLimits};
+use futures_util::future::{OptionFuture, join};
+use rules::adaptive::Evidence;
 use rules::owner::{Owner, Quota, slot_name};
 
 /// Longer than usual, because a repeated `Idempotency-Key` waits here for the first request's send.
@@ -64,7 +67,9 @@ pub(crate) async fn reserve(
         _ => false,
     };
     if let Some(counted) = reserving.counted.get().filter(|_| !may_be_sent) {
-        store.give_back(reserving.shared_limits(counted.at).refunds(counted.shard)).await;
+        store
+            .give_back(reserving.shared_limits(counted.at).refunds(counted.shard, counted.watched.as_ref()))
+            .await;
     }
     reserved.inspect(|reserved| match reserved {
         Reserved::Now(reservation) => log::note_challenge(reservation.issued.challenge_id),
@@ -76,7 +81,12 @@ impl Reserving<'_> {
     async fn decide(&self, refused: Items) -> Result<Decision<Reserved>, Error> {
         let (Self { runtime, request, policy, code, .. }, now) = (self, self.runtime.now());
         let shared = self.shared_limits(now);
-        let read = self.store.read([self.own_keys(), shared.keys()].concat()).await?;
+        let guard = AdaptiveGuard::new(runtime, self.store, request, self.quota(), now)
+            .filter(|_| self.counted.get().is_none());
+        let evidence = OptionFuture::from(guard.as_ref().map(AdaptiveGuard::read));
+        let (read, evidence) =
+            join(self.store.read([self.own_keys(), shared.keys()].concat()), evidence).await;
+        let (read, evidence) = (read?, evidence.flatten());
         let mut state: TargetState = read.get(&Key::target_state(&request.target))?.unwrap_or_default();
         if let Some(replay) = request.idempotency.as_ref().and_then(|key| state.replay(key, now)) {
             return Ok(match replay.sending_until {
@@ -94,7 +104,7 @@ impl Reserving<'_> {
         let owner = *self.owner.get_or_init(|| request.owner.as_ref());
         let admitted = async {
             self.note_ended(&mut state, &refused, now)?;
-            self.admit(&state, &shared, &read, now).await
+            self.admit(&state, &shared, &read, guard.as_ref().zip(evidence.as_ref()), now).await
         };
         match admitted.await {
             Ok(counted) => {
@@ -115,6 +125,7 @@ impl Reserving<'_> {
         state: &TargetState,
         shared: &SharedLimits<'_>,
         read: &Items,
+        guard: Option<(&AdaptiveGuard<'_>, &Evidence)>,
         now: Timestamp,
     ) -> Result<Counted, Error> {
         let Self { request, policy, .. } = self;
@@ -132,8 +143,29 @@ impl Reserving<'_> {
             return refuse_if_waiting(waits).map(|()| counted.clone());
         }
         refuse_if_waiting([waits, shared.waits(read)?].concat())?;
-        let counted = shared.take(self.store, read).await?;
+        let counted = match guard {
+            Some((guard, evidence)) => self.take_watched(shared, read, guard, evidence).await?,
+            None => shared.take(self.store, read).await?,
+        };
         Ok(self.counted.get_or_init(|| counted).clone())
+    }
+
+    /// The guard's counts go beside the limits', and all are given back if either refuses.
+    async fn take_watched(
+        &self,
+        shared: &SharedLimits<'_>,
+        read: &Items,
+        guard: &AdaptiveGuard<'_>,
+        evidence: &Evidence,
+    ) -> Result<Counted, Error> {
+        guard.judge(evidence).await?;
+        let (refunds, error) = match join(shared.take(self.store, read), guard.count(evidence)).await {
+            (Ok(counted), Ok(watched)) => return Ok(Counted { watched: Some(watched), ..counted }),
+            (Ok(counted), Err(error)) => (shared.refunds(counted.shard, None), error),
+            (Err(error), watched) => (watched.iter().flat_map(places::refunds).collect(), error),
+        };
+        self.store.give_back(refunds).await;
+        Err(error)
     }
 
     /// A challenge that refused a resend has ended, though the write that notes it in the state has not landed.

@@ -82,7 +82,8 @@ impl Settle<'_> {
             limit_keys,
             counted_at.unwrap_or(*at),
         );
-        let refunds = if may_have_gone { Vec::new() } else { shared.refunds(*shard) };
+        let refunds =
+            if may_have_gone { Vec::new() } else { shared.refunds(*shard, sending.watched.as_ref()) };
         join(released, store.give_back(refunds)).await.0
     }
 

@@ -13,10 +13,12 @@ use store::counters::Counter;
 use store::{Items, Key, Store, StoreError, Write, ranges};
 
 use crate::guard;
+use rules::adaptive::Watched;
 use rules::challenge::NetworkCount;
 use rules::job::LimitKey;
 use rules::owner::Quota;
 use store::counters;
+use store::places;
 
 pub(crate) struct SharedLimits<'a> {
     runtime: &'a Runtime,
@@ -33,6 +35,7 @@ pub(crate) struct Counted {
     pub at: Timestamp,
     pub shard: Option<usize>,
     pub network: Option<NetworkCount>,
+    pub watched: Option<Watched>,
 }
 
 impl<'a> SharedLimits<'a> {
@@ -93,13 +96,14 @@ impl<'a> SharedLimits<'a> {
         takes.extend(self.range.as_ref().map(|range| ranges::take(store, range, self.at)));
         takes.extend(self.budgets.as_ref().zip(shard).map(|(budgets, shard)| budgets.take(store, shard)));
         store.take_all(takes).await?;
-        Ok(Counted { at: self.at, shard, network: self.network.clone() })
+        Ok(Counted { at: self.at, shard, network: self.network.clone(), watched: None })
     }
 
-    pub fn refunds(&self, shard: Option<usize>) -> Vec<Write> {
+    pub fn refunds(&self, shard: Option<usize>, watched: Option<&Watched>) -> Vec<Write> {
         let mut refunds: Vec<_> = self.counters.iter().map(|counter| counter.refund(self.at)).collect();
         refunds.extend(self.range.as_ref().map(|range| ranges::refund(range, self.at)));
         refunds.extend(self.budgets.as_ref().zip(shard).map(|(budgets, shard)| budgets.refund(shard)));
+        refunds.extend(watched.into_iter().flat_map(places::refunds));
         refunds
     }
 }

@@ -15,8 +15,11 @@ use store::{Decision, Key, Store, Write, history, support, targets};
 use uuid::Uuid;
 
 use crate::Challenges;
+use rules::adaptive::Place;
 use rules::challenge::Lane;
+use rules::time::HOUR;
 use store::counters;
+use store::places;
 
 /// How many pages of the index one search reads for a match, before it hands back a cursor.
 const PAGES_SEARCHED: usize = 8;
@@ -139,6 +142,18 @@ impl Support {
             telegram_ids: Vec::new(),
         };
         Ok(self.store.erase(&erasure).await.map(drop)?)
+    }
+
+    /// Keeps the adaptive guard from doubting a place, and gives the time at which that ends.
+    pub async fn trust(&self, admin: &Admin, place: &Place, hours: u32) -> Result<Timestamp, Error> {
+        let name = match place {
+            Place::Network(name) | Place::Country(name) => name.as_str(),
+            Place::NewCountries => "new countries",
+        };
+        self.audit(admin, "trust", format!("{name} for {hours} hours")).await?;
+        let now = self.runtime.now();
+        let until = now.plus(hours * HOUR);
+        Ok(self.store.update(places::trust(place, until, now)).await.map(|_| until)?)
     }
 
     /// The last `hours`, this one included.

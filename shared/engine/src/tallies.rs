@@ -6,6 +6,7 @@ use runtime::Runtime;
 use serde_json::Value;
 use std::sync::Arc;
 use store::counters;
+use store::places;
 use store::stream::{Additions, Fact};
 use store::{Store, StoreError, ranges, statistics};
 
@@ -30,6 +31,10 @@ impl Tallies {
             if let Some(range) = Prefix::of(target).filter(|_| verification.for_range) {
                 ranges::count_verified(&mut additions, &range, *at);
             }
+            verification
+                .watched
+                .iter()
+                .for_each(|watched| places::count_verified(&mut additions, watched, *at));
             for count in &verification.credits {
                 counters::credit(&mut additions, count, &self.runtime.settings.limits.per_ip, *at);
             }

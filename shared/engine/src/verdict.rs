@@ -117,6 +117,7 @@ impl Verdict<'_> {
             seconds: code.asked_at.seconds_until(now),
             for_range: guard::range(self.runtime, &purpose.target, self.challenge.quota()).is_some(),
             credits: code.counted.iter().chain(self.looked_up).cloned().collect(),
+            watched: code.watched.clone(),
         }
     }
 

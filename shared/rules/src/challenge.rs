@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use crate::Error;
+use crate::adaptive::Watched;
 use crate::code::Code;
 use crate::digest::short_fingerprint;
 use crate::history::Route;
@@ -109,6 +110,8 @@ pub struct IssuedCode {
     /// Where its send was counted, so that verifying it can give the count back.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub counted: Option<NetworkCount>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub watched: Option<Watched>,
 }
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -117,11 +120,14 @@ pub struct KeyedGuess {
     pub mark: String,
 }
 
-/// One count of `what` against a network's limit.
+/// One count of `what` against a network's limit. Short names keep a challenge within one write unit.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct NetworkCount {
+    #[serde(rename = "w")]
     pub what: String,
+    #[serde(rename = "n")]
     pub network: String,
+    #[serde(rename = "t")]
     pub at: Timestamp,
 }
 

@@ -19,6 +19,7 @@ pub enum Error {
         attempts_remaining: u32,
     },
     Blocked(Block),
+    CaptchaRequired,
     NotFound,
     NoSuchRoute,
     WrongMethod,
@@ -66,6 +67,7 @@ pub enum ErrorCode {
     AuthWeakPassword,
     OtpAlreadyUsed,
     OtpBadRequest,
+    OtpCaptchaRequired,
     OtpDeliveryFailed,
     OtpDestinationBlocked,
     OtpExpired,
@@ -97,6 +99,7 @@ pub enum Problem {
     IdAndTarget,
     NotAnId,
     NotAnIp,
+    NotAPlace,
     UnknownContext,
     UnknownChannel,
     UnsuitableChannel,
@@ -133,6 +136,7 @@ pub enum Block {
     OptedOut,
     Suppressed,
     BotCheck,
+    Unusual,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
@@ -210,6 +214,7 @@ impl Error {
             Self::BadRequest { .. } => (400, ErrorCode::OtpBadRequest),
             Self::InvalidTarget { .. } => (400, ErrorCode::OtpInvalidTarget),
             Self::WrongCode { .. } | Self::CodeRefused => (400, ErrorCode::OtpInvalidCode),
+            Self::CaptchaRequired => (403, ErrorCode::OtpCaptchaRequired),
             Self::Blocked(_) => (403, ErrorCode::OtpDestinationBlocked),
             Self::NotFound | Self::NoSuchRoute | Self::NoSuchUser => (404, ErrorCode::OtpNotFound),
             Self::WrongMethod => (405, ErrorCode::OtpBadRequest),

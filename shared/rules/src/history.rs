@@ -5,6 +5,7 @@ use std::net::{IpAddr, Ipv6Addr};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use crate::adaptive::Watched;
 use crate::challenge::NetworkCount;
 use crate::digest::fingerprint;
 use crate::target::{Channel, Target};
@@ -132,6 +133,8 @@ pub struct Verification {
     /// What goes back to the limits of the networks that asked and guessed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub credits: Vec<NetworkCount>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub watched: Option<Watched>,
 }
 
 /// One provider's try at carrying one code.

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use crate::adaptive::Watched;
 use crate::challenge::{Lane, Purpose};
 use crate::history::{Caller, Erasure};
 use crate::owner::{Owner, Quota, slot_name};
@@ -69,6 +70,8 @@ pub struct Sending {
     /// When the shared limits counted it, if that was before `at`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub counted_at: Option<Timestamp>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub watched: Option<Watched>,
 }
 
 /// Whom a trusted caller counts a send for, under one of the context's own `rate_limits`.

@@ -1,5 +1,6 @@
 //! The rules for codes: plain functions of values and `now`. This crate has no I/O, log, AWS or HTTP to call.
 
+pub mod adaptive;
 pub mod challenge;
 pub mod code;
 pub mod device;

@@ -26,6 +26,10 @@ pub enum Metric {
     Refusals,
     Errors,
     BudgetUsedPercent,
+    /// The adaptive guard refused a request, or asked for a puzzle.
+    GuardStopped,
+    /// It doubted a request, and let it go.
+    GuardWatched,
 }
 
 /// What the code under a request has learnt that belongs on its line.

@@ -89,13 +89,16 @@ impl<'a> Budgets<'a> {
     /// What is left of two budgets may lie in different shards, so this can take several writes.
     async fn take_scarce<'b>(&'b self, store: &Store, taken: &mut Vec<&'b Budget<'a>>) -> Result<(), Error> {
         let (mut wanted, mut backoff): (Vec<&Budget>, _) = (self.budgets.iter().collect(), Backoff::new());
+        let mut in_time = Ok(());
         while !wanted.is_empty() {
             let (shard, fitting) = self.find_room(&store.read(self.shards.clone()).await?, &wanted)?;
+            // Only now, so that a spent budget is reported as that however long the race for it took.
+            std::mem::replace(&mut in_time, Ok(()))?;
             if store.update(self.one_more(shard, &fitting)).await?.is_ok() {
                 wanted.retain(|budget| !fitting.iter().any(|(fit, _)| std::ptr::eq(*fit, *budget)));
                 taken.extend(fitting.iter().map(|(budget, _)| *budget));
             } else {
-                backoff.pause().await?;
+                in_time = backoff.pause().await;
             }
         }
         Ok(())

@@ -122,6 +122,8 @@ pub fn consume(
         .with("verifiedBy", by)
         .with("acceptedCodeAt", code.asked_at)
         .with("verifiedWith", keyed)
+        // Nothing needs these any more, and without them the item stays within one write unit.
+        .remove("#codeLengths, #codeCharacters, #keyedGuesses, #codes[0].#counted, #codes[0].#watched")
 }
 
 /// Ends it as verified with no code. It is spent too, since there is no proof.

@@ -63,9 +63,13 @@ impl Store {
     where
         F: Future<Output = Result<Decision<T>, Error>>,
     {
-        let (mut refused, mut backoff) = (Items::default(), Backoff::of(limit));
+        let (mut refused, mut backoff, mut in_time) = (Items::default(), Backoff::of(limit), Ok(()));
         loop {
             let step = decide(refused.clone()).await?.0;
+            // Out of time, a decision that needs no write is still a better answer than none.
+            if !matches!(&step, Step::Commit(Writes::Together(writes), _) if writes.is_empty()) {
+                in_time?;
+            }
             match step {
                 Step::Wait(pause) => tokio::time::sleep(pause).await,
                 Step::Commit(writes, outcome) => match self.commit(writes).await? {
@@ -73,7 +77,7 @@ impl Store {
                     Err(items) => refused.0.extend(items.0),
                 },
             }
-            backoff.pause().await?;
+            in_time = backoff.pause().await;
         }
     }
 

@@ -12,6 +12,7 @@ pub mod history;
 pub mod jobs;
 pub mod keys;
 mod listing;
+pub mod places;
 pub mod ranges;
 mod retry;
 mod seen;

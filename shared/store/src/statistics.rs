@@ -92,6 +92,11 @@ fn of_event(event: &Event) -> Vec<String> {
             ]
         }
         (EventKind::Request, "sent" | "fallback" | "test_target" | "withheld", _) => Vec::new(),
+        (_, report, _)
+            if let Some((action, why)) = report.strip_prefix("guard_").and_then(|it| it.split_once('_')) =>
+        {
+            vec![Some(format!("guard|{action}|{why}"))]
+        }
         (_, reason, _) => {
             let prefix = Prefix::of(&event.target).filter(|_| reason == "prefix");
             vec![Some(format!("refused|{reason}")), prefix.map(|prefix| format!("prefix|{}", prefix.wide))]

@@ -126,6 +126,25 @@ pub struct Guard {
     pub countries: BTreeMap<String, Budget>,
     pub shards: usize,
     pub prefix: PrefixRule,
+    pub adaptive: Adaptive,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Adaptive {
+    Off,
+    /// Counts and reports, and refuses nobody.
+    Watch,
+    Block,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Puzzle {
+    #[default]
+    Always,
+    /// Only when the adaptive guard doubts a request.
+    Suspicious,
 }
 
 #[derive(Default, Deserialize)]
@@ -146,6 +165,7 @@ pub struct Webhook {
 #[serde(default, deny_unknown_fields)]
 pub struct Turnstile {
     pub enabled: bool,
+    pub when: Puzzle,
     /// The widget's `data-action`.
     pub action: Option<String>,
     /// Where the widget may have been shown. Empty allows wherever its site key does.
@@ -164,6 +184,7 @@ impl Default for Guard {
             countries: BTreeMap::new(),
             shards: 8,
             prefix: PrefixRule::default(),
+            adaptive: Adaptive::Watch,
         }
     }
 }

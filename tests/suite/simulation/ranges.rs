@@ -1,4 +1,4 @@
-//! `make simulate`: five pumping requests to each honest one, over six hours, with default settings.
+//! Five pumping requests to each honest one, over six hours, with default settings.
 
 use countersign_tests::*;
 use rand::rngs::StdRng;
