@@ -2,7 +2,7 @@ import type { components } from "./schema.js";
 
 type ServerCode = components["schemas"]["ErrorCode"];
 /** `NETWORK` is the client's own: no reply came. */
-export type ErrorCode = ServerCode | "NETWORK" | "OTP_CAPTCHA_REQUIRED";
+export type ErrorCode = ServerCode | "NETWORK";
 
 interface Details {
   /** True if the service is up, but the page's origin is not in its `allowed_origins`. */

@@ -82,3 +82,31 @@ test("the console and the dev page run no script that text puts in them", async 
     );
   }
 });
+
+test("the console shows what the guard saved, and lifts it for a country or a network", async (t) => {
+  const [server, browser] = await Promise.all([startServer('admin_domains = ["example.com"]'), launchBrowser()]);
+  const page = await openPage(t, browser, `${server.url}/admin`, { viewport: { width: 1200, height: 1500 } });
+  t.after(() => Promise.all([server.stop(), browser.close()]));
+  await page.route("**/admin/statistics", async (route) => {
+    const json = await (await route.fetch()).json();
+    json.at(-2).counts = { "guard|block|surge": 7, "guard|watch|network": 5 };
+    json.at(-1).counts = { "guard|block|surge": 4, "guard|captcha|surge": 2 };
+    await route.fulfill({ json });
+  });
+  await page.getByLabel("E-mail address", { exact: true }).fill("staff@example.com");
+  await page.keyboard.press("Enter");
+  await page.getByLabel("Code", { exact: true }).fill(await server.code("staff@example.com"));
+  await sees(page, /one message saved: 11 .* would have saved 5 more/);
+  const row = page.getByRole("row", { name: "A surge" });
+  assert.deepEqual((await row.getByRole("cell").allTextContents()).slice(1), ["11", "2", "0"]);
+
+  for (const [place, hours, said] of [
+    ["fr", "48", "FR is trusted until"],
+    ["192.0.2.7", "0", "192.0.2.7 is no longer trusted."],
+  ]) {
+    await page.getByLabel("Country code or IP address").fill(place);
+    await page.getByLabel("Hours").fill(hours);
+    await page.getByRole("button", { name: "Trust" }).click();
+    await page.getByText(said).waitFor();
+  }
+});

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { text } from "node:stream/consumers";
 import { after, test } from "node:test";
 import { Challenge, Countersign, codeTransport } from "../dist/index.js";
-import { launchBrowser, openPage, sees, serve, startServer } from "./support.js";
+import { launchBrowser, NO_LIMITS, openPage, sees, serve, startServer } from "./support.js";
 
 const PHONE = "+447400123456";
 const CAPTCHA_REQUIRED = { error: { code: "OTP_CAPTCHA_REQUIRED", message: "Prove it." } };
@@ -11,7 +11,7 @@ const browser = await launchBrowser();
 after(() => browser.close());
 
 async function open(t, settings, attributes = {}) {
-  const server = await startServer(settings);
+  const server = await startServer(settings, { TURNSTILE_SECRET: "secret" });
   t.after(server.stop);
   const page = await openPage(t, browser, server.url, { viewport: { width: 320, height: 900 } });
   await page.locator("countersign-form").evaluate((form, attributes) => {
@@ -38,15 +38,24 @@ async function begin(page, target) {
   await page.keyboard.press("Enter");
 }
 
-/** Asks for a token of every request for a phone, and lists the tokens that came. */
-async function suspectPhones(page) {
+function tokensSent(page) {
   const tokens = [];
-  await page.route("**/otp-request", (route) => {
-    const { phone, turnstileToken } = route.request().postDataJSON();
-    tokens.push(turnstileToken);
-    return phone && !turnstileToken ? route.fulfill({ status: 403, json: CAPTCHA_REQUIRED }) : route.continue();
-  });
+  page.on(
+    "request",
+    (request) => request.url().endsWith("otp-request") && tokens.push(request.postDataJSON().turnstileToken),
+  );
   return tokens;
+}
+
+/** Asks for codes that nobody verifies, until the guard wants a captcha. */
+async function arouseSuspicion(server) {
+  await assert.rejects(
+    async () => {
+      for (let n = 100; n < 300; n++)
+        await new Countersign(server).requestCode({ phone: `+447400555${n}`, context: "signup" });
+    },
+    { code: "OTP_CAPTCHA_REQUIRED" },
+  );
 }
 
 test("a call is offered only where the service makes them, and its code works", async (t) => {
@@ -67,8 +76,14 @@ test("a call is offered only where the service makes them, and its code works", 
 });
 
 test("the widget shows only when the service asks, and the form then carries on", async (t) => {
-  const [, page] = await open(t, "", { "turnstile-sitekey": "key", "turnstile-when": "suspicious" });
-  const tokens = await suspectPhones(page);
+  const cloudflare = await serve(t, async (request, response) =>
+    response.end(JSON.stringify({ success: (await text(request)).includes("token") })),
+  );
+  const settings = `guard = { adaptive = "block", prefix.enabled = false }
+    turnstile = { enabled = true, when = "suspicious", base_url = "${cloudflare}" }\n${NO_LIMITS}`;
+  const [server, page] = await open(t, settings, { "turnstile-sitekey": "key", "turnstile-when": "suspicious" });
+  await arouseSuspicion(server);
+  const tokens = tokensSent(page);
   await begin(page, "plain@example.com");
   await page.getByRole("button", { name: "Change address" }).click();
   await begin(page, PHONE);
@@ -84,7 +99,7 @@ test("the widget shows only when the service asks, and the form then carries on"
 
 test("by default the page's own function gives a token before the first request", async (t) => {
   const [, page] = await open(t, "");
-  const tokens = await suspectPhones(page);
+  const tokens = tokensSent(page);
   await page.locator("countersign-form").evaluate((form) => {
     form.turnstileToken = async () => "own";
   });

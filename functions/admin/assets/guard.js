@@ -3,8 +3,8 @@ import { make, panel, table, when, words } from "./dom.js";
 const REASONS = {
   network: "A network asks for codes that nobody verifies",
   new_country: "A country with little history of verified codes",
-  new_countries: "Many new countries at once",
-  surge: "A surge of codes that nobody verifies",
+  new_countries: "Countries that have verified nothing this week, together",
+  surge: "A surge of unverified codes in a familiar country",
 };
 const VERDICTS = { block: "stopped", captcha: "asked for a captcha", watch: "would have stopped" };
 
