@@ -209,6 +209,19 @@ Resources:
       Description: Countersign's keys for providers and webhooks, as a JSON object
       SecretString: "{}"
 
+  # Apart from the others, so that only the auth function can open an authenticator app's secret.
+  AuthSecret:
+    Type: AWS::SecretsManager::Secret
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      Description: Countersign's key for sealing authenticator apps' secrets
+      GenerateSecretString:
+        SecretStringTemplate: "{}"
+        GenerateStringKey: OTP_TOTP_KEY
+        PasswordLength: 64
+        ExcludePunctuation: true
+
   MailEvents:
     Type: AWS::SNS::Topic
     Condition: HasMail
@@ -555,6 +568,12 @@ Resources:
             - Effect: Allow
               Action: dynamodb:ConditionCheckItem
               Resource: !If [IsRestored, !Select [0, !Split [/stream/, !Ref RestoredTableStream]], !GetAtt Table.Arn]
+            - Effect: Allow
+              Action: secretsmanager:GetSecretValue
+              Resource: !Ref AuthSecret
+      Environment:
+        Variables:
+          OTP_SECRET_IDS: !Sub ${RootSecret},${ProviderSecret},${AuthSecret}
 
   Admin:
     Type: AWS::Serverless::Function

@@ -15,6 +15,7 @@ use uuid::Uuid;
 
 use crate::items::{accounts, keys};
 use rules::device::Device;
+use store::Key;
 
 #[derive(Clone)]
 pub struct Accounts {
@@ -28,12 +29,15 @@ impl Accounts {
     }
 
     pub async fn get(&self, id: Uuid) -> Result<Option<Account>, StoreError> {
-        self.store.get(&keys::account(id)).await
+        accounts::load(&self.store.read(accounts::own_keys(id)).await?, id)
     }
 
     pub async fn holding(&self, target: &Target) -> Result<Option<Account>, StoreError> {
-        let holder = keys::holder(target);
-        accounts::named(&self.store, &self.store.read([holder.clone()]).await?, &holder).await
+        self.named_by(&keys::holder(target)).await
+    }
+
+    pub async fn named_by(&self, holder: &Key) -> Result<Option<Account>, StoreError> {
+        accounts::named(&self.store, &self.store.read([holder.clone()]).await?, holder).await
     }
 
     pub async fn is_held(&self, target: &Target) -> Result<bool, StoreError> {

@@ -214,7 +214,9 @@ impl Chats {
         account.link_telegram(user.id)?;
         let (mut writes, output) = match &before {
             // One code must not get round a second factor.
-            Some(before) if before.two_factor => return Err(Error::Forbidden(Forbidden::LinkFromApp)),
+            Some(before) if before.needs_second_factor() => {
+                return Err(Error::Forbidden(Forbidden::LinkFromApp));
+            }
             Some(before) if challenge.was_asked_before(before.voided_at) => return Err(Error::Expired),
             Some(before) => (
                 [accounts::save(Some(before), &mut account), self.tell_of_link(before, user)].concat(),

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use account_rules::account::Account;
 use engine::{Challenges, ExtraWrites, Guess, Request, Requests, Sent, Subject, Verifications, Verified};
 use rules::Error;
 use rules::challenge::{Challenge, Lane};
@@ -145,8 +144,12 @@ impl CodeVerifications {
         actor: Actor<'_>,
     ) -> Result<ExtraWrites<()>, Error> {
         let (id, target, now) = (member.account.id, &challenge.purpose.target, self.accounts.runtime.now());
-        let items = self.accounts.store.read([keys::account(id), keys::holder(target)]).await?;
-        let before: Account = items.get(&keys::account(id))?.ok_or(Error::InvalidToken)?;
+        let items = self
+            .accounts
+            .store
+            .read(accounts::own_keys(id).into_iter().chain([keys::holder(target)]))
+            .await?;
+        let before = accounts::load(&items, id)?.ok_or(Error::InvalidToken)?;
         member.check_still_in(&before, now)?;
         if items.has(&keys::holder(target)) && !before.has(target) {
             return Err(Error::Conflict(Conflict::TargetTaken));

@@ -16,7 +16,7 @@ mod support;
 mod users;
 mod voice;
 
-pub use account_rules::{account, chat, link, session};
+pub use account_rules::{account, chat, factors, link, session};
 pub use chats::{Admitted, Chats, Joined, TelegramUser};
 pub use codes::{CodeRequests, CodeVerifications};
 pub use recipients::AccountHolders;

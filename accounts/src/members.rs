@@ -10,8 +10,9 @@ use store::Write;
 use uuid::Uuid;
 
 use crate::accounts::Accounts;
-use crate::items::keys;
+use crate::items::{self, keys};
 use rules::owner::Owner;
+use store::Decision;
 
 /// Someone who is signed in.
 pub struct Member {
@@ -30,10 +31,14 @@ impl Member {
     pub async fn authenticate(accounts: &Accounts, access_token: Option<&str>) -> Result<Self, Error> {
         let claims: AccessClaims =
             accounts.runtime.read_token(access_token.ok_or(Error::InvalidToken)?, ACCESS_AUDIENCE)?;
-        let (account_key, session_key) = (keys::account(claims.sub), keys::session(claims.sid));
-        let items = accounts.store.read([account_key.clone(), session_key.clone()]).await?;
-        let (account, session) =
-            items.get(&account_key)?.zip(items.get(&session_key)?).ok_or(Error::InvalidToken)?;
+        let session_key = keys::session(claims.sid);
+        let items = accounts
+            .store
+            .read(items::accounts::own_keys(claims.sub).into_iter().chain([session_key.clone()]))
+            .await?;
+        let (account, session) = items::accounts::load(&items, claims.sub)?
+            .zip(items.get(&session_key)?)
+            .ok_or(Error::InvalidToken)?;
         let member = Self { account, session };
         member.check_still_in(&member.account, accounts.runtime.now()).map(|()| member)
     }
@@ -57,12 +62,26 @@ impl Member {
         accounts: &Accounts,
         change: impl Fn(&mut Account) -> Result<Vec<Write>, Error>,
     ) -> Result<Account, Error> {
-        let if_still_in = |account: &mut Account| {
-            self.check_still_in(account, accounts.runtime.now())?;
-            let before = account.clone();
-            change(account).inspect(|_| self.keep_device(&before, account))
-        };
-        accounts.change(self.account.id, if_still_in).await
+        accounts.store.change(|_| self.decide(accounts, &change)).await
+    }
+
+    /// One try at `change`, for a caller with more to read first.
+    pub async fn decide(
+        &self,
+        accounts: &Accounts,
+        change: impl Fn(&mut Account) -> Result<Vec<Write>, Error>,
+    ) -> Result<Decision<Account>, Error> {
+        let before = accounts.get(self.account.id).await?.ok_or(Error::InvalidToken)?;
+        self.check_still_in(&before, accounts.runtime.now())?;
+        let mut account = before.clone();
+        let mut writes = change(&mut account)?;
+        self.keep_device(&before, &mut account);
+        // A change that ends every sign-in spares the one that made it.
+        if account.generation != before.generation {
+            writes.push(items::sessions::carry_over(self.session.id, account.generation));
+        }
+        writes.extend(items::accounts::save(Some(&before), &mut account));
+        Ok(Decision::new(writes, account))
     }
 
     pub fn as_owner(&self) -> Owner {

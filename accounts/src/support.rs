@@ -15,8 +15,10 @@ use uuid::Uuid;
 
 use crate::accounts::Accounts;
 use crate::items::accounts;
+use crate::items::keys;
 use crate::items::tries;
 use crate::members::Member;
+use account_rules::factors::Factors;
 use store::Decision;
 
 const ADMIN_SIGN_IN_LASTS: u32 = 12 * HOUR;
@@ -76,7 +78,8 @@ impl Support {
             Some(account) => {
                 let unlock = |account: &mut Account| {
                     account.unlocks += 1;
-                    Ok(cleared(account.mailbox()))
+                    Ok([cleared(account.mailbox()), vec![Write::delete(keys::app_guesses(account.id))]]
+                        .concat())
                 };
                 self.accounts.change(account.id, unlock).await.map(drop)
             }
@@ -126,7 +129,7 @@ impl Support {
     pub async fn reset_two_factor(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
         let reset = |account: &mut Account| {
             let was_on = account.drop_second_factor(self.accounts.runtime.now());
-            self.accounts.notices(id, account.mailbox().filter(|_| was_on), "two_factor_off", "")
+            self.accounts.notices(id, account.contact().filter(|_| was_on), "two_factor_off", "")
         };
         self.change(admin, id, "reset_two_factor", reset).await
     }
@@ -138,6 +141,23 @@ impl Support {
             self.accounts.notices(id, account.mailbox().filter(|_| had_one), "phone_changed", "")
         };
         self.change(admin, id, "remove_phone", remove).await
+    }
+
+    /// Removes every passkey, or every outside identity, and ends every sign-in.
+    pub async fn remove_factors(
+        &self,
+        admin: &Admin,
+        id: Uuid,
+        action: &str,
+        remove: fn(&mut Factors),
+    ) -> Result<UserRecord, Error> {
+        let remove = |account: &mut Account| {
+            let now = self.accounts.runtime.now();
+            account.change_factors(now, remove);
+            account.void_sign_ins(now);
+            self.accounts.notices(id, account.contact(), "way_in_removed", "")
+        };
+        self.change(admin, id, action, remove).await
     }
 
     /// It goes on the admins' record and on the account's.

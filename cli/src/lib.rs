@@ -13,4 +13,5 @@ pub mod rotate;
 pub mod support;
 pub mod telegram;
 mod terminal;
+pub mod users;
 mod warnings;

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use countersign::dev::{DevServer, Options};
 use countersign::outcome::{self, Outcome, Report, Stop};
-use countersign::{codes, config, doctor, openapi, prune, rotate, support, telegram};
+use countersign::{codes, config, doctor, openapi, prune, rotate, support, telegram, users};
 use runtime::StartError;
 use runtime::environment::Environment;
 use serde_json::json;
@@ -53,6 +53,8 @@ enum Command {
     Verify(codes::Verify),
     /// Look up challenges and accounts, and act on them. Needs OTP_ADMIN_KEY.
     Support(support::Support),
+    /// Import accounts from a file, or export them. Works on the table directly.
+    Users(users::Users),
     /// Change the root key in Secrets Manager. No key is ever printed.
     RotateSecret(rotate::Rotate),
     /// Drop expired items from the table that `dev --data` keeps.
@@ -101,6 +103,7 @@ async fn main() -> ExitCode {
         Command::Request(request) => request.run(&environment).await,
         Command::Verify(verify) => verify.run().await,
         Command::Support(support) => support.run(&environment).await,
+        Command::Users(users) => users.run(&environment).await,
         Command::RotateSecret(rotate) => rotate.run(&environment).await,
         Command::Prune { data } => prune::prune(&data),
         Command::Telegram(TelegramCommand::SetWebhook { url }) => telegram::set_webhook(&environment, &url)

@@ -35,6 +35,11 @@ pub struct Stop {
 }
 
 impl Report {
+    /// For a command that has written its own output.
+    pub fn silent() -> Self {
+        Self::new("", Value::Null)
+    }
+
     pub fn new(text: impl Into<String>, json: Value) -> Self {
         Self { text: text.into(), json, exit: Exit::Done }
     }
@@ -68,6 +73,7 @@ pub fn print(outcome: Outcome, as_json: bool) -> ExitCode {
     let (mut out, mut err) = (std::io::stdout(), std::io::stderr());
     // A reader that has gone, as `head` does, changes nothing about what the command did.
     let _ = match &outcome {
+        Ok(report) if report.json.is_null() => Ok(()),
         Ok(report) if as_json => writeln!(out, "{}", terminal::json(&report.json)),
         Ok(report) => report.text.lines().try_for_each(|line| writeln!(out, "{}", terminal::plain(line))),
         Err(stop) if as_json => writeln!(out, "{}", terminal::json(&json!({"error": stop.error}))),

@@ -228,6 +228,46 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/admin/users/{id}/remove-identities": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Unlink an account's Google and Apple identities
+         * @description It ends every sign-in, and tells the owner.
+         */
+        post: operations["removeUsersIdentities"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/users/{id}/remove-passkeys": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Remove an account's passkeys
+         * @description It ends every sign-in, and tells the owner.
+         */
+        post: operations["removeUsersPasskeys"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/users/{id}/remove-phone": {
         parameters: {
             query?: never;
@@ -259,7 +299,7 @@ export interface paths {
         put?: never;
         /**
          * Turn off an account's second factor
-         * @description It removes the phone too, which may be in other hands and would become a way in. It ends every sign-in, and tells the owner.
+         * @description It removes an authenticator app, and a phone that was the second factor, which may be in other hands and would become a way in. It ends every sign-in, and tells the owner.
          */
         post: operations["resetTwoFactor"];
         delete?: never;
@@ -360,6 +400,46 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/auth/identities": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Link Google or Apple
+         * @description Needs a fresh sign-in.
+         */
+        post: operations["linkIdentity"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/identities/{id}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        /**
+         * Unlink Google or Apple
+         * @description Needs a fresh sign-in.
+         */
+        delete: operations["unlinkIdentity"];
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/auth/login": {
         parameters: {
             query?: never;
@@ -450,6 +530,87 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/auth/passkeys": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** The account's passkeys */
+        get: operations["listPasskeys"];
+        put?: never;
+        /**
+         * Keep the passkey that the browser has made
+         * @description Needs a fresh sign-in.
+         */
+        post: operations["addPasskey"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/passkeys/challenge": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Start signing in with a passkey
+         * @description Send the ticket and the browser's answer to `/auth/token`.
+         */
+        post: operations["challengePasskey"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/passkeys/options": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Start making a passkey
+         * @description Needs a fresh sign-in.
+         */
+        post: operations["startPasskey"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/passkeys/{id}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        /**
+         * Remove a passkey
+         * @description Needs a fresh sign-in.
+         */
+        delete: operations["removePasskey"];
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/auth/refresh": {
         parameters: {
             query?: never;
@@ -528,6 +689,40 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/auth/sessions": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** The account's sign-ins */
+        get: operations["listSessions"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/sessions/{id}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        /** End one sign-in */
+        delete: operations["endSession"];
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/auth/token": {
         parameters: {
             query?: never;
@@ -538,10 +733,54 @@ export interface paths {
         get?: never;
         put?: never;
         /**
-         * Sign in with a proof, or finish with the second factor
+         * Sign in with a proof, a passkey or an ID token, or finish with the second factor
          * @description The first sign-in with a proof makes the account.
          */
         post: operations["getToken"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/totp": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Start setting up an authenticator app
+         * @description Needs a fresh sign-in. Nothing changes until it is confirmed.
+         */
+        post: operations["startTotp"];
+        /**
+         * Remove the authenticator app
+         * @description Needs a fresh sign-in.
+         */
+        delete: operations["removeTotp"];
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/totp/confirm": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Turn the app on with its first code
+         * @description It ends the account's other sign-ins.
+         */
+        post: operations["confirmTotp"];
         delete?: never;
         options?: never;
         head?: never;
@@ -633,8 +872,14 @@ export interface paths {
 export type webhooks = Record<string, never>;
 export interface components {
     schemas: {
+        AddedPasskey: {
+            id: string;
+        };
+        AppConfirmation: {
+            code: string;
+        };
         /** @enum {string} */
-        AuthProvider: "credentials" | "otp" | "telegram";
+        AuthProvider: "credentials" | "otp" | "telegram" | "passkey" | "google" | "apple";
         Call: {
             /** @description Absent, empty or a word such as `anonymous` for a withheld number. */
             caller_id?: string | null;
@@ -647,6 +892,12 @@ export interface components {
             };
             /** @description Always `conversation_initiation_client_data`. */
             type: string;
+        };
+        Ceremony: {
+            /** @description WebAuthn's options, as JSON. */
+            publicKey: Record<string, never>;
+            /** @description Send it back with the browser's answer, within 5 minutes. */
+            ticket: string;
         };
         Changes: {
             nickname?: string | null;
@@ -807,6 +1058,8 @@ export interface components {
                 [key: string]: number;
             };
         };
+        /** @enum {string} */
+        IdentityProvider: "google" | "apple";
         /** @description A public P-256 key (RFC 7517). */
         Jwk: {
             alg: string;
@@ -817,6 +1070,14 @@ export interface components {
             x: string;
             y: string;
         };
+        ListedPasskey: {
+            /** Format: date-time */
+            createdAt: string;
+            id: string;
+            /** Format: date-time */
+            lastUsedAt: string | null;
+            name: string;
+        };
         Login: {
             /** @description Put the refresh token in a cookie, and not in the body. */
             cookie?: boolean | null;
@@ -824,12 +1085,32 @@ export interface components {
             deviceToken?: string | null;
             email: string;
             password: string;
+            /** @description From an earlier sign-in with `rememberDevice`. It stands in for the second factor, and a bad one gets 401. */
+            trustedDevice?: string | null;
         };
         /** @enum {string} */
         MailOutcome: "smtp" | "log_only" | "none" | "smtp_failed";
         Named: {
             /** @description A phone number or an address, as anyone would type it. */
             target: string;
+        };
+        NewApp: {
+            /** @description In Base32, for typing in. */
+            secret: string;
+            /** @description An `otpauth://` address, for a QR code. */
+            uri: string;
+        };
+        NewIdentity: {
+            idToken: string;
+            /** @description The nonce that the token was asked for with, or whose SHA-256 was. */
+            nonce: string;
+            provider: components["schemas"]["IdentityProvider"];
+        };
+        NewPasskey: {
+            /** @description What `PublicKeyCredential.toJSON()` gives. */
+            credential: Record<string, never>;
+            name?: string | null;
+            ticket: string;
         };
         NewRegistration: {
             email: string;
@@ -839,6 +1120,9 @@ export interface components {
         };
         /** @enum {string} */
         Onboarding: "pending" | "in_progress" | "completed" | "skipped";
+        PasskeyList: {
+            passkeys: components["schemas"]["ListedPasskey"][];
+        };
         PendingLink: {
             /** Format: date-time */
             expiresAt: string;
@@ -873,6 +1157,10 @@ export interface components {
             result: string;
             subject?: string | null;
             userAgent?: string | null;
+        };
+        RecoveryCodes: {
+            /** @description Each works once in place of the app. They are not shown again. */
+            recoveryCodes: string[];
         };
         Redemption: {
             /** @description The `bind` that the code was asked for with, if it had one. */
@@ -929,9 +1217,11 @@ export interface components {
             codeLength: number;
             /** Format: int32 */
             expiresIn: number;
+            /** @description Present if the account has an app: `totp`, `recoveryCode` and perhaps `code`, which is then sent only on a resend. */
+            methods?: string[];
             /** Format: int32 */
             resendIn: number;
-            /** @description The phone, masked. */
+            /** @description The phone, masked. Empty if it is no second factor. */
             target: string;
             ticket: string;
         };
@@ -945,8 +1235,27 @@ export interface components {
             /** @description `failed`, `accepted`, or the weightiest of the receipts. */
             status: string;
         };
+        SessionList: {
+            sessions: components["schemas"]["SignedInDevice"][];
+        };
         SignIn: components["schemas"]["Tokens"] | {
             secondFactor: components["schemas"]["SecondFactor"];
+        };
+        SignedInDevice: {
+            amr: string[];
+            current: boolean;
+            /** Format: uuid */
+            id: string;
+            /**
+             * Format: date-time
+             * @description When its tokens were last renewed.
+             */
+            lastUsedAt: string;
+            method: components["schemas"]["AuthProvider"];
+            /** Format: date-time */
+            signedInAt: string;
+            /** @description The device's own text. */
+            userAgent: string | null;
         };
         Standing: {
             hasAccount: boolean;
@@ -987,14 +1296,26 @@ export interface components {
             /** Format: uuid */
             verifiedBy?: string | null;
         };
-        /** @description Give `proof`, or `ticket` and `code`. */
+        /** @description Give `proof`; or `provider`, `idToken` and `nonce`; or `ticket` with `code`, `totp`, `recoveryCode` or `credential`. */
         TokenRequest: {
             code?: string | null;
             /** @description Put the refresh token in a cookie, and not in the body. */
             cookie?: boolean | null;
+            /** @description A passkey's answer, as `PublicKeyCredential.toJSON()` gives it. */
+            credential?: Record<string, never> | null;
+            idToken?: string | null;
+            nonce?: string | null;
             /** @description From verifying a code in context `login`. */
             proof?: string | null;
+            provider?: components["schemas"]["IdentityProvider"] | null;
+            recoveryCode?: string | null;
+            /** @description With a second factor: also give a `trustedDevice`. */
+            rememberDevice?: boolean | null;
             ticket?: string | null;
+            /** @description From an authenticator app. */
+            totp?: string | null;
+            /** @description From an earlier sign-in with `rememberDevice`. It stands in for the second factor, and a bad one gets 401. */
+            trustedDevice?: string | null;
         };
         Tokens: {
             /** @description A JWT: ES256, unless the settings choose RS256. */
@@ -1008,7 +1329,12 @@ export interface components {
             expiresIn: number;
             /** @description Absent if it travels as a cookie. */
             refreshToken?: string;
+            /** @description Given for `rememberDevice`. For 30 days it stands in for this account's second factor. */
+            trustedDevice?: string;
             user: components["schemas"]["User"];
+        };
+        Totp: {
+            recoveryCodesLeft: number;
         };
         /** @description Give `country` or `network`. */
         Trust: {
@@ -1042,6 +1368,9 @@ export interface components {
             phoneVerifiedAt: string | null;
             /** Format: int64 */
             telegramId: number | null;
+            /** @description Present if an authenticator app is a second factor. */
+            totp?: components["schemas"]["Totp"];
+            /** @description Whether a code to the phone is a second factor. */
             twoFactor: boolean;
         };
         UserChanges: {
@@ -1456,6 +1785,68 @@ export interface operations {
             };
         };
     };
+    removeUsersIdentities: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The account. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Dossier"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    removeUsersPasskeys: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The account. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Dossier"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
     removeUsersPhone: {
         parameters: {
             query?: never;
@@ -1715,6 +2106,68 @@ export interface operations {
             };
         };
     };
+    linkIdentity: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["NewIdentity"];
+            };
+        };
+        responses: {
+            /** @description The user. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["User"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    unlinkIdentity: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: components["schemas"]["IdentityProvider"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description It is no longer linked. */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
     login: {
         parameters: {
             query?: never;
@@ -1922,6 +2375,155 @@ export interface operations {
             };
         };
     };
+    listPasskeys: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Oldest first. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["PasskeyList"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    addPasskey: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["NewPasskey"];
+            };
+        };
+        responses: {
+            /** @description The passkey. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["AddedPasskey"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    challengePasskey: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description What to give the browser. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Ceremony"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    startPasskey: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description What to give the browser. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Ceremony"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    removePasskey: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description It no longer signs in. */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
     refresh: {
         parameters: {
             query?: never;
@@ -2058,6 +2660,64 @@ export interface operations {
             };
         };
     };
+    listSessions: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Newest first. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["SessionList"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    endSession: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description It has ended. */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
     getToken: {
         parameters: {
             query?: never;
@@ -2081,6 +2741,95 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["SignIn"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    startTotp: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The secret to give the app. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["NewApp"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    removeTotp: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The account has no app. */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    confirmTotp: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["AppConfirmation"];
+            };
+        };
+        responses: {
+            /** @description The app is a second factor. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["RecoveryCodes"];
                 };
             };
             /** @description A refusal. */

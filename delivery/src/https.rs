@@ -18,6 +18,8 @@ pub struct Answer {
     pub status: StatusCode,
     /// `Null` if it is not JSON.
     pub body: Value,
+    /// From `Cache-Control`, in seconds.
+    pub max_age: Option<u32>,
     retry_after: Option<String>,
 }
 
@@ -61,7 +63,11 @@ pub async fn exchange(request: RequestBuilder) -> Result<Answer, Failure> {
     {
         bytes.extend(chunk);
     }
+    let caching = response.headers().get(header::CACHE_CONTROL).and_then(|value| value.to_str().ok());
     Ok(Answer {
+        max_age: caching.and_then(|text| {
+            text.split(',').find_map(|part| part.trim().strip_prefix("max-age=")?.parse().ok())
+        }),
         status: response.status(),
         body: serde_json::from_slice(&bytes).unwrap_or_default(),
         retry_after: response

@@ -87,6 +87,8 @@ class Functions(unittest.TestCase):
                 for action in role.actions() - {"dynamodb:ListStreams"}:
                     other = arn(action.split(":")[0] + ":{where}:table/another")
                     self.assertFalse(role.allows(action, other), action)
+                sealing_key = ("secretsmanager:GetSecretValue", self.stack.ref("AuthSecret"))
+                self.assertEqual(role.allows(*sealing_key), name == "Auth")
                 provider_keys = ("secretsmanager:GetSecretValue", self.stack.ref("ProviderSecret"))
                 self.assertEqual(role.allows(*provider_keys), provider_keys in calls)
 

@@ -5,6 +5,7 @@ use strum::{EnumString, VariantNames};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use crate::factors::{Factors, IdentityProvider};
 use crate::link::Link;
 use rules::Error;
 use rules::device::Device;
@@ -53,6 +54,14 @@ pub struct Account {
     /// Like `former_targets`.
     #[serde(default)]
     pub former_telegram_ids: Vec<i64>,
+    /// A fingerprint of the row that it was imported from, by which a second run knows it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub imported_from: Option<String>,
+    /// The revision of the factors that go with this one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub factors_revision: Option<String>,
+    #[serde(skip)]
+    pub factors: Factors,
 }
 
 /// An account holds only targets that were verified.
@@ -78,6 +87,18 @@ pub enum AuthProvider {
     Credentials,
     Otp,
     Telegram,
+    Passkey,
+    Google,
+    Apple,
+}
+
+impl From<IdentityProvider> for AuthProvider {
+    fn from(provider: IdentityProvider) -> Self {
+        match provider {
+            IdentityProvider::Google => Self::Google,
+            IdentityProvider::Apple => Self::Apple,
+        }
+    }
 }
 
 /// An account as its owner and the app see it.
@@ -100,12 +121,30 @@ pub struct User {
     nickname_setup_required: bool,
     auth_providers: Vec<AuthProvider>,
     onboarding_status: Onboarding,
+    /// Whether a code to the phone is a second factor.
     two_factor: bool,
+    /// Present if an authenticator app is a second factor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    totp: Option<Totp>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Totp {
+    recovery_codes_left: usize,
 }
 
 impl Account {
     pub fn new(id: Uuid, target: &Target, now: Timestamp) -> Self {
-        let mut account = Self {
+        let mut account = Self::empty(id, now);
+        account.prove(target, now);
+        account
+    }
+
+    /// With no way in yet.
+    pub fn empty(id: Uuid, now: Timestamp) -> Self {
+        Self {
             id,
             revision: String::new(),
             created_at: now,
@@ -126,9 +165,10 @@ impl Account {
             unlocks: 0,
             told_of_lock_at: None,
             former_telegram_ids: Vec::new(),
-        };
-        account.prove(target, now);
-        account
+            imported_from: None,
+            factors_revision: None,
+            factors: Factors::default(),
+        }
     }
 
     /// Takes the place of the account's target of the same kind.
@@ -193,7 +233,30 @@ impl Account {
     /// Changes whenever a credential does. A token that names the account carries it.
     pub fn stamp(&self) -> String {
         let proven = self.phone.as_ref().map(|phone| phone.target.address()).unwrap_or_default();
-        short_fingerprint(&[&self.generation.to_string(), &self.voided_at.0.to_string(), proven])
+        short_fingerprint(&[
+            &format!("{} {} {}", self.generation, self.voided_at.0, self.factors.changes),
+            proven,
+        ])
+    }
+
+    pub fn needs_second_factor(&self) -> bool {
+        self.two_factor || self.factors.app.is_some()
+    }
+
+    /// Adds or removes a factor, which is a change of credentials.
+    pub fn change_factors(&mut self, now: Timestamp, change: impl FnOnce(&mut Factors)) {
+        change(&mut self.factors);
+        self.factors.changes += 1;
+        self.void_issued(now);
+    }
+
+    /// Telegram alone is not enough, since it yields no tokens.
+    pub fn check_has_way_in(&self) -> Result<(), Error> {
+        if self.contact().is_some() || self.factors.has_way_in() {
+            Ok(())
+        } else {
+            Err(Error::Conflict(Conflict::LastWayIn))
+        }
     }
 
     pub fn trusts(&self, device: &Device) -> bool {
@@ -253,7 +316,12 @@ impl Account {
 
     /// For someone who has lost the phone. It goes too, or it would become a first factor. Says whether it was on.
     pub fn drop_second_factor(&mut self, now: Timestamp) -> bool {
-        self.two_factor && self.lose_phone(now)
+        let had_app = self.factors.app.is_some();
+        if had_app {
+            self.change_factors(now, |factors| factors.app = None);
+            self.void_sign_ins(now);
+        }
+        (self.two_factor && self.lose_phone(now)) || had_app
     }
 
     /// A password is used with an address, so it needs one.
@@ -263,23 +331,28 @@ impl Account {
         Ok(())
     }
 
-    /// Telegram alone is not enough to keep, since it yields no tokens.
     pub fn remove_phone(&mut self, now: Timestamp) -> Result<(), Error> {
         if self.two_factor {
             return Err(Error::Conflict(Conflict::SecondFactorIsOn));
         }
-        self.email.as_ref().ok_or(Error::Conflict(Conflict::LastWayIn))?;
         let old = self.phone.take();
         self.give_up(old, now);
-        Ok(())
+        self.check_has_way_in()
     }
 
     pub fn user(&self) -> User {
         let (password, telegram) = (self.password_hash.is_some(), self.telegram_id.is_some());
+        let has = |provider| self.factors.identities.iter().any(|identity| identity.provider == provider);
         let providers = [
             (AuthProvider::Credentials, password),
-            (AuthProvider::Otp, self.has_signed_in_by_code || !(password || telegram)),
+            (
+                AuthProvider::Otp,
+                self.has_signed_in_by_code || !(password || telegram || self.factors.has_way_in()),
+            ),
             (AuthProvider::Telegram, telegram),
+            (AuthProvider::Passkey, !self.factors.passkeys.is_empty()),
+            (AuthProvider::Google, has(IdentityProvider::Google)),
+            (AuthProvider::Apple, has(IdentityProvider::Apple)),
         ];
         let address =
             |proven: &Option<Proven>| proven.as_ref().map(|proven| proven.target.address().to_owned());
@@ -300,6 +373,7 @@ impl Account {
                 .collect(),
             onboarding_status: self.onboarding_status,
             two_factor: self.two_factor,
+            totp: self.factors.app.as_ref().map(|app| Totp { recovery_codes_left: app.recovery_codes.len() }),
         }
     }
 }

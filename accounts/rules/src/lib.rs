@@ -2,6 +2,7 @@
 
 pub mod account;
 pub mod chat;
+pub mod factors;
 pub mod link;
 pub mod registration;
 pub mod session;

@@ -27,13 +27,17 @@ pub struct Session {
     /// The id in the device token that came with it.
     #[serde(default)]
     pub device_id: Option<String>,
+    #[serde(default)]
+    pub user_agent: Option<String>,
+    #[serde(default)]
+    pub refreshed_at: Option<Timestamp>,
 }
 
 /// How someone signed in.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Method {
     pub provider: AuthProvider,
-    /// The `amr` claim: `pwd`, or `otp` and the channel; then `mfa` after a second factor.
+    /// The `amr` claim: how the first factor was passed, then any second one and `mfa`.
     pub amr: Vec<String>,
 }
 

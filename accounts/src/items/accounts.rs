@@ -1,4 +1,4 @@
-//! Accounts, the items that make a target or a Telegram id one account's, and pending registrations.
+//! Accounts, the items that make a target or another way in one account's, and pending registrations.
 
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
@@ -9,6 +9,7 @@ use rules::target::Target;
 use store::{Items, Key, Store, StoreError, Write};
 
 use super::keys;
+use account_rules::factors::Factors;
 use rules::time::{DAY, Timestamp};
 
 #[derive(Serialize, Deserialize)]
@@ -17,8 +18,35 @@ struct Holder {
     user_id: Uuid,
 }
 
-fn holdings(account: &Account) -> Vec<Key> {
-    account.targets().map(keys::holder).chain(account.telegram_id.map(keys::telegram_holder)).collect()
+pub fn holdings(account: &Account) -> Vec<Key> {
+    let Factors { passkeys, identities, .. } = &account.factors;
+    let factors = passkeys
+        .iter()
+        .map(|passkey| keys::passkey_holder(&passkey.id))
+        .chain(identities.iter().map(keys::identity_holder));
+    account
+        .targets()
+        .map(keys::holder)
+        .chain(account.telegram_id.map(keys::telegram_holder))
+        .chain(factors)
+        .collect()
+}
+
+pub fn own_keys(id: Uuid) -> [Key; 2] {
+    [keys::account(id), keys::factors(id)]
+}
+
+/// The one way to read an account. `items` holds what `own_keys` named.
+pub fn load(items: &Items, id: Uuid) -> Result<Option<Account>, StoreError> {
+    let factors: Factors = items.get(&keys::factors(id))?.unwrap_or_default();
+    let Some(account) = items.get::<Account>(&keys::account(id))? else { return Ok(None) };
+    // A batch is no snapshot. With a revision that is not the account's, any write is refused, and decided again.
+    let is_torn = account.factors_revision.as_ref().is_some_and(|saved_with| *saved_with != factors.revision);
+    Ok(Some(Account {
+        factors,
+        revision: if is_torn { "torn".to_owned() } else { account.revision.clone() },
+        ..account
+    }))
 }
 
 /// The one way to store an account. It claims what the account has gained and frees what it has lost,
@@ -32,14 +60,22 @@ pub fn save(before: Option<&Account>, after: &mut Account) -> Vec<Write> {
         .map(|key| Write::put(key.clone(), &holder).when_absent());
     let releases = held.iter().filter(|key| !wanted.contains(key)).cloned().map(Write::delete);
     let read = std::mem::replace(&mut after.revision, runtime::random::id());
+    let factors_changed =
+        before.map_or(after.factors != Factors::default(), |before| before.factors != after.factors);
+    if factors_changed {
+        after.factors.revision = after.revision.clone();
+    }
+    after.factors_revision = Some(after.factors.revision.clone());
     claims
         .chain(releases)
+        .chain(factors_changed.then(|| Write::put(keys::factors(after.id), &after.factors)))
         .chain([Write::put(keys::account(after.id), after).when_at_revision(&read)])
         .collect()
 }
 
 pub fn delete(account: &Account) -> Vec<Write> {
-    let releases = holdings(account).into_iter().map(Write::delete);
+    let own = [keys::factors(account.id), keys::app_guesses(account.id)];
+    let releases = holdings(account).into_iter().chain(own).map(Write::delete);
     releases.chain([Write::delete(keys::account(account.id)).when_at_revision(&account.revision)]).collect()
 }
 
@@ -77,5 +113,5 @@ pub fn take_registrations(target: &Target, read: &Registrations) -> Write {
 pub async fn named(store: &Store, items: &Items, holder: &Key) -> Result<Option<Account>, StoreError> {
     let id = items.get::<Holder>(holder)?.map_or_else(Uuid::new_v4, |holder| holder.user_id);
     // The account may have given the target up between the two reads.
-    Ok(store.get(&keys::account(id)).await?.filter(|account| holdings(account).contains(holder)))
+    Ok(load(&store.read(own_keys(id)).await?, id)?.filter(|account| holdings(account).contains(holder)))
 }

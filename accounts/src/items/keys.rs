@@ -1,5 +1,6 @@
 //! The keys of the accounts' items.
 
+use account_rules::factors::Identity;
 use rules::digest::fingerprint;
 use rules::target::Target;
 use store::Key;
@@ -7,6 +8,23 @@ use uuid::Uuid;
 
 pub fn account(id: Uuid) -> Key {
     Key::of_user(id, "-")
+}
+
+pub fn factors(id: Uuid) -> Key {
+    Key::of_user(id, "FACTORS")
+}
+
+/// Wrong codes from an authenticator app, across all tickets.
+pub fn app_guesses(id: Uuid) -> Key {
+    Key::of_user(id, "GUESSES")
+}
+
+pub fn passkey_holder(credential_id: &str) -> Key {
+    Key::new(format!("PASSKEY#{}", fingerprint(&[credential_id])), "HOLDER")
+}
+
+pub fn identity_holder(Identity { provider, subject }: &Identity) -> Key {
+    Key::new(format!("IDENTITY#{}", fingerprint(&[provider.into(), subject])), "HOLDER")
 }
 
 /// Names the account that has this target.

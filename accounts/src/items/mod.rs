@@ -4,4 +4,5 @@ pub mod accounts;
 pub mod chats;
 pub mod keys;
 pub mod sessions;
+pub mod single_use;
 pub mod tries;

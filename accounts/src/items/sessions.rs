@@ -19,8 +19,8 @@ pub fn end(id: Uuid) -> Write {
 }
 
 /// It also lists a session that an earlier release made.
-pub fn still_there(session: &Session) -> Write {
-    listed(Write::update(keys::session(session.id)).when_present(), session)
+pub fn still_there(session: &Session, now: Timestamp) -> Write {
+    listed(Write::update(keys::session(session.id)).when_present().with("refreshedAt", now), session)
 }
 
 fn listed(write: Write, session: &Session) -> Write {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use account_rules::account::{Account, AuthProvider};
 use account_rules::registration::Registrations;
-use account_rules::session::Method;
 use rules::Error;
 use rules::digest::same_secret;
 use rules::history::{Actor, Caller};
@@ -21,6 +20,7 @@ use super::password_tries::{self, PasswordTry};
 use super::proof::Proof;
 use super::proof::Redeemable;
 use super::second_factor::{SecondFactor, SecondFactors};
+use super::ticket;
 use super::tokens::FirstFactor;
 use super::tokens::{self, Tokens};
 use crate::accounts::{Accounts, PendingAudit};
@@ -46,8 +46,22 @@ pub enum SignIn {
     },
 }
 
+/// What comes with any call that may end in tokens.
+#[derive(Clone, Copy)]
+pub struct SignInCall<'a> {
+    pub actor: Actor<'a>,
+    pub idempotency: Option<&'a Idempotency>,
+    pub trusted_device: Option<&'a str>,
+}
+
+impl SignInCall<'_> {
+    pub(super) fn mark(self, runtime: &Runtime) -> Option<String> {
+        self.idempotency.map(|call| call.mark(&runtime.keyring))
+    }
+}
+
 /// A first factor that has been committed.
-enum Passed {
+pub(super) enum Passed {
     SignedIn(Box<Tokens>),
     NeedsSecondFactor(Box<Account>, FirstFactor),
     /// By an earlier call with the same `Idempotency-Key`.
@@ -64,10 +78,10 @@ impl FirstFactors {
         email: &Target,
         password: &Password,
         device_token: Option<&str>,
-        actor: Actor<'_>,
+        call: SignInCall<'_>,
     ) -> Result<SignIn, Error> {
-        let Accounts { runtime, store } = &self.accounts;
-        let audit = self.accounts.pending_audit("sign_in_pwd", actor.caller).of_target(email);
+        let (Accounts { runtime, store }, caller) = (&self.accounts, call.actor.caller);
+        let audit = self.accounts.pending_audit("sign_in_pwd", caller).of_target(email);
         let signed_in = async {
             let (device_id, tries) = match self.accounts.device(device_token, email).await? {
                 Some((device, Some(account))) => {
@@ -76,35 +90,26 @@ impl FirstFactors {
                 _ => (random::id(), tries::of_strangers(runtime, email)),
             };
             let (account, refund) =
-                self.check_password(email, password, tries.as_ref(), actor.caller, &audit).await?;
-            let method = Method { provider: AuthProvider::Credentials, amr: vec!["pwd".to_owned()] };
-            let first = FirstFactor { method, device_id: Some(device_id), by_phone: false };
-            let passed = store
-                .change(|refused| self.decide_on_password(email, &account, &first, actor.caller, refused))
-                .await?;
+                self.check_password(email, password, tries.as_ref(), caller, &audit).await?;
             store.give_back(refund).await;
-            self.go_on(passed, None, actor).await
+            let upgrade = password.upgrade(account.password_hash.as_deref().unwrap_or_default()).await?;
+            let first = FirstFactor::new(AuthProvider::Credentials, &["pwd"], device_id, false);
+            let passed = store.change(|refused| {
+                self.decide_on_password(email, &account, upgrade.as_deref(), &first, call, refused)
+            });
+            self.go_on(passed.await?, call).await
         };
         let outcome = signed_in.await;
         audit.record_failure(outcome).await
     }
 
-    pub async fn with_proof(
-        &self,
-        proof: &str,
-        idempotency: Option<&Idempotency>,
-        actor: Actor<'_>,
-    ) -> Result<SignIn, Error> {
-        let audit = self.accounts.pending_audit("sign_in_otp", actor.caller);
+    pub async fn with_proof(&self, proof: &str, call: SignInCall<'_>) -> Result<SignIn, Error> {
+        let audit = self.accounts.pending_audit("sign_in_otp", call.actor.caller);
         let signed_in = async {
             let proof = Proof::read(&self.accounts.runtime, proof, "login")?;
-            let passed = self
-                .accounts
-                .store
-                .change(|_| self.decide_on_proof(&proof, idempotency, actor.caller, &audit))
-                .await?;
+            let passed = self.accounts.store.change(|_| self.decide_on_proof(&proof, call, &audit)).await?;
             let is_repeat = matches!(passed, Passed::NeedsSecondFactorAgain(..));
-            let signed_in = self.go_on(passed, idempotency, actor).await;
+            let signed_in = self.go_on(passed, call).await;
             // The second factor's code did not go. The caller is told to try again, so the proof must still work.
             if let (Err(Error::RateLimit { .. } | Error::DeliveryFailed), false) = (&signed_in, is_repeat) {
                 self.accounts.store.transact(vec![challenges::unspend(proof.jti)]).await.map(drop)?;
@@ -150,53 +155,56 @@ impl FirstFactors {
         &self,
         email: &Target,
         checked: &Account,
+        upgrade: Option<&str>,
         first: &FirstFactor,
-        caller: &Caller,
+        call: SignInCall<'_>,
         refused: Items,
     ) -> Result<Decision<Passed>, Error> {
-        // If it changed while the password was being hashed, a reset at that moment must win.
+        // If it changed while the password was being hashed, a reset at that moment must win. An upgrade is no change.
         let current =
             if refused.is_empty() { Some(checked.clone()) } else { self.accounts.holding(email).await? };
-        let account = current
-            .filter(|it| it.password_hash == checked.password_hash)
-            .ok_or(Error::InvalidCredentials)?;
-        account.check_enabled()?;
-        let writes = vec![accounts::unchanged(&account)];
-        Ok(self.pass(account, first.clone(), writes, None, caller))
+        let is_the_same = |it: &Account| {
+            it.password_hash == checked.password_hash
+                || (it.id, it.generation) == (checked.id, checked.generation)
+        };
+        let before = current.filter(is_the_same).ok_or(Error::InvalidCredentials)?;
+        before.check_enabled()?;
+        let mut account = before.clone();
+        let writes = match upgrade {
+            Some(hash) => account.set_password(hash).map(|()| accounts::save(Some(&before), &mut account))?,
+            None => vec![accounts::unchanged(&account)],
+        };
+        self.pass(account, first.clone(), writes, call)
     }
 
     async fn decide_on_proof(
         &self,
         proof: &Proof,
-        idempotency: Option<&Idempotency>,
-        caller: &Caller,
+        call: SignInCall<'_>,
         audit: &PendingAudit<'_>,
     ) -> Result<Decision<Passed>, Error> {
         let runtime = &self.accounts.runtime;
-        let mark = idempotency.map(|call| call.mark(&runtime.keyring));
+        let mark = call.mark(runtime);
         let Redeemable { challenge, account: before, is_repeat } =
             proof.redeemable(&self.accounts, mark.as_deref(), audit).await?;
         let (target, now) = (&challenge.purpose.target, runtime.now());
-        let method = Method {
-            provider: AuthProvider::Otp,
-            amr: ["otp", proof.channel.into()].map(str::to_owned).into(),
-        };
-        let first =
-            FirstFactor { method, device_id: Some(challenge.device_id()), by_phone: target.is_phone() };
+        let first = FirstFactor::new(
+            AuthProvider::Otp,
+            &["otp", proof.channel.into()],
+            challenge.device_id(),
+            target.is_phone(),
+        );
         if is_repeat {
             let account =
                 before.filter(|it| !challenge.was_asked_before(it.voided_at)).ok_or(Error::InvalidToken)?;
-            return Ok(Decision::done(match account.two_factor {
-                true => Passed::NeedsSecondFactorAgain(account.into(), first),
-                false => Passed::SignedIn(tokens::again(&self.accounts, &first, idempotency).await?.into()),
-            }));
+            return self.pass_again(account, first, call).await;
         }
         let mut account = before.clone().unwrap_or_else(|| Account::new(Uuid::new_v4(), target, now));
         account.has_signed_in_by_code = true;
         let mut writes = match &before {
             Some(before) if before.has_signed_in_by_code => vec![accounts::unchanged(before)],
             Some(before) => accounts::save(Some(before), &mut account),
-            None => self.accounts.create(&mut account, caller)?,
+            None => self.accounts.create(&mut account, call.actor.caller)?,
         };
         writes.push(challenges::spend(challenge.purpose.id, Some(account.id), mark.as_deref(), now));
         // Proving the account clears its password tries, but a device clears only its own.
@@ -208,38 +216,49 @@ impl FirstFactors {
                 Quota::Lane(_) => tries::of_strangers(runtime, mailbox),
             });
         writes.extend(tries.map(|tries| tries.clear()));
-        Ok(self.pass(account, first, writes, idempotency, caller))
+        self.pass(account, first, writes, call)
     }
 
     /// Adds a new session to `writes`, unless a second factor must come first.
-    fn pass(
+    pub(super) fn pass(
         &self,
         account: Account,
         first: FirstFactor,
         mut writes: Vec<Write>,
-        idempotency: Option<&Idempotency>,
-        caller: &Caller,
-    ) -> Decision<Passed> {
-        if account.two_factor {
-            writes.push(self.accounts.audit("first_factor", account.id, caller));
-            return Decision::new(writes, Passed::NeedsSecondFactor(account.into(), first));
-        }
-        let new = tokens::start_session(&self.accounts, &account, &first, idempotency, caller);
-        Decision::new([writes, new.writes].concat(), Passed::SignedIn(new.tokens.into()))
+        call: SignInCall<'_>,
+    ) -> Result<Decision<Passed>, Error> {
+        let first = match (account.needs_second_factor(), call.trusted_device) {
+            (false, _) => first,
+            (true, Some(token)) => ticket::check_trusted(&self.accounts.runtime, &account, token)
+                .map(|()| first.and(Some("trusted_device")))?,
+            (true, None) => {
+                writes.push(self.accounts.audit("first_factor", account.id, call.actor.caller));
+                return Ok(Decision::new(writes, Passed::NeedsSecondFactor(account.into(), first)));
+            }
+        };
+        let new =
+            tokens::start_session(&self.accounts, &account, &first, call.idempotency, call.actor.caller);
+        Ok(Decision::new([writes, new.writes].concat(), Passed::SignedIn(new.tokens.into())))
     }
 
-    async fn go_on(
+    /// For the repeat of a call that has passed.
+    pub(super) async fn pass_again(
         &self,
-        passed: Passed,
-        idempotency: Option<&Idempotency>,
-        actor: Actor<'_>,
-    ) -> Result<SignIn, Error> {
+        account: Account,
+        first: FirstFactor,
+        call: SignInCall<'_>,
+    ) -> Result<Decision<Passed>, Error> {
+        Ok(Decision::done(match account.needs_second_factor() && call.trusted_device.is_none() {
+            true => Passed::NeedsSecondFactorAgain(account.into(), first),
+            false => Passed::SignedIn(tokens::again(&self.accounts, &first, call.idempotency).await?.into()),
+        }))
+    }
+
+    pub(super) async fn go_on(&self, passed: Passed, call: SignInCall<'_>) -> Result<SignIn, Error> {
         Ok(match passed {
             Passed::SignedIn(tokens) => SignIn::Done(tokens),
             Passed::NeedsSecondFactor(account, first) | Passed::NeedsSecondFactorAgain(account, first) => {
-                SignIn::Halfway {
-                    second_factor: self.second_factors.start(&account, first, idempotency, actor).await?,
-                }
+                SignIn::Halfway { second_factor: self.second_factors.start(&account, first, call).await? }
             }
         })
     }

@@ -1,21 +1,40 @@
-//! The use cases of the `auth` function. They have no counter, hash or expiry check for codes of their own.
+//! The use cases of the `auth` function.
 
+mod app_guesses;
+mod authenticator_apps;
+mod devices;
 mod first_factor;
+mod id_token;
+mod identities;
+mod key_set;
+mod passkeys;
 mod password;
 mod password_tries;
 mod profile;
 mod proof;
 mod registration;
 mod reset;
+mod sealing;
 mod second_factor;
 mod sessions;
+mod ticket;
 mod tokens;
+mod transfer;
+mod webauthn;
 
-pub use first_factor::{FirstFactors, SignIn};
-pub use password::Password;
+pub use app_guesses::AppCode;
+pub use authenticator_apps::{AuthenticatorApps, NewApp};
+pub use devices::{Devices, SignedInDevice};
+pub use first_factor::{FirstFactors, SignIn, SignInCall};
+pub use id_token::OfferedToken;
+pub use identities::Identities;
+pub use passkeys::{Ceremony, Passkeys};
+pub use password::{Password, check_imported_hash};
 pub use profile::{Profile, ProfileChanges};
 pub use registration::{MailOutcome, SignUps};
 pub use reset::PasswordResets;
-pub use second_factor::{SecondFactor, SecondFactors};
+pub use second_factor::{Answer, SecondFactor, SecondFactors};
 pub use sessions::Sessions;
 pub use tokens::Tokens;
+pub use transfer::{Exported, Imported, Transfers};
+pub use webauthn::Credential;

@@ -10,23 +10,34 @@ const LENGTHS: std::ops::RangeInclusive<usize> = 8..=128;
 // OWASP's Password Storage Cheat Sheet: 19 MiB, two passes, one lane.
 const MEMORY_KIB: u32 = 19 * 1024;
 const PASSES: u32 = 2;
+// At these an imported hash takes about a second.
+const MOST_BCRYPT_COST: u32 = 14;
+const MOST_MEMORY_KIB: u32 = 256 * 1024;
+const MOST_KIB_PASSES: u64 = 1024 * 1024;
 
 /// In NFKC, so that one password is the same from every keyboard. It has no `Debug`.
 #[derive(Clone)]
-pub struct Password(String);
+pub struct Password {
+    normal: String,
+    /// An imported hash was made from this.
+    as_typed: String,
+}
 
 impl Password {
     pub fn offered(text: &str) -> Self {
-        Self(ComposingNormalizerBorrowed::new_nfkc().normalize(text).into_owned())
+        Self {
+            normal: ComposingNormalizerBorrowed::new_nfkc().normalize(text).into_owned(),
+            as_typed: text.to_owned(),
+        }
     }
 
     /// A new password. There is no rule on what it is made of.
     pub fn chosen(text: &str) -> Result<Self, Error> {
         let password = Self::offered(text);
-        if !LENGTHS.contains(&password.0.chars().count()) {
+        if !LENGTHS.contains(&password.normal.chars().count()) {
             return Err(Error::WeakPassword(Weakness::Length));
         }
-        let is_common = [password.0.clone(), password.0.to_lowercase()]
+        let is_common = [password.normal.clone(), password.normal.to_lowercase()]
             .iter()
             .any(passwords::analyzer::is_common_password);
         if is_common { Err(Error::WeakPassword(Weakness::Common)) } else { Ok(password) }
@@ -46,14 +57,27 @@ impl Password {
 
     /// With no hash to compare, it does the same work and says no.
     pub async fn matches(&self, hash: Option<&str>) -> Result<bool, Error> {
-        match hash.map(str::to_owned) {
-            Some(hash) => {
-                self.with_argon2(move |argon2, bytes| {
-                    Some(argon2.verify_password(bytes, hash.as_str()).is_ok())
-                })
-                .await
-            }
-            None => self.hash().await.map(|_| false),
+        let is_right = self.matches_as_is(hash).await?;
+        if is_right || self.as_typed == self.normal {
+            return Ok(is_right);
+        }
+        Self { normal: self.as_typed.clone(), ..self.clone() }.matches_as_is(hash).await
+    }
+
+    async fn matches_as_is(&self, hash: Option<&str>) -> Result<bool, Error> {
+        let Some(hash) = hash.map(str::to_owned) else { return self.hash().await.map(|_| false) };
+        self.with_argon2(move |argon2, bytes| match is_bcrypt(&hash) {
+            true => Some(bcrypt::verify(bytes, &hash).unwrap_or(false)),
+            false => Some(argon2.verify_password(bytes, hash.as_str()).is_ok()),
+        })
+        .await
+    }
+
+    /// A hash of our own kind, if `hash` is an imported one of another.
+    pub async fn upgrade(&self, hash: &str) -> Result<Option<String>, Error> {
+        match hash.starts_with(&format!("$argon2id$v=19$m={MEMORY_KIB},t={PASSES},p=1$")) {
+            true => Ok(None),
+            false => self.hash().await.map(Some),
         }
     }
 
@@ -62,7 +86,7 @@ impl Password {
         work: impl FnOnce(Argon2, &[u8]) -> Option<T> + Send + 'static,
     ) -> Result<T, Error> {
         log::note_password_hash();
-        let password = self.0.clone();
+        let password = self.normal.clone();
         let argon2 = || {
             Params::new(MEMORY_KIB, PASSES, 1, None)
                 .ok()
@@ -78,4 +102,26 @@ impl Password {
 
 pub fn new_salt() -> String {
     random::secret()
+}
+
+fn is_bcrypt(hash: &str) -> bool {
+    ["$2a$", "$2b$", "$2y$"].iter().any(|prefix| hash.starts_with(prefix))
+}
+
+/// Says why a login could not use `hash`, if it could not.
+pub fn check_imported_hash(hash: &str) -> Result<(), &'static str> {
+    let is_cheap = if is_bcrypt(hash) {
+        let cost = hash.parse::<bcrypt::HashParts>().map_err(|_| "the bcrypt hash is damaged")?.get_cost();
+        (4..=MOST_BCRYPT_COST).contains(&cost)
+    } else if hash.starts_with("$argon2") {
+        let parsed = argon2::PasswordHash::new(hash)
+            .ok()
+            .filter(|it| it.hash.is_some() && Algorithm::try_from(it.algorithm.as_str()).is_ok());
+        let params = parsed.and_then(|it| Params::try_from(&it).ok()).ok_or("the Argon2 hash is damaged")?;
+        params.m_cost() <= MOST_MEMORY_KIB
+            && u64::from(params.m_cost()) * u64::from(params.t_cost()) <= MOST_KIB_PASSES
+    } else {
+        return Err("the password hash is neither bcrypt (2a, 2b, 2y) nor Argon2");
+    };
+    if is_cheap { Ok(()) } else { Err("the password hash's cost would stall a login") }
 }

@@ -86,9 +86,6 @@ impl Profile {
                 );
                 writes.extend(self.accounts.notices(id, account.mailbox(), "password_changed", actor.locale));
             }
-            if account.generation != member.session.generation {
-                writes.push(sessions::carry_over(member.session.id, account.generation));
-            }
             Ok(writes)
         });
         Ok(account.await?.user())
@@ -146,7 +143,7 @@ impl Profile {
             writes.extend(account.telegram_id.map(chats::forget));
             writes.extend(account.mailbox().map(accounts::forget_registration));
             // An earlier release may have made this session, and not listed it.
-            writes.push(sessions::still_there(&session));
+            writes.push(sessions::still_there(&session, now));
             // Listed under nobody, or the erasure would take it before it is sent.
             writes.extend(self.accounts.notices(
                 Uuid::new_v4(),

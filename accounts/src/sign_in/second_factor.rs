@@ -1,4 +1,4 @@
-//! The code by phone that follows a first factor. A ticket says that the first was passed, and names its challenge.
+//! What follows a first factor: a code by phone, or one from an authenticator app.
 
 use std::sync::Arc;
 
@@ -7,52 +7,45 @@ use engine::{Challenges, ExtraWrites, Guess, Request, Requests, Subject};
 use rules::Error;
 use rules::challenge::{Challenge, Lane};
 use rules::code::Code;
-use rules::history::{Actor, Caller};
+use rules::history::Actor;
 use rules::target::Target;
 use rules::target_state::Issued;
-use rules::time::MINUTE;
 use runtime::sender::Sender;
 use runtime::{Runtime, random};
-use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::tokens::FirstFactor;
-use super::tokens::{self, Tokens};
+use super::app_guesses::{self, AppCode};
+use super::authenticator_apps::DIGITS;
+use super::first_factor::SignInCall;
+use super::ticket::{self, Ticket};
+use super::tokens::{self, FirstFactor, Tokens};
 use crate::accounts::Accounts;
 use crate::codes::CodeVerifications;
 use crate::items::accounts;
-use rules::digest::short_fingerprint;
-use rules::idempotency::Idempotency;
+use crate::items::single_use::{SingleUse, Status};
 
 const CONTEXT: &str = "second_factor";
-const AUDIENCE: &str = "ticket";
-/// At most. A ticket is good only while its challenge is, and a resend renews that.
-const LIFETIME: u32 = 15 * MINUTE;
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct SecondFactor {
     ticket: String,
-    /// The phone, masked.
+    /// The phone, masked. Empty if it is no second factor.
     target: String,
     expires_in: u32,
     resend_in: u32,
     code_length: usize,
+    /// Present if the account has an app: `totp`, `recoveryCode` and perhaps `code`, which is then sent only on a resend.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    methods: Vec<&'static str>,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Ticket {
-    sub: Uuid,
-    jti: Uuid,
-    generation: u32,
-    /// The challenge's `bind`. Each sign-in has its own, and so gets a challenge of its own.
-    nonce: String,
-    /// Absent from an earlier release's tickets.
-    stamp: Option<String>,
-    #[serde(flatten)]
-    first: FirstFactor,
+pub enum Answer {
+    ByPhone(Code),
+    ByApp(AppCode),
 }
 
 pub struct SecondFactors {
@@ -76,43 +69,52 @@ impl SecondFactors {
         &self,
         account: &Account,
         first: FirstFactor,
-        idempotency: Option<&Idempotency>,
-        actor: Actor<'_>,
+        call: SignInCall<'_>,
     ) -> Result<SecondFactor, Error> {
-        let phone = &account.phone.as_ref().ok_or(Error::InvalidCredentials)?.target;
-        let mark = idempotency.map(|call| call.mark(&self.accounts.runtime.keyring));
+        let (runtime, phone) = (&self.accounts.runtime, second_phone(account));
+        let mark = call.mark(runtime);
         let nonce = mark.clone().unwrap_or_else(random::id);
-        let issued = self.send(phone, &nonce, mark, actor).await?;
-        let ticket = Ticket {
-            sub: account.id,
-            jti: issued.challenge_id,
-            generation: account.generation,
-            nonce,
-            stamp: Some(ticket_stamp(account)),
-            first,
-        };
+        let target = phone.map_or("", Target::masked).to_owned();
+        if account.factors.app.is_some() {
+            let ticket = Ticket::sign(runtime, account, Uuid::nil(), nonce, first);
+            let methods = ["totp", "recoveryCode"].into_iter().chain(phone.map(|_| "code")).collect();
+            return Ok(SecondFactor {
+                ticket,
+                target,
+                expires_in: ticket::APP_LIFETIME,
+                resend_in: 0,
+                code_length: DIGITS,
+                methods,
+            });
+        }
+        let issued = self.send(phone.ok_or(Error::InvalidCredentials)?, &nonce, mark, call.actor).await?;
         Ok(SecondFactor {
-            ticket: self.accounts.runtime.sign_token(AUDIENCE, LIFETIME, json!(ticket)),
-            target: phone.masked().to_owned(),
-            expires_in: issued.expires_in.min(LIFETIME),
+            ticket: Ticket::sign(runtime, account, issued.challenge_id, nonce, first),
+            target,
+            expires_in: issued.expires_in.min(ticket::LIFETIME),
             resend_in: issued.resend_in,
             code_length: issued.code_length,
+            methods: Vec::new(),
         })
     }
 
     pub async fn resend(&self, ticket: &str, actor: Actor<'_>) -> Result<(), Error> {
         let (runtime, audit) = (&self.accounts.runtime, self.accounts.pending_audit("resend", actor.caller));
         let resent = async {
-            let ticket: Ticket = runtime.read_token(ticket, AUDIENCE)?;
+            let ticket = Ticket::read(runtime, ticket)?;
             audit.note_user(ticket.sub);
-            // Asking again would start another challenge, for which this ticket is no good.
-            let challenge = self.challenges.get(ticket.jti).await?.ok_or(Error::InvalidToken)?;
-            challenge.ended(runtime.now()).map_or(Ok(()), |ended| Err(of_ticket(ended)))?;
-            self.account_of(&ticket, &challenge).await?;
-            if challenge.attempts_remaining() == 0 {
-                return Err(Error::MaxAttempts);
+            let account = ticket.account(&self.accounts).await?;
+            let phone = second_phone(&account).ok_or(Error::InvalidToken)?;
+            match self.challenge_of(&ticket, phone).await? {
+                // Asking again would start another challenge, with fresh attempts.
+                Some(challenge) if let Some(ended) = challenge.ended(runtime.now()) => {
+                    return Err(of_ticket(ended));
+                }
+                Some(challenge) if challenge.attempts_remaining() == 0 => return Err(Error::MaxAttempts),
+                None if !ticket.jti.is_nil() => return Err(Error::InvalidToken),
+                _ => {}
             }
-            self.send(&challenge.purpose.target, &ticket.nonce, None, actor).await.map(drop)
+            self.send(phone, &ticket.nonce, None, actor).await.map(drop)
         };
         let outcome = resent.await;
         audit.record(outcome).await
@@ -121,47 +123,96 @@ impl SecondFactors {
     pub async fn finish(
         &self,
         ticket: &str,
-        code: Code,
-        idempotency: Option<&Idempotency>,
-        caller: &Caller,
+        answer: Answer,
+        remember_device: bool,
+        call: SignInCall<'_>,
     ) -> Result<Tokens, Error> {
-        let audit = self.accounts.pending_audit("sign_in_mfa", caller);
+        let (runtime, audit) =
+            (&self.accounts.runtime, self.accounts.pending_audit("sign_in_mfa", call.actor.caller));
         let finished = async {
-            let ticket: Ticket = self.accounts.runtime.read_token(ticket, AUDIENCE)?;
+            let ticket = Ticket::read(runtime, ticket)?;
             audit.note_user(ticket.sub);
-            let subject = Subject::Id { id: ticket.jti, context: Some(CONTEXT.to_owned()) };
-            let guess = Guess {
-                idempotency: idempotency.cloned(),
-                ..Guess::private(subject, code, Some(ticket.nonce.clone()), caller)
+            let account = ticket.account(&self.accounts).await?;
+            let mut tokens = match (answer, second_phone(&account)) {
+                (Answer::ByPhone(code), Some(phone)) => self.by_phone(&ticket, phone, code, call).await?,
+                // A client that knows nothing of apps sends their codes in this field.
+                (Answer::ByPhone(code), None) => {
+                    app_guesses::sign_in(&self.accounts, &ticket, &AppCode::Current(code), call).await?
+                }
+                (Answer::ByApp(code), _) => {
+                    app_guesses::sign_in(&self.accounts, &ticket, &code, call).await?
+                }
             };
-            let verified =
-                self.verifications.verify_with(&guess, |challenge| self.sign_in(&ticket, challenge, &guess));
-            match verified.await.map_err(of_ticket)? {
-                (_, Some(tokens)) => Ok(tokens),
-                (_, None) => tokens::again(&self.accounts, &ticket.first, idempotency).await,
-            }
+            tokens.trusted_device = remember_device.then(|| ticket::trust_device(runtime, &account));
+            Ok(tokens)
         };
         let outcome = finished.await;
         audit.record_failure(outcome).await
+    }
+
+    async fn by_phone(
+        &self,
+        ticket: &Ticket,
+        phone: &Target,
+        code: Code,
+        call: SignInCall<'_>,
+    ) -> Result<Tokens, Error> {
+        let id = match ticket.jti.is_nil() {
+            true => self.challenge_of(ticket, phone).await?.ok_or(Error::NotFound)?.purpose.id,
+            false => ticket.jti,
+        };
+        let subject = Subject::Id { id, context: Some(CONTEXT.to_owned()) };
+        let guess = Guess {
+            idempotency: call.idempotency.cloned(),
+            ..Guess::private(subject, code, Some(ticket.nonce.clone()), call.actor.caller)
+        };
+        let verified =
+            self.verifications.verify_with(&guess, |challenge| self.sign_in(ticket, challenge, call));
+        match verified.await.map_err(of_ticket)? {
+            (_, Some(tokens)) => Ok(tokens),
+            (_, None) => tokens::again(&self.accounts, &ticket.first, call.idempotency).await,
+        }
     }
 
     async fn sign_in(
         &self,
         ticket: &Ticket,
         challenge: Challenge,
-        guess: &Guess,
+        call: SignInCall<'_>,
     ) -> Result<ExtraWrites<Tokens>, Error> {
-        let (account, mut first) = (self.account_of(ticket, &challenge).await?, ticket.first.clone());
-        first.method.amr.push("mfa".to_owned());
+        let account = Some(ticket.account(&self.accounts).await?)
+            .filter(|it| it.has(&challenge.purpose.target))
+            .ok_or(Error::InvalidToken)?;
         let mut new = tokens::start_session(
             &self.accounts,
             &account,
-            &first,
-            guess.idempotency.as_ref(),
-            &guess.caller,
+            &ticket.first.and(None),
+            call.idempotency,
+            call.actor.caller,
         );
         new.writes.push(accounts::unchanged(&account));
+        // Such a ticket could also be finished by the app.
+        if ticket.jti.is_nil() {
+            let once = SingleUse::new(&ticket.nonce, None);
+            let Status::Unused = once.status(&self.accounts.store).await? else {
+                return Err(Error::InvalidToken);
+            };
+            new.writes.push(once.spend(ticket.issued_at().plus(ticket::LIFETIME)));
+        }
         Ok(ExtraWrites { writes: new.writes, verified_by: Some(account.id), output: new.tokens })
+    }
+
+    async fn challenge_of(&self, ticket: &Ticket, phone: &Target) -> Result<Option<Challenge>, Error> {
+        let id = if ticket.jti.is_nil() {
+            self.challenges.latest(phone, CONTEXT).await?
+        } else {
+            Some(ticket.jti)
+        };
+        let Some(id) = id else { return Ok(None) };
+        let is_its_own = |it: &Challenge| {
+            it.purpose.bind.as_ref() == Some(&ticket.nonce) && it.purpose.target.address() == phone.address()
+        };
+        Ok(self.challenges.get(id).await?.filter(is_its_own))
     }
 
     async fn send(
@@ -179,22 +230,10 @@ impl SecondFactors {
         };
         Ok(self.requests.request(&request).await?.issued)
     }
-
-    /// Refused if a credential has changed since the ticket was made.
-    async fn account_of(&self, ticket: &Ticket, challenge: &Challenge) -> Result<Account, Error> {
-        let is_as_it_was = |account: &Account| {
-            account.generation == ticket.generation
-                && account.has(&challenge.purpose.target)
-                && !account.disabled
-                && ticket.stamp.as_ref().is_none_or(|stamp| *stamp == ticket_stamp(account))
-        };
-        self.accounts.get(ticket.sub).await?.filter(is_as_it_was).ok_or(Error::InvalidToken)
-    }
 }
 
-/// With the address in it, so that a sign-in begun with one address cannot end as another's.
-fn ticket_stamp(account: &Account) -> String {
-    short_fingerprint(&[&account.stamp(), account.mailbox().map_or("", Target::address)])
+fn second_phone(account: &Account) -> Option<&Target> {
+    account.phone.as_ref().filter(|_| account.two_factor).map(|phone| &phone.target)
 }
 
 /// The caller holds a ticket, and knows nothing of its challenge.

@@ -54,7 +54,11 @@ impl Sessions {
                 Use::Repeat => return Ok(Decision::done(tokens)),
             };
             Ok(Decision::new(
-                vec![used, tokens::store_token(runtime, &session, &next), sessions::still_there(&session)],
+                vec![
+                    used,
+                    tokens::store_token(runtime, &session, &next),
+                    sessions::still_there(&session, now),
+                ],
                 tokens,
             ))
         });
@@ -73,8 +77,9 @@ impl Sessions {
     pub async fn sign_out_everywhere(&self, token: &str, caller: &Caller) -> Result<(), Error> {
         let (id, secret) = tokens::parse(token)?;
         let (member, _) = self.holder(id, secret, None, caller).await?;
-        let voided = member.change(&self.0, |account| {
+        let voided = self.0.change(member.account.id, |account| {
             account.void_sign_ins(self.0.runtime.now());
+            account.kept_device = member.session.device_id.clone();
             Ok(vec![self.0.audit("logout_everywhere", account.id, caller)])
         });
         voided.await.map(drop)

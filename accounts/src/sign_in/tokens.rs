@@ -12,6 +12,7 @@ use uuid::Uuid;
 
 use crate::accounts::Accounts;
 use crate::items::{keys, sessions};
+use account_rules::account::AuthProvider;
 use account_rules::session::RefreshToken;
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 use rules::Error;
@@ -36,6 +37,10 @@ pub struct Tokens {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     device_token: Option<String>,
+    /// Given for `rememberDevice`. For 30 days it stands in for this account's second factor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub(super) trusted_device: Option<String>,
 }
 
 /// How the first factor was passed, and from which device.
@@ -47,6 +52,20 @@ pub struct FirstFactor {
     /// Whether the device proved the account's phone, and not its address.
     #[serde(default)]
     pub by_phone: bool,
+}
+
+impl FirstFactor {
+    pub fn new(provider: AuthProvider, amr: &[&str], device_id: String, by_phone: bool) -> Self {
+        let method = Method { provider, amr: amr.iter().copied().map(str::to_owned).collect() };
+        Self { method, device_id: Some(device_id), by_phone }
+    }
+
+    /// The same sign-in, once a second factor has been passed too.
+    pub fn and(&self, second: Option<&str>) -> Self {
+        let mut both = self.clone();
+        both.method.amr.extend(second.into_iter().chain(["mfa"]).map(str::to_owned));
+        both
+    }
 }
 
 /// Tokens, and the writes without which they are worth nothing.
@@ -73,6 +92,8 @@ pub fn start_session(
         signed_in_at: runtime.now(),
         method: first.method.clone(),
         device_id: first.device_id.clone(),
+        user_agent: caller.user_agent.clone(),
+        refreshed_at: None,
     };
     let audit = accounts.audit(&format!("sign_in_{}", first.method.amr.join("_")), account.id, caller);
     NewTokens {
@@ -142,6 +163,7 @@ pub fn issue(runtime: &Runtime, account: &Account, session: &Session, secret: &s
         expires_in: ACCESS_LIFETIME,
         user: account.user(),
         device_token: None,
+        trusted_device: None,
     }
 }
 

@@ -10,8 +10,9 @@ use runtime::environment::Environment;
 use runtime::random;
 use runtime::settings::Settings;
 
-const GENERATED: [&str; 8] = [
+const GENERATED: [&str; 9] = [
     "OTP_SECRET",
+    "OTP_TOTP_KEY",
     "OTP_PROXY_KEY",
     "OTP_API_KEY",
     "OTP_ADMIN_KEY",

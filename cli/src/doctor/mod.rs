@@ -3,7 +3,7 @@
 mod architecture;
 mod aws_sms;
 mod finding;
-mod lambda;
+pub(crate) mod lambda;
 mod origination;
 mod providers;
 mod secrets;
@@ -120,7 +120,7 @@ impl Doctor {
     }
 }
 
-async fn of_dev_server(url: &str) -> Result<Environment, Stop> {
+pub(crate) async fn of_dev_server(url: &str) -> Result<Environment, Stop> {
     let server = Deployment::at(url)?;
     if !server.is_local() {
         return Err(Stop::usage("--dev takes an address on this machine"));

@@ -30,6 +30,8 @@ use utoipa::OpenApi;
     users::enable,
     users::reset_two_factor,
     users::remove_phone,
+    users::remove_passkeys,
+    users::remove_identities,
     guard::trust,
     overview::statistics,
     overview::audit,
@@ -48,6 +50,8 @@ pub fn routes(runtime: &Arc<Runtime>) -> Router {
         .route("/admin/users/{id}/enable", post(users::enable))
         .route("/admin/users/{id}/reset-two-factor", post(users::reset_two_factor))
         .route("/admin/users/{id}/remove-phone", post(users::remove_phone))
+        .route("/admin/users/{id}/remove-passkeys", post(users::remove_passkeys))
+        .route("/admin/users/{id}/remove-identities", post(users::remove_identities))
         .route("/admin/guard/trust", post(guard::trust))
         .route("/admin/statistics", get(overview::statistics))
         .route("/admin/audit", get(overview::audit))

@@ -51,7 +51,7 @@ pub async fn enable(Call { app, admin }: Call, PathId(id): PathId) -> Result<Jso
 
 /// Turn off an account's second factor
 ///
-/// It removes the phone too, which may be in other hands and would become a way in. It ends every sign-in, and tells the owner.
+/// It removes an authenticator app, and a phone that was the second factor, which may be in other hands and would become a way in. It ends every sign-in, and tells the owner.
 #[utoipa::path(post, path = "/admin/users/{id}/reset-two-factor", tag = "admin", operation_id = "resetTwoFactor", security(("bearer" = [])), params(("id" = Uuid, Path)), responses(
     (status = 200, description = "The account.", body = Dossier),
     (status = "default", description = "A refusal.", body = ErrorReply),
@@ -72,6 +72,42 @@ pub async fn reset_two_factor(
 ))]
 pub async fn remove_phone(Call { app, admin }: Call, PathId(id): PathId) -> Result<Json<Dossier>, Refusal> {
     Ok(dossier(app.accounts.remove_phone(&admin, id).await?))
+}
+
+/// Remove an account's passkeys
+///
+/// It ends every sign-in, and tells the owner.
+#[utoipa::path(post, path = "/admin/users/{id}/remove-passkeys", tag = "admin", operation_id = "removeUsersPasskeys", security(("bearer" = [])), params(("id" = Uuid, Path)), responses(
+    (status = 200, description = "The account.", body = Dossier),
+    (status = "default", description = "A refusal.", body = ErrorReply),
+))]
+pub async fn remove_passkeys(
+    Call { app, admin }: Call,
+    PathId(id): PathId,
+) -> Result<Json<Dossier>, Refusal> {
+    Ok(dossier(
+        app.accounts
+            .remove_factors(&admin, id, "remove_passkeys", |factors| factors.passkeys.clear())
+            .await?,
+    ))
+}
+
+/// Unlink an account's Google and Apple identities
+///
+/// It ends every sign-in, and tells the owner.
+#[utoipa::path(post, path = "/admin/users/{id}/remove-identities", tag = "admin", operation_id = "removeUsersIdentities", security(("bearer" = [])), params(("id" = Uuid, Path)), responses(
+    (status = 200, description = "The account.", body = Dossier),
+    (status = "default", description = "A refusal.", body = ErrorReply),
+))]
+pub async fn remove_identities(
+    Call { app, admin }: Call,
+    PathId(id): PathId,
+) -> Result<Json<Dossier>, Refusal> {
+    Ok(dossier(
+        app.accounts
+            .remove_factors(&admin, id, "remove_identities", |factors| factors.identities.clear())
+            .await?,
+    ))
 }
 
 fn dossier(UserRecord { account, audit }: UserRecord) -> Json<Dossier> {

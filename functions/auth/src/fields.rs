@@ -1,6 +1,8 @@
 //! The kinds of field that only these routes have.
 
 use accounts::account::Onboarding;
+use accounts::factors::IdentityProvider;
+use accounts::sign_in::Credential;
 use accounts::sign_in::Password;
 use api::{FromField, text_of};
 use rules::error::{Forbidden, Problem};
@@ -16,6 +18,8 @@ pub struct NewPassword(pub Password);
 pub struct ChangedPassword(pub Password);
 
 pub struct Nickname(pub String);
+pub struct BrowsersCredential(pub Credential);
+pub struct Provider(pub IdentityProvider);
 
 pub struct OnboardingStatus(pub Onboarding);
 
@@ -57,6 +61,19 @@ impl FromField for Nickname {
 impl FromField for OnboardingStatus {
     fn from_field(name: &'static str, value: &Value) -> Result<Self, Error> {
         let unknown = |_| Error::bad(name, Problem::UnknownValue { allowed: Onboarding::VARIANTS });
+        text_of(name, value)?.parse().map(Self).map_err(unknown)
+    }
+}
+
+impl FromField for BrowsersCredential {
+    fn from_field(name: &'static str, value: &Value) -> Result<Self, Error> {
+        serde_json::from_value(value.clone()).map(Self).map_err(|_| Error::bad(name, Problem::NotACredential))
+    }
+}
+
+impl FromField for Provider {
+    fn from_field(name: &'static str, value: &Value) -> Result<Self, Error> {
+        let unknown = |_| Error::bad(name, Problem::UnknownValue { allowed: IdentityProvider::VARIANTS });
         text_of(name, value)?.parse().map(Self).map_err(unknown)
     }
 }

@@ -2,17 +2,22 @@
 
 mod backend;
 mod cookie;
+mod devices;
 mod fields;
+mod identities;
 mod me;
+mod passkeys;
 mod refresh;
 mod register;
 mod reset;
 mod sign_in;
 mod telegram;
+mod totp;
 mod voice;
 
 use std::sync::Arc;
 
+use accounts::sign_in::{AuthenticatorApps, Devices, Identities, Passkeys};
 use accounts::sign_in::{FirstFactors, PasswordResets, Profile, SecondFactors, Sessions, SignUps};
 use accounts::{Users, VoiceCallers};
 use axum::Router;
@@ -36,6 +41,18 @@ use utoipa::OpenApi;
     me::delete_account,
     me::remove_phone,
     me::remove_telegram,
+    totp::start,
+    totp::confirm,
+    totp::remove,
+    passkeys::options,
+    passkeys::add,
+    passkeys::list,
+    passkeys::remove,
+    passkeys::challenge,
+    identities::link,
+    identities::unlink,
+    devices::list,
+    devices::end,
     backend::read,
     backend::update,
     telegram::link,
@@ -52,6 +69,10 @@ struct App {
     sessions: Sessions,
     resets: PasswordResets,
     profile: Profile,
+    authenticator_apps: AuthenticatorApps,
+    passkeys: Passkeys,
+    identities: Identities,
+    devices: Devices,
     users: Users,
     voice_callers: VoiceCallers,
 }
@@ -73,6 +94,16 @@ pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Router {
         .route("/auth/me", get(me::read).patch(me::update).delete(me::delete_account))
         .route("/auth/me/phone", delete(me::remove_phone))
         .route("/auth/me/telegram", delete(me::remove_telegram))
+        .route("/auth/totp", post(totp::start).delete(totp::remove))
+        .route("/auth/totp/confirm", post(totp::confirm))
+        .route("/auth/passkeys", get(passkeys::list).post(passkeys::add))
+        .route("/auth/passkeys/options", post(passkeys::options))
+        .route("/auth/passkeys/challenge", post(passkeys::challenge))
+        .route("/auth/passkeys/{id}", delete(passkeys::remove))
+        .route("/auth/identities", post(identities::link))
+        .route("/auth/identities/{id}", delete(identities::unlink))
+        .route("/auth/sessions", get(devices::list))
+        .route("/auth/sessions/{id}", delete(devices::end))
         .route("/api/v1/users/{id}", get(backend::read).patch(backend::update))
         .route("/api/v1/portal/link-telegram", post(telegram::link))
         .route("/api/v1/voice/pre-call", post(voice::pre_call))
@@ -85,6 +116,10 @@ pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Router {
             sessions: Sessions::new(runtime),
             resets: PasswordResets::new(runtime),
             profile: Profile::new(runtime),
+            authenticator_apps: AuthenticatorApps::new(runtime),
+            passkeys: Passkeys::new(runtime),
+            identities: Identities::new(runtime, delivery.clone()),
+            devices: Devices::new(runtime),
             users: Users::new(runtime),
             voice_callers: VoiceCallers::new(runtime),
         }))

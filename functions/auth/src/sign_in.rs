@@ -15,6 +15,9 @@ use rules::error::Problem;
 use crate::App;
 use crate::cookie::TokenPlace;
 use crate::fields::OfferedPassword;
+use crate::fields::{BrowsersCredential, Provider};
+use accounts::factors::IdentityProvider;
+use accounts::sign_in::{Answer, AppCode, OfferedToken, SignInCall};
 use api::{Hint, Keyed};
 
 request_body! {
@@ -26,19 +29,37 @@ request_body! {
         /// From an earlier verification or sign-in of the same target. A bad one is ignored.
         #[schema(value_type = Option<String>)]
         "deviceToken" => device_token: Hint,
+        /// From an earlier sign-in with `rememberDevice`. It stands in for the second factor, and a bad one gets 401.
+        "trustedDevice" => trusted_device: Option<String>,
         /// Put the refresh token in a cookie, and not in the body.
         "cookie" => cookie: Option<bool>,
     }
 }
 
 request_body! {
-    /// Give `proof`, or `ticket` and `code`.
+    /// Give `proof`; or `provider`, `idToken` and `nonce`; or `ticket` with `code`, `totp`, `recoveryCode` or `credential`.
     pub struct TokenRequest {
         /// From verifying a code in context `login`.
         "proof" => proof: Option<String>,
         "ticket" => ticket: Option<String>,
         #[schema(value_type = Option<String>)]
         "code" => code: Option<Code>,
+        /// From an authenticator app.
+        #[schema(value_type = Option<String>)]
+        "totp" => totp: Option<Code>,
+        #[schema(value_type = Option<String>)]
+        "recoveryCode" => recovery_code: Option<Code>,
+        /// With a second factor: also give a `trustedDevice`.
+        "rememberDevice" => remember_device: Option<bool>,
+        /// A passkey's answer, as `PublicKeyCredential.toJSON()` gives it.
+        #[schema(value_type = Option<Object>)]
+        "credential" => credential: Option<BrowsersCredential>,
+        #[schema(value_type = Option<IdentityProvider>)]
+        "provider" => provider: Option<Provider>,
+        "idToken" => id_token: Option<String>,
+        "nonce" => nonce: Option<String>,
+        /// From an earlier sign-in with `rememberDevice`. It stands in for the second factor, and a bad one gets 401.
+        "trustedDevice" => trusted_device: Option<String>,
         /// Put the refresh token in a cookie, and not in the body.
         "cookie" => cookie: Option<bool>,
     }
@@ -56,15 +77,20 @@ pub async fn login(
     Body(body): Body<Login>,
 ) -> Result<Response, Refusal> {
     let place = TokenPlace::chosen(&app.runtime, &headers, body.cookie == Some(true))?;
+    let call = SignInCall {
+        actor: client.actor(),
+        idempotency: None,
+        trusted_device: body.trusted_device.as_deref(),
+    };
     Ok(reply(
         app.first_factors
-            .with_password(&body.email.0, &body.password.0, body.device_token.0.as_deref(), client.actor())
+            .with_password(&body.email.0, &body.password.0, body.device_token.0.as_deref(), call)
             .await?,
         place,
     ))
 }
 
-/// Sign in with a proof, or finish with the second factor
+/// Sign in with a proof, a passkey or an ID token, or finish with the second factor
 ///
 /// The first sign-in with a proof makes the account.
 #[utoipa::path(post, path = "/auth/token", tag = "accounts", operation_id = "getToken", params(("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, description = "A repeat with the same key and body succeeds again, and nothing happens twice.")), request_body = TokenRequest, responses(
@@ -78,15 +104,31 @@ pub async fn token(
     Keyed(body, idempotency): Keyed<TokenRequest>,
 ) -> Result<Response, Refusal> {
     let place = TokenPlace::chosen(&app.runtime, &headers, body.cookie == Some(true))?;
-    let signed_in = match (body.ticket, body.code, body.proof) {
-        (Some(ticket), Some(code), _) => SignIn::Done(
-            app.second_factors.finish(&ticket, code, idempotency.as_ref(), &client.caller).await?.into(),
-        ),
-        (Some(_), None, _) => return Err(Error::bad("code", Problem::Missing).into()),
-        (None, _, Some(proof)) => {
-            app.first_factors.with_proof(&proof, idempotency.as_ref(), client.actor()).await?
+    let call = SignInCall {
+        actor: client.actor(),
+        idempotency: idempotency.as_ref(),
+        trusted_device: body.trusted_device.as_deref(),
+    };
+    let missing = |field| Error::bad(field, Problem::Missing);
+    let by_app = body.totp.map(AppCode::Current).or(body.recovery_code.map(AppCode::Recovery));
+    let answer = by_app.map(Answer::ByApp).or(body.code.map(Answer::ByPhone));
+    let signed_in = match (body.ticket, body.credential, body.proof, body.provider) {
+        (Some(ticket), Some(credential), ..) => {
+            SignIn::Done(app.passkeys.sign_in(&ticket, &credential.0, call).await?.into())
         }
-        (None, _, None) => return Err(Error::bad("proof", Problem::Missing).into()),
+        (Some(ticket), None, ..) => {
+            let (answer, remember) = (answer.ok_or(missing("code"))?, body.remember_device == Some(true));
+            SignIn::Done(app.second_factors.finish(&ticket, answer, remember, call).await?.into())
+        }
+        (None, _, Some(proof), _) => app.first_factors.with_proof(&proof, call).await?,
+        (None, _, None, Some(Provider(provider))) => {
+            let (token, nonce) =
+                (body.id_token.ok_or(missing("idToken"))?, body.nonce.ok_or(missing("nonce"))?);
+            app.identities.sign_in(&OfferedToken { provider, token, nonce }, call).await?
+        }
+        (None, credential, None, None) => {
+            return Err(missing(if credential.is_some() { "ticket" } else { "proof" }).into());
+        }
     };
     Ok(reply(signed_in, place))
 }

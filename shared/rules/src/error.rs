@@ -41,6 +41,8 @@ pub enum Error {
     /// Any refusal of a registration's code, where the cause would tell a taken address from a free one.
     CodeRefused,
     NoSuchUser,
+    /// A session or a passkey that is not the caller's.
+    NoSuchItem,
     InvalidCredentials,
     InvalidToken,
     TokenExpired,
@@ -100,6 +102,7 @@ pub enum Problem {
     NotAnId,
     NotAnIp,
     NotAPlace,
+    NotACredential,
     UnknownContext,
     UnknownChannel,
     UnsuitableChannel,
@@ -162,6 +165,7 @@ pub enum Forbidden {
     LinkFromApp,
     CrossSite,
     NotAllowed,
+    NotSetUp,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
@@ -173,6 +177,10 @@ pub enum Conflict {
     NeedsEmail,
     NeedsEmailAndPhone,
     SecondFactorIsOn,
+    NothingToConfirm,
+    AppIsOn,
+    TooManyWaysIn,
+    LinkWhileSignedIn,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
@@ -216,7 +224,9 @@ impl Error {
             Self::WrongCode { .. } | Self::CodeRefused => (400, ErrorCode::OtpInvalidCode),
             Self::CaptchaRequired => (403, ErrorCode::OtpCaptchaRequired),
             Self::Blocked(_) => (403, ErrorCode::OtpDestinationBlocked),
-            Self::NotFound | Self::NoSuchRoute | Self::NoSuchUser => (404, ErrorCode::OtpNotFound),
+            Self::NotFound | Self::NoSuchRoute | Self::NoSuchUser | Self::NoSuchItem => {
+                (404, ErrorCode::OtpNotFound)
+            }
             Self::WrongMethod => (405, ErrorCode::OtpBadRequest),
             Self::AlreadyUsed => (409, ErrorCode::OtpAlreadyUsed),
             Self::Expired => (410, ErrorCode::OtpExpired),

@@ -35,7 +35,11 @@ pub fn below(bound: u32) -> u32 {
 }
 
 fn encoded<const BYTES: usize>() -> String {
-    let mut bytes = [0; BYTES];
+    BASE64_URL_SAFE_NO_PAD.encode(bytes::<BYTES>())
+}
+
+pub fn bytes<const COUNT: usize>() -> [u8; COUNT] {
+    let mut bytes = [0; COUNT];
     os().fill_bytes(&mut bytes);
-    BASE64_URL_SAFE_NO_PAD.encode(bytes)
+    bytes
 }

@@ -3,6 +3,7 @@
 mod context;
 mod providers;
 mod service_url;
+mod sign_in;
 mod validate;
 
 use std::collections::BTreeMap;
@@ -13,6 +14,7 @@ use serde::Deserialize;
 pub use context::{Context, is_sid};
 pub use providers::*;
 pub use service_url::{ServiceUrl, is_loopback};
+pub use sign_in::{IdentityProviderSettings, IdentityProviders, Passkeys};
 
 use crate::StartError;
 use crate::environment::Environment;
@@ -40,6 +42,8 @@ pub struct Settings {
     pub webhook: Option<Webhook>,
     pub turnstile: Turnstile,
     pub accounts: Accounts,
+    pub passkeys: Passkeys,
+    pub identity_providers: IdentityProviders,
     pub telegram: Telegram,
     pub voice: Voice,
     pub proxy: Proxy,
@@ -205,6 +209,8 @@ impl Default for Settings {
             sms: Sms::default(),
             webhook: None,
             turnstile: Turnstile::default(),
+            passkeys: Passkeys::default(),
+            identity_providers: IdentityProviders::default(),
             telegram: Telegram::default(),
             voice: Voice::default(),
             proxy: Proxy::default(),

@@ -59,6 +59,7 @@ impl Settings {
         if let Some(name) = &mut self.proxy.client_ip_header {
             *name = client_ip_header(name)?;
         }
+        self.check_sign_in()?;
         self.check_guard()?;
         self.check_sms()?;
         self.check_turnstile()?;
@@ -82,6 +83,23 @@ impl Settings {
             }
         }
         Ok(self)
+    }
+
+    fn check_sign_in(&mut self) -> Result<(), StartError> {
+        if let Some(id) = &mut self.passkeys.rp_id {
+            *id = id.trim().to_ascii_lowercase();
+            let is_domain = is_host(id) && id.parse::<std::net::IpAddr>().is_err();
+            ensure(is_domain, "passkeys.rp_id", "must be a domain alone, such as example.com")?;
+        }
+        for (name, provider) in
+            [("google", &self.identity_providers.google), ("apple", &self.identity_providers.apple)]
+        {
+            let has_ids = provider.as_ref().is_none_or(|it| {
+                !it.client_ids.is_empty() && it.client_ids.iter().all(|id| !id.trim().is_empty())
+            });
+            ensure(has_ids, format!("identity_providers.{name}.client_ids"), "must list at least one id")?;
+        }
+        Ok(())
     }
 
     fn check_guard(&self) -> Result<(), StartError> {

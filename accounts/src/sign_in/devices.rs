@@ -1,0 +1,87 @@
+//! "Your devices": an account's sign-ins, and ending one of them.
+
+use std::sync::Arc;
+
+use account_rules::account::AuthProvider;
+use account_rules::session::{IDLE_LIFETIME, Session};
+use rules::Error;
+use rules::history::Caller;
+use runtime::Runtime;
+use serde::Serialize;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::accounts::Accounts;
+use crate::items::{keys, sessions};
+use crate::members::Member;
+
+/// As many as one read can hold.
+const MOST_LISTED: i32 = 100;
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct SignedInDevice {
+    id: Uuid,
+    current: bool,
+    #[schema(format = DateTime)]
+    signed_in_at: String,
+    /// When its tokens were last renewed.
+    #[schema(format = DateTime)]
+    last_used_at: String,
+    method: AuthProvider,
+    amr: Vec<String>,
+    /// The device's own text.
+    #[schema(required)]
+    user_agent: Option<String>,
+}
+
+pub struct Devices(Accounts);
+
+impl Devices {
+    pub fn new(runtime: &Arc<Runtime>) -> Self {
+        Self(Accounts::new(runtime))
+    }
+
+    /// Newest first.
+    pub async fn list(&self, token: Option<&str>) -> Result<Vec<SignedInDevice>, Error> {
+        let (Member { account, session: own }, now) =
+            (Member::authenticate(&self.0, token).await?, self.0.runtime.now());
+        let listed = self.0.store.owned(&keys::account(account.id), "SESSION", MOST_LISTED).await?;
+        let items = self.0.store.read(listed.clone()).await?;
+        let stored = listed.iter().map(|key| items.get::<Session>(key)).collect::<Result<Vec<_>, _>>()?;
+        let last_used = |session: &Session| session.refreshed_at.unwrap_or(session.signed_in_at);
+        let is_other = |it: &Session| {
+            it.id != own.id && it.is_live(&account, now) && last_used(it).plus(IDLE_LIFETIME) > now
+        };
+        // The index may not list the caller's own yet.
+        let mut all: Vec<Session> =
+            stored.into_iter().flatten().filter(is_other).chain([own.clone()]).collect();
+        all.sort_by_key(|session| std::cmp::Reverse(session.signed_in_at));
+        let shown = |session: Session| SignedInDevice {
+            id: session.id,
+            current: session.id == own.id,
+            signed_in_at: session.signed_in_at.rfc3339(),
+            last_used_at: last_used(&session).rfc3339(),
+            method: session.method.provider,
+            amr: session.method.amr,
+            user_agent: session.user_agent,
+        };
+        Ok(all.into_iter().map(shown).collect())
+    }
+
+    pub async fn end(&self, token: Option<&str>, id: Uuid, caller: &Caller) -> Result<(), Error> {
+        let user_id = Member::authenticate(&self.0, token).await?.account.id;
+        self.0
+            .store
+            .get::<Session>(&keys::session(id))
+            .await?
+            .filter(|it| it.user_id == user_id)
+            .ok_or(Error::NoSuchItem)?;
+        Ok(self
+            .0
+            .store
+            .transact(vec![sessions::end(id), self.0.audit("session_ended", user_id, caller)])
+            .await
+            .map(drop)?)
+    }
+}

@@ -1,0 +1,27 @@
+//! Passkeys, and the providers whose ID tokens are taken.
+
+use serde::Deserialize;
+
+use super::ServiceUrl;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Passkeys {
+    /// The domain that passkeys belong to. Without it they are off, but for `localhost` in development.
+    pub rp_id: Option<String>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct IdentityProviders {
+    pub google: Option<IdentityProviderSettings>,
+    pub apple: Option<IdentityProviderSettings>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct IdentityProviderSettings {
+    pub client_ids: Vec<String>,
+    /// By default, the provider's own.
+    pub jwks_url: Option<ServiceUrl>,
+}
