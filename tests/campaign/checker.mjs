@@ -9,7 +9,9 @@ const ANSWERS = {
   refresh: /^AUTH_INVALID_TOKEN$/,
 };
 
-const isWrong = (call) => call.outcome === "OTP_INVALID_CODE";
+// A guess of another length is refused without being compared.
+const isWrong = ({ outcome, body }) =>
+  outcome === "OTP_INVALID_CODE" && body.code.length === CONTEXTS[body.context].code_length;
 const isDeclined = (message) => message.fault === "sendDeclined";
 const mayHaveWorked = (call) => isOk(call) || isInDoubt(call);
 const mayHaveStored = (request) => mayHaveWorked(request) || request.outcome === "OTP_DELIVERY_FAILED";
@@ -76,7 +78,7 @@ const CONTEXT_RULES = {
     ),
 
   "more was sent than was asked for": ({ requests, messages }) =>
-    messages.length > requests.filter(mayHaveStored).length,
+    messages.filter((message) => !isDeclined(message)).length > requests.filter(mayHaveStored).length,
 
   "a repeated idempotency key sent again": ({ requests, messages }) =>
     requests.every((request) => request.key && isOk(request)) &&

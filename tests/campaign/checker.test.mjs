@@ -27,7 +27,7 @@ function sound() {
   );
   const stored = { challenges: [challenge], accounts: new Set(["u"]) };
   const broken = () => check(history, stored).map(({ rule }) => rule);
-  const wrong = { ...guess, outcome: "OTP_INVALID_CODE", body: { context: "login", code: "0000" } };
+  const wrong = { ...guess, outcome: "OTP_INVALID_CODE", body: { context: "login", code: "000000" } };
   return { ...history, ...stored, calls, messages, request, guess, wrong, signIn, refresh, message, challenge, broken };
 }
 

@@ -7,13 +7,19 @@ const LASTING = ["signup", "queued"];
 const together = (times, act) => Promise.all(Array.from({ length: times }, (_, place) => act(place)));
 const cooldown = () => sleep(COOLDOWN_SECONDS * 1000);
 const someBind = (random) => random.pick([undefined, "pay Ann", "pay Bob"]);
+// Of the context's length, since any other costs no attempt.
+const wrongCode = (random, context) =>
+  Array.from({ length: CONTEXTS[context].code_length }, () => random.below(10)).join("");
 
 function guess({ person, random }, { to, context, bind, challengeId, code }) {
   const subject = challengeId && random.chance(0.7) ? { challengeId, context } : { ...to, context };
-  return person.call("verify", { ...subject, bind, code: code ?? "0000" });
+  return person.call("verify", { ...subject, bind, code: code ?? wrongCode(random, context) });
 }
 
-const guessWrong = (scene, issued) => guess(scene, { ...issued, code: `${1000 + scene.random.below(9000)}` });
+function guessWrong(scene, issued) {
+  const code = wrongCode(scene.random, issued.context);
+  return code === issued.code ? guessWrong(scene, issued) : guess(scene, { ...issued, code });
+}
 
 async function guessUntilAnswered(scene, issued) {
   const first = await guess(scene, issued);
