@@ -1176,6 +1176,8 @@ Outputs:
     Value: !If [IsRestored, !Select [1, !Split [/, !Ref RestoredTableStream]], !Ref Table]
   RootSecretArn:
     Value: !Ref RootSecret
+  AuthSecretArn:
+    Value: !Ref AuthSecret
   ProviderSecretArn:
     Value: !Ref ProviderSecret
   AlarmTopicArn:

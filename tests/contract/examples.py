@@ -9,7 +9,11 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
+import jwt
+import pyotp
+
 from deploy.revision import REPOSITORY
+from tests.contract.ways_in import new_identity, new_passkey
 from tests.stack.flows import PASSWORD
 
 OPENAPI = REPOSITORY / "docs/openapi.json"
@@ -83,7 +87,7 @@ class Examples:
         call = self.service.call
         admin, backend, voice = (self.keys[f"OTP_{name}_KEY"] for name in ["ADMIN", "API", "VOICE"])
         match operation:
-            case "getPublicKeys" | "getDiscovery" | "getScript":
+            case "getPublicKeys" | "getDiscovery" | "getScript" | "challengePasskey":
                 return Example()
             case "redeemProof":
                 proof = self.prove("signup", email=new_email())
@@ -137,4 +141,34 @@ class Examples:
                 return Example({"target": self.sign_in()["user"]["email"]}, admin)
             case "disableUser" | "enableUser" | "resetTwoFactor":
                 return Example(None, admin, self.user["id"])
+            case "removeUsersPhone" | "removeUsersPasskeys" | "removeUsersIdentities":
+                return Example(None, admin, self.user["id"])
+            case "trustPlace":
+                return Example({"country": "FR"}, admin)
+        return self.of_member(operation, self.sign_in()["accessToken"])
+
+    def of_member(self, operation, token):
+        def call(path, body=None):
+            return self.service.call("POST", path, body, token)
+
+        def passkey():
+            origin = self.service.dev.url.replace("127.0.0.1", "localhost")
+            return new_passkey(call("/auth/passkeys/options"), origin)
+
+        match operation:
+            case "startTotp" | "removeTotp" | "startPasskey" | "listPasskeys" | "listSessions":
+                return Example(None, token)
+            case "confirmTotp":
+                return Example({"code": pyotp.parse_uri(call("/auth/totp")["uri"]).now()}, token)
+            case "addPasskey":
+                return Example(passkey(), token)
+            case "removePasskey":
+                return Example(None, token, call("/auth/passkeys", passkey())["id"])
+            case "linkIdentity":
+                return Example(new_identity(), token)
+            case "unlinkIdentity":
+                call("/auth/identities", new_identity())
+                return Example(None, token, "google")
+            case "endSession":
+                return Example(None, token, jwt.decode(token, options={"verify_signature": False})["sid"])
         raise LookupError(f"{operation} needs an example here")

@@ -19,6 +19,7 @@ from schemathesis import GenerationMode, checks
 from schemathesis.errors import FailureGroup
 
 from tests.contract.examples import OPENAPI, Examples
+from tests.contract.ways_in import providers_keys
 from tests.stack.local_stack import LocalStack
 from tests.stack.loopback import fetch, serve
 from tests.stack.processes import BINARIES, Dev, Process
@@ -33,7 +34,8 @@ CHECKS = [
 ]
 # A channel with no provider rightly gives 502, and a limit would turn most requests away unread.
 SETTINGS = """
-channels.whatsapp = ["log"]
+channels = { whatsapp = ["log"], voice = ["log"] }
+identity_providers.google = { client_ids = ["app"], jwks_url = "KEYS" }
 limits = { per_target = [], per_ip = [], per_account = [] }
 contexts.signup.cooldown_seconds = 0
 """
@@ -46,7 +48,7 @@ class Service(Dev):
 
     def __init__(self, cleanups):
         settings = Path(cleanups.enter_context(tempfile.TemporaryDirectory())) / "countersign.toml"
-        settings.write_text(SETTINGS)
+        settings.write_text(SETTINGS.replace("KEYS", serve(cleanups, providers_keys)))
         Process.__init__(self, cleanups, ["countersign", "dev", "--port", "0", "--config", settings], {})
         self.url = self.until(lambda: re.search(r"(http://127\.0\.0\.1:\d+)\D", self.log.read_text()))[1]
         self.dev, self.variables = self, self.get("/dev/env")

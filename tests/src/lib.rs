@@ -2,10 +2,12 @@
 
 mod accounts;
 mod app;
+mod authenticator;
 mod aws;
 mod carriers;
 mod connections;
 mod http;
+mod identity_provider;
 mod lambda;
 mod logs;
 mod overlap;
@@ -13,10 +15,12 @@ mod tools;
 
 pub use accounts::*;
 pub use app::*;
+pub use authenticator::*;
 pub use aws::*;
 pub use carriers::*;
 pub use connections::*;
 pub use http::*;
+pub use identity_provider::*;
 pub use lambda::*;
 pub use logs::*;
 pub use tools::*;

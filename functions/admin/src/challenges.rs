@@ -17,6 +17,18 @@ use crate::access::Call;
 use crate::step::Step;
 use crate::targets::{self, Standing};
 
+const LONGEST_CURSOR: usize = 128;
+
+/// From an earlier reply. Its limit is no part of the published schema, since no caller makes one up.
+pub struct Cursor(String);
+
+impl FromField for Cursor {
+    fn from_field(name: &'static str, value: &Value) -> Result<Self, Error> {
+        let text = Some(text_of(name, value)?).filter(|text| text.chars().count() <= LONGEST_CURSOR);
+        Ok(Self(text.ok_or(Error::bad(name, Problem::TooLong { limit: LONGEST_CURSOR }))?.to_owned()))
+    }
+}
+
 request_body! {
     pub struct Search {
         /// A phone number or an address, as anyone would type it.
@@ -24,7 +36,8 @@ request_body! {
         /// A status, or `open` for `pending` and `sent`.
         #[schema(value_type = Option<String>)]
         "status" => status: Option<Statuses>,
-        "cursor" => cursor: Option<String> [max 128],
+        #[schema(value_type = Option<String>)]
+        "cursor" => cursor: Option<Cursor>,
     }
 }
 
@@ -106,7 +119,8 @@ impl FromField for Statuses {
 pub async fn search(Call { app, admin }: Call, Body(search): Body<Search>) -> Result<Json<Found>, Refusal> {
     let target = search.target.map(|typed| app.target(&typed)).transpose()?;
     let statuses = search.status.as_ref().map(|wanted| wanted.0.as_slice());
-    let (found, cursor) = app.codes.search(&admin, target.as_ref(), statuses, search.cursor).await?;
+    let (found, cursor) =
+        app.codes.search(&admin, target.as_ref(), statuses, search.cursor.map(|it| it.0)).await?;
     let challenges = found.iter().map(|challenge| Summary::of(challenge, app.runtime.now())).collect();
     let standing = match &target {
         Some(target) => Some(targets::standing(&app, target).await?),
