@@ -14,6 +14,7 @@ use serde::Deserialize;
 
 use crate::aws::{Fault, TIMEOUT, endpoint};
 use crate::outcome::Stop;
+use runtime::clock::{Clock, SystemClock};
 
 /// A package is several megabytes.
 const DOWNLOAD_TIMEOUT: Duration = Duration::from_secs(60);
@@ -91,7 +92,7 @@ impl Lambda {
             .identity(&identity)
             .region(self.config.region()?.as_ref())
             .name("lambda")
-            .time(SystemTime::now())
+            .time(UNIX_EPOCH + Duration::from_millis(SystemClock.now().0.unsigned_abs()))
             .settings(SigningSettings::default())
             .build()
             .ok()?;

@@ -1,21 +1,21 @@
 //! An access token by OAuth's client credentials grant, kept until it is about to expire.
 
-use std::time::{Duration, SystemTime};
-
 use rules::history::{Failure, FailureKind};
 use runtime::settings::OauthSettings;
 use tokio::sync::Mutex;
 
 use crate::https;
+use rules::time::{DAY, Timestamp};
+use runtime::clock::{Clock, SystemClock};
 
 const MICROSOFT_365: &str = "https://outlook.office365.com/.default";
-const MARGIN_SECONDS: u64 = 60;
+const MARGIN_SECONDS: u32 = 60;
 
 pub struct Oauth {
     settings: OauthSettings,
     secret: String,
     /// By the wall clock, which goes on while Lambda has the process frozen.
-    kept: Mutex<Option<(String, SystemTime)>>,
+    kept: Mutex<Option<(String, Timestamp)>>,
 }
 
 impl Oauth {
@@ -25,7 +25,7 @@ impl Oauth {
 
     pub async fn token(&self) -> Result<String, Failure> {
         let mut kept = self.kept.lock().await;
-        if let Some((token, _)) = kept.as_ref().filter(|(_, until)| *until > SystemTime::now()) {
+        if let Some((token, _)) = kept.as_ref().filter(|(_, until)| *until > SystemClock.now()) {
             return Ok(token.clone());
         }
         let form = [
@@ -43,12 +43,9 @@ impl Oauth {
             .map_err(|failure| Failure::passing(failure.retry, format!("OAuth: {}", failure.detail)))?;
         let token =
             granted["access_token"].as_str().ok_or(Failure::new(FailureKind::Declined, "OAuth: no token"))?;
-        let lifetime = granted["expires_in"]
-            .as_u64()
-            .unwrap_or(0)
-            .min(rules::time::DAY.into())
+        let lifetime = (granted["expires_in"].as_u64().unwrap_or(0).min(DAY.into()) as u32)
             .saturating_sub(MARGIN_SECONDS);
-        *kept = Some((token.to_owned(), SystemTime::now() + Duration::from_secs(lifetime)));
+        *kept = Some((token.to_owned(), SystemClock.now().plus(lifetime)));
         Ok(token.to_owned())
     }
 

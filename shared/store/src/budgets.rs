@@ -22,6 +22,9 @@ pub struct Budget<'a> {
     pub max: u32,
 }
 
+/// Budgets, each with how high it may go in one shard.
+type Ceilings<'a> = Vec<(&'a Budget<'a>, i64)>;
+
 /// The budgets that one send draws on.
 pub struct Budgets<'a> {
     shards: Vec<Key>,
@@ -105,11 +108,7 @@ impl<'a> Budgets<'a> {
     }
 
     /// One of the shards that have room for the most of `wanted`, and those budgets with their ceilings there.
-    fn find_room<'b>(
-        &self,
-        read: &Items,
-        wanted: &[&'b Budget<'a>],
-    ) -> Result<(usize, Vec<(&'b Budget<'a>, i64)>), Error> {
+    fn find_room<'b>(&self, read: &Items, wanted: &[&'b Budget<'a>]) -> Result<(usize, Ceilings<'b>), Error> {
         let spent = wanted.iter().map(|budget| Ok((*budget, self.spent(read, budget)?)));
         let spent: Vec<(&Budget, Vec<i64>)> = spent.collect::<Result<_, StoreError>>()?;
         note_use(spent.iter().map(|(budget, each)| (*budget, each.iter().sum::<i64>() + 1)).collect());

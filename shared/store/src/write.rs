@@ -136,6 +136,7 @@ impl Write {
         self.clause("SET", clause)
     }
 
+    #[expect(clippy::should_implement_trait, reason = "it is named after DynamoDB's verb")]
     pub fn add(self, clause: impl Into<String>) -> Self {
         self.clause("ADD", clause)
     }
