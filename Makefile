@@ -14,7 +14,7 @@ LAMBDA_BUILD = PATH="$(abspath $(DEPLOY_TOOLS)):$$PATH" cargo lambda build --rel
 FUNCTIONS := otp-request otp-verify otp-worker hooks auth admin twilio-compat
 
 .PHONY: dev test test-stack test-contract coverage lint generate simulate browser deploy smoke restart sam-build \
-	package test-install release-binaries bench profile campaign
+	package test-install release-binaries bench profile campaign upgrade
 
 ## Run the service on this machine. Pass flags with ARGS="--port 4000 --data .data".
 dev:
@@ -98,6 +98,17 @@ bench/node_modules/.package-lock.json: bench/package-lock.json
 ## 100,000 operations under faults, with a checker of their history. Pass flags with ARGS="--seed 2".
 campaign: release-binaries
 	node tests/campaign/run.mjs --binaries $(TARGET)/lambda $(ARGS)
+
+## Upgrade from the last release under load, and roll back. That release is built in a scratch folder.
+PREVIOUS_COMMIT ?= 1093cc6
+PREVIOUS = $(abspath $(TARGET))/previous-$(PREVIOUS_COMMIT)
+upgrade:
+	cargo build $(CARGO_FLAGS)
+	mkdir -p $(PREVIOUS)
+	git archive --output $(PREVIOUS).tar $(PREVIOUS_COMMIT)
+	tar -xf $(PREVIOUS).tar -C $(PREVIOUS)
+	cd $(PREVIOUS) && cargo build $(CARGO_FLAGS) --target-dir target
+	node tests/campaign/upgrade.mjs --previous $(PREVIOUS)/target/debug --binaries $(TARGET)/debug $(ARGS)
 
 simulate:
 	cargo test $(CARGO_FLAGS) simulation -- --ignored --nocapture

@@ -2,19 +2,22 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
-import { epoch } from "./epoch.mjs";
+import { ALL_STORIES, epoch } from "./epoch.mjs";
 import { SABOTAGE } from "./sabotage.mjs";
-import { STORIES } from "./stories.mjs";
+import { NO_DOUBT } from "./store-faults.mjs";
 
 const binaries = join(process.env.CARGO_TARGET_DIR ?? "target", "debug");
 const ROUNDS = 12;
-// These only make a run slow, or leave a call in doubt.
-const BRISK = { outage: 0, killedBefore: 0, killedAfter: 0 };
-const LOSSY = { ...BRISK, lostReply: 0.4 };
+const LOSSY = { ...NO_DOUBT, lostReply: 0.4 };
 
 test("a short campaign breaks no rule", async () => {
   // More than one sign-in, because a fault can end any story early.
-  const stories = ["signsIn", "signsIn", "signsIn", ...Object.keys(STORIES)];
+  const stories = [
+    "signsIn",
+    "signsIn",
+    "signsIn",
+    ...Object.keys(ALL_STORIES).filter((name) => name !== "erasesAccount"),
+  ];
   const run = { binaries, seed: "short", operations: 120, clients: stories.length, stories };
   const { violations, outcomes, faults, seen } = await epoch(run);
   assert.equal(violations.length, 0, JSON.stringify(violations));
@@ -23,9 +26,24 @@ test("a short campaign breaks no rule", async () => {
   assert.ok(seen.mails && seen.texts);
 });
 
+test("erasures break no rule", { todo: "see the open faults in docs/faults.md" }, async () => {
+  const { violations, outcomes } = await epoch({
+    binaries,
+    seed: "short",
+    operations: 100,
+    clients: 8,
+    stories: ["erasesAccount"],
+  });
+  assert.deepEqual(
+    violations.map(({ rule }) => rule),
+    [],
+  );
+  assert.ok(outcomes["erase ok"]);
+});
+
 for (const [what, sabotage, story, odds, rule] of [
-  ["invariant 1", "unlimitedGuesses", "guessesInBursts", BRISK, "more guesses were compared than allowed"],
-  ["invariant 2", "reusableCodes", "submitsInParallel", BRISK, "a code was accepted twice"],
+  ["invariant 1", "unlimitedGuesses", "guessesInBursts", NO_DOUBT, "more guesses were compared than allowed"],
+  ["invariant 2", "reusableCodes", "submitsInParallel", NO_DOUBT, "a code was accepted twice"],
   ["invariant 6, for guesses", "forgottenGuessIds", "mistypes", LOSSY, "a guess was counted twice"],
   [
     "invariant 6, for transactions",
@@ -34,8 +52,8 @@ for (const [what, sabotage, story, odds, rule] of [
     LOSSY,
     "a code was called used, though no other call used it",
   ],
-  ["invariant 7", "droppedEvents", "signsIn", BRISK, "an event was lost"],
-  ["consistent reads", "looseReads", "signsIn", BRISK, "a proof was refused, though no other call spent it"],
+  ["invariant 7", "droppedEvents", "signsIn", NO_DOUBT, "an event was lost"],
+  ["consistent reads", "looseReads", "signsIn", NO_DOUBT, "a proof was refused, though no other call spent it"],
 ]) {
   test(`breaking ${what} is noticed: ${rule}`, async () => {
     const run = { binaries, operations: 12, clients: 3, stories: [story], sabotage: SABOTAGE[sabotage], odds };

@@ -1,23 +1,28 @@
 // Reads a history. Calls overlap and some end in doubt, so a rule objects only to what no order of them explains.
-import { isInDoubt, isOk } from "./history.mjs";
-import { BUDGET, CONTEXTS, COOLDOWN_SECONDS, LOCK_AFTER_FAILURES, MAX_ATTEMPTS, SENDS_PER_TARGET } from "./policy.mjs";
-
-const ANSWERS = {
-  request: /^OTP_(RATE_LIMIT|LOCKED|DELIVERY_FAILED|DESTINATION_BLOCKED)$/,
-  verify: /^OTP_(INVALID_CODE|NOT_FOUND|ALREADY_USED|EXPIRED|MAX_ATTEMPTS|LOCKED|RATE_LIMIT)$/,
-  signIn: /^AUTH_INVALID_TOKEN$/,
-  refresh: /^AUTH_INVALID_TOKEN$/,
-};
+import { ACCOUNT_RULES } from "./account-rules.mjs";
+import { askedFor, ends, issuer, mayBeBetween, sessionOf, voidsIssued } from "./credentials.mjs";
+import { claims, isDeclined, isInDoubt, isOk, mayHaveWorked, withoutRepeats } from "./history.mjs";
+import {
+  BUDGET,
+  CONTEXTS,
+  COOLDOWN_SECONDS,
+  LOCK_AFTER_FAILURES,
+  MAX_ATTEMPTS,
+  PRIVATE,
+  SENDS_PER_TARGET,
+} from "./policy.mjs";
+import { remainsOf } from "./remains.mjs";
+import { ROUTES } from "./routes.mjs";
 
 // A guess of another length is refused without being compared.
 const isWrong = ({ outcome, body }) =>
   outcome === "OTP_INVALID_CODE" && body.code.length === CONTEXTS[body.context].code_length;
-const isDeclined = (message) => message.fault === "sendDeclined";
-const mayHaveWorked = (call) => isOk(call) || isInDoubt(call);
+const comparedOf = (guesses) => withoutRepeats(guesses.filter((guess) => isOk(guess) || isWrong(guess)));
 const mayHaveStored = (request) => mayHaveWorked(request) || request.outcome === "OTP_DELIVERY_FAILED";
+const publicGuesses = (challenges) =>
+  challenges.filter(({ context }) => context in CONTEXTS).reduce((sum, { used }) => sum + used, 0);
 const utcDay = (at) => Math.floor(at / 86_400_000);
 const repeats = (values) => new Set(values).size < values.length;
-const claims = (token) => JSON.parse(Buffer.from(token.split(".")[1], "base64url"));
 const messageOf = (guess, messages) => messages.findLast(({ code, at }) => code === guess.body.code && at <= guess.end);
 
 /** Each is given one target's calls and messages in one context, and is true if they break it. */
@@ -56,7 +61,7 @@ const CONTEXT_RULES = {
 
   // In any span of time: one set of attempts for what was live before it, and one for each renewal during it.
   "more guesses were compared than allowed": ({ guesses, requests, messages }) => {
-    const compared = guesses.filter((guess) => isOk(guess) || isWrong(guess));
+    const compared = comparedOf(guesses);
     const renewals = [
       ...requests.filter(mayHaveStored).map((call) => [call.start, isInDoubt(call) ? Infinity : call.end]),
       ...messages.filter(isDeclined).map(({ at }) => [at, Infinity]),
@@ -76,6 +81,25 @@ const CONTEXT_RULES = {
         guess.outcome === "OTP_ALREADY_USED" &&
         !guesses.some((other) => mayHaveWorked(other) && other.start <= guess.end),
     ),
+
+  "an open code was lost": ({ policy, requests, guesses, messages, calls }) =>
+    guesses.some((guess) => {
+      const [message, earlier] = [messageOf(guess, messages), requests.filter(({ start }) => start <= guess.end)];
+      const asked = earlier.at(-1);
+      return (
+        !mayHaveWorked(guess) &&
+        message &&
+        !message.fault &&
+        earlier.length === 1 &&
+        isOk(asked) &&
+        asked.body.bind === guess.body.bind &&
+        [undefined, asked.reply.challengeId].includes(guess.body.challengeId) &&
+        guess.end < asked.start + policy.ttl_seconds * 1000 &&
+        !calls.some((call) => call.kind === "verify" && call !== guess && !isOk(call) && call.start <= guess.end) &&
+        !guesses.some((other) => other !== guess && other.start <= guess.end) &&
+        !mayBeBetween(calls, voidsIssued, asked.start, guess)
+      );
+    }),
 
   "more was sent than was asked for": ({ requests, messages }) =>
     messages.filter((message) => !isDeclined(message)).length > requests.filter(mayHaveStored).length,
@@ -100,46 +124,59 @@ const CONTEXT_RULES = {
 /** Each is given all of one target's calls and messages, and what the table and the webhook ended with. */
 const TARGET_RULES = {
   "a reply was outside the contract": ({ calls }) =>
-    calls.some((call) => !mayHaveWorked(call) && !ANSWERS[call.kind].test(call.outcome)),
+    calls.some((call) => !mayHaveWorked(call) && !ROUTES[call.kind].refusals.includes(call.outcome)),
 
-  "a target was sent more than its quota": ({ messages }) =>
-    messages.filter((message) => !isDeclined(message)).length > SENDS_PER_TARGET,
+  // Each device has a quota of its own, and so has a phone's second factor.
+  "a target was sent more than its quota": ({ owner, of, messages }) => {
+    const taken = messages.filter((message) => !isDeclined(message));
+    const secondFactors = taken.filter(({ context }) => owner && context === PRIVATE).length;
+    const devices = of("request").filter((request) => request.body.deviceToken && mayHaveStored(request)).length;
+    return Math.max(secondFactors, taken.length - secondFactors - devices) > SENDS_PER_TARGET;
+  },
 
   "wrong codes were compared past the lock": ({ of, messages }) =>
     !of("verify").some((guess) => messageOf(guess, messages)) &&
     of("verify").filter(isWrong).length > LOCK_AFTER_FAILURES,
 
   "a guess was counted twice": ({ of, challenges }) =>
-    challenges.some(({ used, guessIds }) => used > guessIds) ||
-    challenges.reduce((sum, { used }) => sum + used, 0) > of("verify").length,
+    challenges.some(({ used, guessIds }) => used > guessIds) || publicGuesses(challenges) > of("verify").length,
 
-  "a guess was compared but not counted": ({ of, challenges }) =>
-    challenges.reduce((sum, { used }) => sum + used, 0) <
-    of("verify").filter((call) => isOk(call) || isWrong(call)).length,
+  "a guess was compared but not counted": ({ of, challenges, isErased }) =>
+    !isErased && publicGuesses(challenges) < comparedOf(of("verify")).length,
 
-  "a proof bought two sign-ins": ({ of }) =>
-    repeats(
-      of("signIn")
-        .filter(isOk)
-        .map(({ body }) => body.proof),
+  "a proof was refused, though no other call spent it": ({ calls }) =>
+    calls.some(
+      (use) =>
+        use.body.proof &&
+        ["AUTH_INVALID_TOKEN", "OTP_ALREADY_USED"].includes(use.outcome) &&
+        !calls.some((call) => call.body.proof === use.body.proof && mayHaveStored(call)) &&
+        !mayBeBetween(calls, voidsIssued, askedFor(calls, use.body.proof)?.start ?? 0, use),
     ),
 
-  "a proof was refused, though no other call spent it": ({ of }) =>
-    of("signIn").some(
-      ({ body }) => !of("signIn").some((call) => call.body.proof === body.proof && mayHaveWorked(call)),
-    ),
+  "an account was lost": ({ users, accounts, isErased }) =>
+    users.length > 1 || (!isErased && users.some((id) => !accounts.has(id))),
 
-  "an account was lost": ({ users, accounts }) => users.length > 1 || users.some((id) => !accounts.has(id)),
+  // Offering one refresh token in two calls ends its session.
+  "a session was lost": ({ calls, of }) =>
+    [...of("refresh"), ...of("me")]
+      .filter((use) => !mayHaveWorked(use))
+      .some((use) => {
+        const session = sessionOf(use);
+        const own = withoutRepeats(of("refresh")).filter((call) => sessionOf(call) === session);
+        return (
+          !repeats(own.map(({ body }) => body.refreshToken)) &&
+          !mayBeBetween(calls, (change) => ends(change, session), issuer(calls, session)?.start ?? 0, use)
+        );
+      }),
 
-  // No story uses a refresh token twice.
-  "a session was lost": ({ of }) => !of("refresh").every(mayHaveWorked),
-
-  "an event was lost": ({ of, challenges, users, eventIds }) =>
+  // An erasure takes the events that are still waiting.
+  "an event was lost": ({ of, challenges, users, eventIds, isErased }) =>
+    !isErased &&
     [
       ...of("verify")
         .filter(isOk)
         .map(({ reply }) => reply.challengeId),
-      ...challenges.filter(({ verified }) => verified).map(({ id }) => id),
+      ...challenges.filter(({ verified, context }) => verified && context in CONTEXTS).map(({ id }) => id),
       ...users,
     ].some((subject) => !eventIds.has(subject)),
 
@@ -160,7 +197,7 @@ const SHARED_RULES = {
 
 export const RULES = Object.keys({ ...CONTEXT_RULES, ...TARGET_RULES, ...SHARED_RULES });
 
-/** `stored` has the table's last `challenges` and the ids of its `accounts`. */
+/** `stored` has the table's last `items`, its `challenges` and the ids of its `accounts`. */
 export function check(history, stored) {
   const eventIds = new Map();
   for (const { id, type, data } of history.events) {
@@ -171,21 +208,36 @@ export function check(history, stored) {
   const ofTargets = records.flatMap((record) => {
     const { target, calls, messages } = record;
     const of = (kind) => calls.filter((call) => call.kind === kind);
-    const users = [...new Set([...of("signIn"), ...of("refresh")].filter(isOk).map(({ reply }) => reply.user.id))];
+    const users = usersOf(calls);
+    const isErased = wasErased(history.of(record.owner ?? target).calls, stored.accounts);
+    const targets = isErased
+      ? records.filter((it) => it === record || isPhoneOf(it, target)).map((it) => it.target)
+      : [];
+    const remains = isErased && !record.owner ? remainsOf({ targets, users, calls }, stored.items) : [];
     const challenges = stored.challenges.filter((challenge) => challenge.target === target);
     const inContext = (context) => {
       const [requests, guesses] = ["request", "verify"].map((kind) =>
         of(kind).filter((call) => call.body.context === context),
       );
       const [policy, sent] = [CONTEXTS[context], messages.filter((message) => message.context === context)];
-      return { target, context, policy, requests, guesses, accepted: guesses.filter(isOk), messages: sent };
+      const accepted = withoutRepeats(guesses.filter(isOk));
+      return { target, context, policy, calls, requests, guesses, accepted, messages: sent };
     };
     return [
-      ...broken(TARGET_RULES, { calls, messages, of, users, challenges, accounts: stored.accounts, eventIds }),
+      ...broken(TARGET_RULES, { ...record, of, users, challenges, accounts: stored.accounts, eventIds, isErased }),
+      ...broken(ACCOUNT_RULES, { ...history, ...record, of, remains }),
       ...Object.keys(CONTEXTS).flatMap((context) => broken(CONTEXT_RULES, inContext(context))),
-    ].map((rule) => ({ rule, ...record, challenges }));
+    ].map((rule) => ({ rule, ...record, challenges, remains }));
   });
   return [...ofTargets, ...broken(SHARED_RULES, records).map((rule) => ({ rule }))];
 }
+
+const usersOf = (calls) => [...new Set(calls.filter(isOk).flatMap(({ reply }) => reply.user?.id ?? []))];
+
+const isPhoneOf = ({ owner, calls }, address) => owner === address && calls.length > 0;
+
+/** If the call ended in doubt, the table says whether it worked. */
+const wasErased = (calls, accounts) =>
+  calls.some((call) => call.kind === "erase" && (isOk(call) || (isInDoubt(call) && !accounts.has(usersOf(calls)[0]))));
 
 const broken = (rules, facts) => Object.keys(rules).filter((rule) => rules[rule](facts));

@@ -1,81 +1,67 @@
 // One stretch of the campaign, from an empty table to a checked history.
-import { mkdtemp, rm, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { ACCOUNT_STORIES } from "./account-stories.mjs";
 import { check } from "./checker.mjs";
 import { client } from "./client.mjs";
-import { binary, startFleet } from "./fleet.mjs";
-import { History } from "./history.mjs";
-import { network, target } from "./people.mjs";
-import { settings } from "./policy.mjs";
-import { providers } from "./providers.mjs";
-import { startProxy } from "./proxy.mjs";
+import { comeBack } from "./comeback.mjs";
+import { Owner, untilGivenUp } from "./owner.mjs";
+import { chatId, network, ownersTargets, target } from "./people.mjs";
+import { COOLDOWN_SECONDS } from "./policy.mjs";
 import { seeded } from "./random.mjs";
-import { storeFaults } from "./store-faults.mjs";
-import { STORIES } from "./stories.mjs";
-import { startStream } from "./stream.mjs";
-import { startTable } from "./table.mjs";
+import { STORIES, together } from "./stories.mjs";
+import { startWorld } from "./world.mjs";
 
 const TIME_LIMIT_MS = 10 * 60_000;
+// After failing to fetch an identity provider's keys, `auth` does not try again for this long.
+const KEYS_PAUSE_MS = 5000;
+
+export const ALL_STORIES = { ...STORIES, ...ACCOUNT_STORIES };
+/** Those that the release before this one can play too. */
+export const EARLIER_STORIES = [...Object.keys(STORIES), "resetsPassword", "registersInChat"];
 
 /**
- * Starts stories until `operations` calls are made, and lets them end. Gives the violations, and counts of outcomes
- * and of faults. `sabotage` changes each DynamoDB call, and `odds` replaces those of the faults on writes.
+ * Starts stories until `operations` calls are made, and lets them end. Then the faults stop, and the owners come back.
+ * Gives the violations, and counts of outcomes and of faults. `sabotage` changes each DynamoDB call, and `odds`
+ * replaces those of the store's faults. With `direct`, stories are started for as long as that runs.
  */
-export async function epoch({
-  binaries,
-  previous,
-  seed,
-  operations,
-  clients,
-  stories = Object.keys(STORIES),
-  sabotage,
-  odds,
-  signal,
-}) {
-  const [history, outcomes, faults, errors, cleanUp] = [new History(), {}, {}, [], []];
-  const count = counter(faults);
+export async function epoch({ operations, clients, stories, direct, signal, ...setUp }) {
+  const [outcomes, faults, seen, cleanUp, owners] = [{}, {}, {}, [], []];
+  const names = stories ?? (setUp.previous ? EARLIER_STORIES : Object.keys(ALL_STORIES));
   try {
-    const folder = await mkdtemp(join(tmpdir(), "campaign-"));
-    cleanUp.push(() => rm(folder, { recursive: true }));
-    const table = await startTable(binary(binaries, "countersign"));
-    cleanUp.push(table.close);
-    const send = async (action, input) => {
-      const reply = await table.send(action, JSON.stringify(input));
-      if (reply.status === 200 && input.TransactItems) stream.committed(input.TransactItems);
-      // It would pass for an outage, and hide a broken expression.
-      if (reply.status === 400 && reply.body.includes("ValidationException")) errors.push(new Error(reply.body));
-      return reply;
+    const world = await startWorld({ ...setUp, count: counter(faults) }, cleanUp);
+    const { history, errors, store, stream } = world;
+    let [count, started, isOver] = [counter(outcomes), 0, false];
+    const stage = { ...world, count: (name) => count(name) };
+    const tell = (story) => {
+      const number = started++;
+      return untilGivenUp(() => story(scene(stage, number, seeded(setUp.seed, "story", number), owners)));
     };
-    const store = storeFaults({ send, random: seeded(seed, "store"), count, odds });
-    const proxy = await startProxy({
-      ...providers({ history, random: seeded(seed, "providers"), count }),
-      store(action, input, key) {
-        sabotage?.(input);
-        return store.answer(action, input, fleet.withKey(key));
-      },
-      onError: (error) => errors.push(error),
-    });
-    cleanUp.push(proxy.close);
-    const OTP_CONFIG = join(folder, "countersign.toml");
-    await writeFile(OTP_CONFIG, settings(`${proxy.url}/webhook`));
-    const fleet = await startFleet(binaries, { ...table.variables, OTP_CONFIG, AWS_ENDPOINT_URL: proxy.url }, previous);
-    cleanUp.push(fleet.close);
-    const stream = startStream({ fleet, table, random: seeded(seed, "stream"), count });
-    cleanUp.push(stream.close);
-
     const deadline = Date.now() + TIME_LIMIT_MS;
-    const goesOn = () => total(outcomes) < operations && Date.now() < deadline && !errors.length && !signal?.aborted;
-    await play({ fleet, history, count: counter(outcomes) }, { seed, clients, stories, goesOn });
+    const goesOn = () =>
+      !isOver && total(outcomes) < operations && Date.now() < deadline && !errors.length && !signal?.aborted;
+    let turn = 0;
+    const playInTurn = async () => {
+      while (goesOn()) await tell(ALL_STORIES[names[turn++ % names.length]]);
+    };
+    const directed = direct?.({ fleet: world.fleet, tell, goesOn, done: () => total(outcomes) }).finally(() => {
+      isOver = true;
+    });
+    await Promise.all([directed, together(clients, playInTurn)]);
     await store.settled();
     await stream.drain();
-    await store.settled();
+
+    await world.stopFaults();
+    count = () => counter(seen)("calls after the faults");
+    const waiting = owners.filter((owner) => !owner.isLeaving);
+    if (waiting.length) await sleep(faults.keysThrottled ? KEYS_PAUSE_MS : COOLDOWN_SECONDS * 1000);
+    // Few at a time, since a busy machine's time-outs would be faults too.
+    await together(4, async () => {
+      for (let owner = waiting.pop(); owner; owner = waiting.pop()) await comeBack(owner);
+    });
+    await stream.drain();
     if (errors.length) throw errors[0];
-    const seen = { events: history.events.length };
-    for (const { target, messages } of history.targets.values()) {
-      counter(seen)(target.includes("@") ? "mails" : "texts", messages.length);
-    }
-    return { violations: check(history, await lastState(table)), outcomes, faults, seen };
+    tally(history, counter(seen));
+    return { violations: check(history, await lastState(world.table)), outcomes, faults, seen };
   } finally {
     for (const step of cleanUp.reverse()) await step();
   }
@@ -89,27 +75,44 @@ export const counter =
     counts[name] = (counts[name] ?? 0) + more;
   };
 
-function play(world, { seed, clients, stories, goesOn }) {
-  let started = 0;
-  const playInTurn = async () => {
-    while (goesOn()) {
-      const number = started++;
-      const cast = (role) => client(world, target(number, role), network(number));
-      const scene = { person: cast(0), other: () => cast(1), random: seeded(seed, "story", number) };
-      await STORIES[stories[number % stories.length]](scene);
-    }
+/** A story's people. One who is never asked for is not made. */
+function scene(world, number, random, owners) {
+  const cast = (to) => client(world, to, network(number));
+  let owner;
+  return {
+    random,
+    person: cast(target(number, 0)),
+    other: () => cast(target(number, 1)),
+    get owner() {
+      if (owner) return owner;
+      const { email, phone } = ownersTargets(number);
+      owner = new Owner(cast({ email }), cast({ phone }), chatId(number));
+      world.history.of(phone).owner = email;
+      owners.push(owner);
+      return owner;
+    },
   };
-  return Promise.all(Array.from({ length: clients }, playInTurn));
+}
+
+function tally(history, count) {
+  count("events", history.events.length);
+  count("bot replies", history.botReplies.length);
+  for (const { target, messages, returns = [] } of history.targets.values()) {
+    count(target.includes("@") ? "mails" : "texts", messages.length);
+    for (const { way, isIn, last } of returns) count(`came back by ${way}: ${isIn ? "ok" : last.outcome}`);
+  }
 }
 
 async function lastState(table) {
-  const challenges = (await table.scan("CHALLENGE#")).map((item) => ({
+  const items = await table.scan("");
+  const under = (prefix) => items.filter(({ pk, sk }) => pk.S.startsWith(prefix) && sk.S === "-");
+  const challenges = under("CHALLENGE#").map((item) => ({
     id: item.id.S,
     target: item.target.M.address.S,
+    context: item.context.S,
     used: Number(item.guessesUsed.N),
     guessIds: item.guessIds?.SS.length ?? 0,
     verified: "verifiedAt" in item,
   }));
-  const accounts = (await table.scan("USER#")).filter(({ sk }) => sk.S === "-").map(({ id }) => id.S);
-  return { challenges, accounts: new Set(accounts) };
+  return { items, challenges, accounts: new Set(under("USER#").map(({ id }) => id.S)) };
 }

@@ -3,7 +3,8 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { lambda } from "../peers/lambda.mjs";
 
-const PROCESSES = { "otp-request": 4, "otp-verify": 6, auth: 2, "otp-worker": 4 };
+const PROCESSES = { "otp-request": 4, "otp-verify": 6, auth: 6, hooks: 2, "otp-worker": 4 };
+export const FUNCTIONS = Object.keys(PROCESSES);
 // Lambda's time-out, so that no call waits for ever.
 const TIMEOUT_MS = 30_000;
 
@@ -17,28 +18,44 @@ export function binary(folder, name) {
 /** With `previous`, every other process runs that release, as while one is rolled out. */
 export async function startFleet(folder, variables, previous = folder) {
   const [byKey, pools] = [new Map(), {}];
-  const paths = Object.keys(PROCESSES).map((name) => [name, [binary(folder, name), binary(previous, name)]]);
+  async function start(name, path) {
+    const key = `dummy-${name}-${byKey.size}`;
+    byKey.set(key, await lambda([path], { ...variables, AWS_ACCESS_KEY_ID: key }));
+    return byKey.get(key);
+  }
+  function give(pool, runner) {
+    if (pool.waiting.length) pool.waiting.shift()(runner);
+    else pool.free.push(runner);
+  }
+  const paths = FUNCTIONS.map((name) => [name, [binary(folder, name), binary(previous, name)]]);
   for (const [name, releases] of paths) {
-    pools[name] = { free: [], waiting: [] };
-    for (let place = 0; place < PROCESSES[name]; place++) {
-      const key = `dummy-${name}-${place}`;
-      byKey.set(key, await lambda([releases[place % 2]], { ...variables, AWS_ACCESS_KEY_ID: key }));
-      pools[name].free.push(byKey.get(key));
-    }
+    pools[name] = { free: [], waiting: [], current: [] };
+    for (let place = 0; place < PROCESSES[name]; place++)
+      pools[name].current.push(await start(name, releases[place % 2]));
+    pools[name].free = [...pools[name].current];
   }
   return {
     withKey: (key) => byKey.get(key),
     /** `start` leaves out the wait for a process. There is no `result` if the process died. */
     async invoke(name, event) {
-      const { free, waiting } = pools[name];
-      const runner = free.shift() ?? (await new Promise((resolve) => waiting.push(resolve)));
+      const pool = pools[name];
+      const runner = pool.free.shift() ?? (await new Promise((resolve) => pool.waiting.push(resolve)));
       const [start, timer] = [Date.now(), setTimeout(() => runner.kill(), TIMEOUT_MS)];
       const result = await runner.invoke(event);
       const end = Date.now();
       clearTimeout(timer);
-      if (waiting.length) waiting.shift()(runner);
-      else free.push(runner);
+      if (pool.current.includes(runner)) give(pool, runner);
+      else await runner.kill();
       return { start, end, result };
+    },
+    /** As on Lambda, new calls go to the release in `from`, and those in flight end on the one that they began on. */
+    async replace(name, from) {
+      const [pool, fresh] = [pools[name], []];
+      while (fresh.length < PROCESSES[name]) fresh.push(await start(name, binary(from, name)));
+      const idle = pool.free.splice(0);
+      pool.current = fresh;
+      for (const runner of fresh) give(pool, runner);
+      await Promise.all(idle.map((runner) => runner.kill()));
     },
     close: () => Promise.all([...byKey.values()].map((runner) => runner.close())),
   };

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 
 const TRANSACTION_MS = 10;
 
-const keyOf = ({ Key, Item }) => `${(Key ?? Item)?.pk.S} ${(Key ?? Item)?.sk.S}`;
+export const keyOf = ({ Key, Item }) => `${(Key ?? Item)?.pk.S} ${(Key ?? Item)?.sk.S}`;
 
 /** Wraps `send`. `refuse` makes the reply, given for each of a transaction's items whether it is held. */
 export function withOverlap(send, refuse) {

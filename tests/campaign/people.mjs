@@ -12,3 +12,12 @@ export function target(story, role) {
 
 /** Two stories share a network, so that they contend for its counters. */
 export const network = (story) => `2001:db8:${(story >> 1).toString(16)}::1`;
+
+/** Of a fixed width, so that a search for one person's finds nobody else's. */
+export const ownersTargets = (story) => ({
+  email: `owner-${100_000 + story}@example.com`,
+  phone: `+447${400 + (story % 20)}${100_000 + story}`,
+});
+
+/** The next one is the story's too. */
+export const chatId = (story) => 7_770_001_000_000 + 2 * story;

@@ -1,48 +1,51 @@
-// The fault campaign: node tests/campaign/run.mjs [--operations N] [--seed S] [--binaries DIR] [--previous DIR]
+// The fault campaign. Its flags are in docs/faults.md.
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { counter, epoch, total } from "./epoch.mjs";
-
-// The embedded DynamoDB keeps every transaction's token in memory, so each epoch has a fresh one.
-const EPOCH_OPERATIONS = 5000;
-const CLIENTS = 40;
-const VIOLATIONS_SHOWN = 5;
+import { epoch, total } from "./epoch.mjs";
+import { addPart, loadProgress, saveProgress } from "./progress.mjs";
+import { printCounts, printViolations } from "./report.mjs";
 
 const { values } = parseArgs({
   options: {
     operations: { type: "string", default: "100000" },
+    // The embedded DynamoDB keeps every transaction's token in memory, so each part has a fresh one.
+    part: { type: "string", default: "5000" },
+    clients: { type: "string", default: "40" },
+    state: { type: "string" },
     previous: { type: "string" },
     seed: { type: "string", default: "1" },
     binaries: { type: "string", default: join(process.env.CARGO_TARGET_DIR ?? "target", "debug") },
   },
 });
-const [wanted, started] = [Number(values.operations), Date.now()];
-if (!Number.isSafeInteger(wanted) || wanted < 1) throw new Error("--operations must be a whole number above 0");
+const [wanted, part, clients] = ["operations", "part", "clients"].map((name) => {
+  const number = Number(values[name]);
+  if (!Number.isSafeInteger(number) || number < 1) throw new Error(`--${name} must be a whole number above 0`);
+  return number;
+});
+const { binaries, previous, seed, state } = values;
 
 // A run that is told to stop still checks what it did.
 const stop = new AbortController();
 process.once("SIGTERM", () => stop.abort());
 
-const totals = { outcomes: {}, faults: {}, seen: {} };
-let violations = 0;
-for (let number = 1; total(totals.outcomes) < wanted && !stop.signal.aborted; number++) {
-  const operations = Math.min(EPOCH_OPERATIONS, wanted - total(totals.outcomes));
-  const seed = `${values.seed}/${number}`;
-  const { binaries, previous } = values;
-  const result = await epoch({ binaries, previous, seed, operations, clients: CLIENTS, signal: stop.signal });
-  for (const [group, counts] of Object.entries(totals)) {
-    for (const [name, count] of Object.entries(result[group])) counter(counts)(name, count);
+const progress = await loadProgress(state, seed);
+const done = () => total(progress.counts.outcomes);
+while (done() < wanted && !stop.signal.aborted) {
+  const [operations, started] = [Math.min(part, wanted - done()), Date.now()];
+  const run = { binaries, previous, seed: `${seed}/${progress.parts + 1}`, operations, clients, signal: stop.signal };
+  const result = await epoch(run);
+  printViolations(result.violations);
+  // A service that refuses everything breaks no rule. A part that is cut short may end before its first guess.
+  if (!result.outcomes["verify ok"] && !stop.signal.aborted && total(result.outcomes) >= part) {
+    throw new Error(`no code was accepted: ${JSON.stringify(result.outcomes)}`);
   }
-  for (const violation of result.violations.slice(0, VIOLATIONS_SHOWN)) console.log(JSON.stringify(violation));
-  violations += result.violations.length;
-  // A service that refuses everything breaks no rule.
-  if (!result.outcomes["verify ok"]) throw new Error(`no code was accepted: ${JSON.stringify(result.outcomes)}`);
-  const [done, faults, seconds] = [total(totals.outcomes), total(totals.faults), (Date.now() - started) / 1000];
-  console.log(`epoch ${number}: ${done} operations, ${faults} faults, ${violations} violations, ${seconds} s`);
+  addPart(progress, result, (Date.now() - started) / 1000);
+  await saveProgress(state, progress);
+  const { parts, counts, violations, seconds } = progress;
+  console.log(
+    `part ${parts}: ${done()} operations, ${total(counts.faults)} faults, ${total(violations)} violations, ${seconds} s`,
+  );
 }
-for (const [group, counts] of Object.entries(totals)) {
-  console.log(`\n${group}`);
-  for (const name of Object.keys(counts).sort()) console.log(`${`${counts[name]}`.padStart(8)}  ${name}`);
-}
-console.log(`\nseed ${values.seed}: ${violations} violations in ${total(totals.outcomes)} operations`);
-process.exitCode = violations || total(totals.outcomes) < wanted ? 1 : 0;
+printCounts({ ...progress.counts, violations: progress.violations });
+console.log(`\nseed ${seed}: ${total(progress.violations)} violations in ${done()} operations`);
+process.exitCode = total(progress.violations) || done() < wanted || !progress.counts.outcomes["verify ok"] ? 1 : 0;

@@ -1,22 +1,32 @@
 // What DynamoDB may do to a call, by its own documentation.
 import { setTimeout as sleep } from "node:timers/promises";
-import { withOverlap } from "./overlap.mjs";
+import { keyOf, withOverlap } from "./overlap.mjs";
 import { TABLE } from "./table.mjs";
 
 const ANY_CALL = { throttled: 0.02, serverError: 0.005, slow: 0.02, outage: 0.0002, killedBefore: 0.0005 };
 const READ = { ...ANY_CALL, partialBatch: 0.02 };
 const WRITE = { ...ANY_CALL, lostReply: 0.04, lateWrite: 0.005, killedAfter: 0.002 };
+/** Odds without the faults that make a run slow, or leave a call in doubt. */
+export const NO_DOUBT = { outage: 0, killedBefore: 0, killedAfter: 0 };
 const STALE_ODDS = 0.5;
+const INDEX_LAG_MS = 1000;
 // Longer than a function goes on retrying.
 const OUTAGE_MS = 2500;
 
+const isWrite = (action) => !/Get|Query|Scan/.test(action);
 const reply = (body, status = 200) => ({ status, body: JSON.stringify(body) });
 const refusal = (type, more, status = 400) =>
   reply({ __type: `com.amazonaws.dynamodb.v20120810#${type}`, message: "injected", ...more }, status);
 
 /** `answer` gives the reply to a process's call, or nothing if its connection is to be cut. */
 export function storeFaults({ send: sendAtOnce, random, count, odds }) {
-  const send = withOverlap(sendAtOnce, (held) => {
+  const firstWritten = new Map();
+  const sendAndNote = (action, input) => {
+    const writes = input.TransactItems?.flatMap(Object.values) ?? (isWrite(action) ? [input] : []);
+    for (const key of writes.map(keyOf)) if (!firstWritten.has(key)) firstWritten.set(key, Date.now());
+    return sendAtOnce(action, input);
+  };
+  const send = withOverlap(sendAndNote, (held) => {
     count("conflict");
     return conflict(held);
   });
@@ -29,19 +39,27 @@ export function storeFaults({ send: sendAtOnce, random, count, odds }) {
     const what = JSON.stringify([action, Key, RequestItems, partition]);
     if (random.chance(STALE_ODDS)) {
       count("staleRead");
+      if (input.IndexName === "byOwner") return withoutNewest(await send(action, input));
       return earlier.get(what) ?? reply({ Items: [], Responses: {} });
     }
     earlier.set(what, await send(action, input));
     return earlier.get(what);
   }
 
+  /** No erasure could be whole if the index that it reads might lag for ever. */
+  function withoutNewest(fresh) {
+    const page = JSON.parse(fresh.body);
+    const isListed = (Key) => firstWritten.get(keyOf({ Key })) < Date.now() - INDEX_LAG_MS;
+    return reply({ ...page, Items: page.Items?.filter(isListed) }, fresh.status);
+  }
+
   async function answer(action, input, caller) {
     if (outages.get(caller) > Date.now()) return refusal("ThrottlingException");
-    const isWrite = !/Get|Query|Scan/.test(action);
     const batch = input.RequestItems?.[TABLE];
-    const isLoose = !isWrite && !(batch ?? input).ConsistentRead;
+    const isLoose = !isWrite(action) && !(batch ?? input).ConsistentRead;
     const forward = () => (isLoose ? readLoosely(action, input) : send(action, input));
-    const fault = random.draw({ ...(isWrite ? WRITE : batch ? READ : ANY_CALL), ...(isWrite && odds) });
+    const usual = Object.entries(isWrite(action) ? WRITE : batch ? READ : ANY_CALL);
+    const fault = random.draw(Object.fromEntries(usual.map(([name, share]) => [name, odds?.[name] ?? share])));
     if (!fault) return forward();
     count(fault);
     switch (fault) {
@@ -72,7 +90,8 @@ export function storeFaults({ send: sendAtOnce, random, count, odds }) {
     }
   }
 
-  return { answer, settled: () => Promise.all(lateWrites) };
+  const settled = () => Promise.all([...lateWrites, sleep(Math.max(Date.now(), ...outages.values()) - Date.now())]);
+  return { answer, settled };
 }
 
 async function partOf(batch, read) {

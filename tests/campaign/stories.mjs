@@ -4,7 +4,7 @@ import { isInDoubt, isOk } from "./history.mjs";
 import { CONTEXTS, COOLDOWN_SECONDS, LOCK_AFTER_FAILURES, MAX_ATTEMPTS, SENDS_PER_TARGET } from "./policy.mjs";
 
 const LASTING = ["signup", "queued"];
-const together = (times, act) => Promise.all(Array.from({ length: times }, (_, place) => act(place)));
+export const together = (times, act) => Promise.all(Array.from({ length: times }, (_, place) => act(place)));
 const cooldown = () => sleep(COOLDOWN_SECONDS * 1000);
 const someBind = (random) => random.pick([undefined, "pay Ann", "pay Bob"]);
 // Of the context's length, since any other costs no attempt.
@@ -86,15 +86,18 @@ export const STORIES = {
 
   async floodsInbox({ person, random }) {
     const ask = (context) => person.call("request", { ...person.to, context });
+    const contexts = Object.keys(CONTEXTS);
     await together(SENDS_PER_TARGET + 1, () => ask(random.pick(LASTING)));
-    await together(SENDS_PER_TARGET + 1, (place) => ask(Object.keys(CONTEXTS)[place]));
+    await together(SENDS_PER_TARGET + 1, (place) => ask(contexts[place % contexts.length]));
+    await cooldown();
+    await together(3, (place) => ask(contexts[place]));
   },
 
   async repeatsRequest(scene) {
     const context = scene.random.pick(LASTING);
     const issued = await together(2, () => scene.person.obtain(context, undefined, "once"));
     await cooldown();
-    await scene.person.call("request", { ...scene.person.to, context }, "once");
+    await scene.person.call("request", { ...scene.person.to, context }, { key: "once" });
     await guess(scene, issued.find(({ code }) => code) ?? issued[0]);
   },
 

@@ -1,4 +1,4 @@
-// Brings jobs to `otp-worker` as the table's stream and the schedule do, but repeats some records and drops others.
+// Brings jobs and new history to `otp-worker` as the table's stream and the schedule do, but repeats some records and drops others.
 import { setTimeout as sleep } from "node:timers/promises";
 import { TABLE } from "./table.mjs";
 
@@ -7,6 +7,8 @@ const BATCH_SIZE = 25;
 const RETRIES = 3;
 const SWEEP_EVERY_MS = 10_000;
 const LAST_SWEEPS = 60;
+
+const isForWorker = ({ pk, sk }) => pk.S.startsWith("JOB#") || /^(EVENT|AUDIT)#/.test(sk.S);
 
 export function startStream({ fleet, table, random, count }) {
   const [queue, running] = [[], new Set()];
@@ -43,16 +45,17 @@ export function startStream({ fleet, table, random, count }) {
   const close = () => timers.forEach(clearInterval);
   return {
     close,
-    /** Takes the items of a transaction that went through. */
+    /** Takes the items of a write that went through. */
     committed(items) {
-      for (const { pk, sk } of items.map((item) => item.Put?.Item).filter((item) => item?.pk.S.startsWith("JOB#"))) {
+      for (const NewImage of items.map((item) => item.Put?.Item).filter((item) => item && isForWorker(item))) {
+        const Keys = { pk: NewImage.pk, sk: NewImage.sk };
         if (random.chance(0.01)) count("droppedRecord");
-        else queue.push({ eventName: "INSERT", dynamodb: { Keys: { pk, sk }, SequenceNumber: `${++sequence}` } });
+        else queue.push({ eventName: "INSERT", dynamodb: { Keys, NewImage, SequenceNumber: `${++sequence}` } });
       }
     },
     /** Sweeps until no event is left to deliver. The faults go on meanwhile. */
     async drain() {
-      close();
+      clearInterval(timers[1]);
       flush();
       await Promise.all(running);
       let left = await table.scan("JOB#task_");
@@ -60,6 +63,7 @@ export function startStream({ fleet, table, random, count }) {
         left = (await Promise.all(left.map((job) => makeDue(table, job)))).filter(Boolean);
         await sweep();
       }
+      await Promise.all(running);
     },
   };
 }

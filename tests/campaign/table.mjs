@@ -77,7 +77,10 @@ async function copyDefinition(call, TableName) {
 }
 
 async function scan(call, prefix) {
-  const filter = { FilterExpression: "begins_with(pk, :p)", ExpressionAttributeValues: { ":p": { S: prefix } } };
+  const filter = prefix && {
+    FilterExpression: "begins_with(pk, :p)",
+    ExpressionAttributeValues: { ":p": { S: prefix } },
+  };
   const items = [];
   let ExclusiveStartKey;
   do {
