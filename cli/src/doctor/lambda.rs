@@ -1,7 +1,7 @@
 //! Lambda's `GetFunction`. It is signed here, because Lambda's SDK is a long build for one GET.
 
 use std::collections::BTreeMap;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, UNIX_EPOCH};
 
 use api::header_text;
 use aws_credential_types::provider::ProvideCredentials;
@@ -10,11 +10,11 @@ use aws_sigv4::sign::v4::SigningParams;
 use aws_types::SdkConfig;
 use reqwest::{Client, RequestBuilder, Response, redirect};
 use runtime::aws::Aws;
+use runtime::clock::{Clock, SystemClock};
 use serde::Deserialize;
 
 use crate::aws::{Fault, TIMEOUT, endpoint};
 use crate::outcome::Stop;
-use runtime::clock::{Clock, SystemClock};
 
 /// A package is several megabytes.
 const DOWNLOAD_TIMEOUT: Duration = Duration::from_secs(60);

@@ -90,7 +90,7 @@ impl<'a> Budgets<'a> {
     }
 
     /// What is left of two budgets may lie in different shards, so this can take several writes.
-    async fn take_scarce<'b>(&'b self, store: &Store, taken: &mut Vec<&'b Budget<'a>>) -> Result<(), Error> {
+    async fn take_scarce(&'a self, store: &Store, taken: &mut Vec<&'a Budget<'a>>) -> Result<(), Error> {
         let (mut wanted, mut backoff): (Vec<&Budget>, _) = (self.budgets.iter().collect(), Backoff::new());
         let mut in_time = Ok(());
         while !wanted.is_empty() {
