@@ -4,6 +4,9 @@ import "/admin/assets/form.js";
 
 const [form, result] = ["countersign-form", "#result"].map((name) => document.querySelector(name));
 
+// A browser makes no passkey for a bare address such as 127.0.0.1.
+form.toggleAttribute("passkeys", location.hostname === "localhost");
+
 // The switches are in the address, so that a reload keeps them.
 const query = new URLSearchParams(location.search);
 for (const [id, attribute] of [

@@ -3,6 +3,8 @@ import { failure, isCountersignError } from "./errors.js";
 import { callApi, onceMoreIfLost } from "./http.js";
 import type { components } from "./schema.js";
 import { browserStorage, randomKey, Session, type TokenStorage } from "./session.js";
+import { TrustedDevices } from "./trusted-devices.js";
+import { createCredential, getCredential, pickFromAutofill } from "./webauthn.js";
 
 export type Schemas = components["schemas"];
 
@@ -34,6 +36,7 @@ export class Countersign {
   readonly #session: Session;
   /** None on a backend, which calls for many people. */
   readonly #devices?: DeviceTokens;
+  readonly #trusted?: TrustedDevices;
   #unanswered?: { call: string; key: string };
 
   constructor(readonly options: ClientOptions = {}) {
@@ -41,7 +44,9 @@ export class Countersign {
     this.#session = new Session(key, storage, (refreshToken, idempotencyKey) =>
       this.#spend("/auth/refresh", { refreshToken }, { idempotencyKey }),
     );
-    if (!options.apiKey) this.#devices = new DeviceTokens(`${key}:devices`, storage);
+    if (options.apiKey) return;
+    this.#devices = new DeviceTokens(`${key}:devices`, storage);
+    this.#trusted = new TrustedDevices(`${key}:trusted`, storage);
   }
 
   requestCode(body: Schemas["CodeRequest"], options?: CallOptions): Promise<Schemas["CodeSent"]> {
@@ -68,14 +73,83 @@ export class Countersign {
   }
 
   login(body: Omit<Schemas["Login"], "cookie">, options?: CallOptions): Promise<Schemas["SignIn"]> {
-    return this.#signedIn(
-      this.#send("POST", "/auth/login", this.#fromDevice({ ...body, cookie: this.options.cookie }), options),
-    );
+    return this.#signedIn(body, (whole) => this.#send("POST", "/auth/login", this.#fromDevice(whole), options));
   }
 
-  /** With a `login` proof, or with a second factor's ticket and code. */
+  /** With a `login` proof or an ID token; or with a ticket, and a second factor or a passkey's answer. */
   signIn(body: Omit<Schemas["TokenRequest"], "cookie">, options?: CallOptions): Promise<Schemas["SignIn"]> {
-    return this.#signedIn(this.#spend("/auth/token", { ...body, cookie: this.options.cookie }, options));
+    return this.#signedIn(body, (whole) => this.#spend("/auth/token", whole, options));
+  }
+
+  /** The browser prompts at once. With `autofill`, it waits for a passkey to be picked from an input's suggestions. */
+  async signInWithPasskey({
+    autofill,
+    ...options
+  }: CallOptions & { autofill?: boolean } = {}): Promise<Schemas["SignIn"]> {
+    if (autofill)
+      return this.signIn(await pickFromAutofill(() => this.passkeyChallenge(options), options.signal), options);
+    const { ticket, publicKey } = await this.passkeyChallenge(options);
+    return this.signIn({ ticket, credential: await getCredential(publicKey, options.signal) }, options);
+  }
+
+  passkeyChallenge(options?: CallOptions): Promise<Schemas["Ceremony"]> {
+    return this.#send("POST", "/auth/passkeys/challenge", {}, options);
+  }
+
+  /** Has the browser make a passkey, and puts it on the account. */
+  async createPasskey({ name }: { name?: string } = {}, options?: CallOptions): Promise<Schemas["AddedPasskey"]> {
+    const { ticket, publicKey } = await this.passkeyOptions(options);
+    return this.addPasskey({ ticket, name, credential: await createCredential(publicKey, options?.signal) }, options);
+  }
+
+  passkeyOptions(options?: CallOptions): Promise<Schemas["Ceremony"]> {
+    return this.asUser("POST", "/auth/passkeys/options", undefined, options);
+  }
+
+  addPasskey(body: Schemas["NewPasskey"], options?: CallOptions): Promise<Schemas["AddedPasskey"]> {
+    return this.asUser("POST", "/auth/passkeys", body, options);
+  }
+
+  passkeys(options?: CallOptions): Promise<Schemas["PasskeyList"]> {
+    return this.asUser("GET", "/auth/passkeys", undefined, options);
+  }
+
+  removePasskey(id: string, options?: CallOptions): Promise<void> {
+    return this.asUser("DELETE", `/auth/passkeys/${encodeURIComponent(id)}`, undefined, options);
+  }
+
+  startTotp(options?: CallOptions): Promise<Schemas["NewApp"]> {
+    return this.asUser("POST", "/auth/totp", undefined, options);
+  }
+
+  confirmTotp(body: Schemas["AppConfirmation"], options?: CallOptions): Promise<Schemas["RecoveryCodes"]> {
+    return this.asUser("POST", "/auth/totp/confirm", body, options);
+  }
+
+  removeTotp(options?: CallOptions): Promise<void> {
+    return this.asUser("DELETE", "/auth/totp", undefined, options);
+  }
+
+  linkIdentity(body: Schemas["NewIdentity"], options?: CallOptions): Promise<Schemas["User"]> {
+    return this.asUser("POST", "/auth/identities", body, options);
+  }
+
+  unlinkIdentity(provider: Schemas["IdentityProvider"], options?: CallOptions): Promise<void> {
+    return this.asUser("DELETE", `/auth/identities/${provider}`, undefined, options);
+  }
+
+  sessions(options?: CallOptions): Promise<Schemas["SessionList"]> {
+    return this.asUser("GET", "/auth/sessions", undefined, options);
+  }
+
+  /** For another device. `logout` is for this one. */
+  endSession(id: string, options?: CallOptions): Promise<void> {
+    return this.asUser("DELETE", `/auth/sessions/${encodeURIComponent(id)}`, undefined, options);
+  }
+
+  /** Every account is asked for its second factor again in this browser. */
+  forgetTrustedDevices(): void {
+    this.#trusted?.forgetAll();
   }
 
   resetPassword(body: Schemas["Reset"], options?: CallOptions): Promise<void> {
@@ -136,8 +210,9 @@ export class Countersign {
     );
   }
 
-  async #signedIn(call: Promise<Schemas["SignIn"]>): Promise<Schemas["SignIn"]> {
-    const reply = await call;
+  async #signedIn(body: object, send: (whole: object) => Promise<Schemas["SignIn"]>): Promise<Schemas["SignIn"]> {
+    const whole = { ...body, cookie: this.options.cookie };
+    const reply = await (this.#trusted?.signIn(whole, send) ?? send(whole));
     if ("accessToken" in reply) {
       this.#session.keep(reply);
       this.#devices?.keep(reply.deviceToken);

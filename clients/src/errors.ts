@@ -1,8 +1,8 @@
 import type { components } from "./schema.js";
 
 type ServerCode = components["schemas"]["ErrorCode"];
-/** `NETWORK` is the client's own: no reply came. */
-export type ErrorCode = ServerCode | "NETWORK";
+/** `NETWORK` is the client's own: no reply came. So are those for a passkey, which come from the browser. */
+export type ErrorCode = ServerCode | "NETWORK" | "PASSKEY_CANCELLED" | "PASSKEY_EXISTS" | "PASSKEY_UNAVAILABLE";
 
 interface Details {
   /** True if the service is up, but the page's origin is not in its `allowed_origins`. */

@@ -5,6 +5,10 @@ import type { Captcha } from "./captcha.js";
 import { Challenge, type ChallengeState, codeTransport, type Destination } from "./challenge.js";
 import { Countersign, type Schemas } from "./client.js";
 
+export { type Account, useAccount } from "./hooks/account.js";
+export type { HookOptions } from "./hooks/calls.js";
+export { type SignIn, type SignInOptions, useSignIn } from "./hooks/sign-in.js";
+
 export interface OtpChallengeOptions {
   /** The API's address, if there is no `client`. */
   url?: string;

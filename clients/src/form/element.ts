@@ -1,15 +1,23 @@
 import { withCaptcha } from "../captcha.js";
-import { Challenge } from "../challenge.js";
+import { Challenge, type Sent } from "../challenge.js";
 import { Countersign, type Schemas } from "../client.js";
 import { isCountersignError } from "../errors.js";
+import { SetAside } from "../set-aside.js";
+import { supportsPasskeys } from "../webauthn.js";
+import { AccountScreen } from "./account.js";
+import { AppFactor } from "./app-factor.js";
 import { CodeScreen } from "./code-screen.js";
 import { countryPicker, withCountry } from "./country-picker.js";
 import { h, link } from "./dom.js";
 import { type AsPerson, destination, formTransport, type Outcome, REGISTER, type Wanted } from "./flows.js";
 import { Frame, type Screen } from "./frame.js";
+import { passkeySignIn } from "./passkey-sign-in.js";
 import { ProofField } from "./proof-field.js";
+import { RememberBox } from "./remember-box.js";
+import type { Steps } from "./steps.js";
 import { type Overrides, type Say, type Strings, wording } from "./strings.js";
 import { solveTurnstile } from "./turnstile.js";
+import { askNickname, suggestPasskey } from "./welcome.js";
 
 // There is no HTMLElement during server rendering.
 const Base = globalThis.HTMLElement ?? (class {} as typeof HTMLElement);
@@ -17,7 +25,7 @@ const Base = globalThis.HTMLElement ?? (class {} as typeof HTMLElement);
 /** `<countersign-form>`: which step follows which, in each mode. */
 export class CountersignForm extends Base {
   static formAssociated = true;
-  static observedAttributes = ["mode", "lang", "url", "context", "bind"];
+  static observedAttributes = ["mode", "lang", "url", "context", "bind", "passkeys"];
   /** For a form with no `url`. `/countersign.js` sets it to where it came from. */
   static defaultUrl = "";
 
@@ -36,9 +44,13 @@ export class CountersignForm extends Base {
     this.getAttribute("turnstile-when") === "suspicious"
       ? withCaptcha(call, () => this.#captcha())
       : call(await this.#captcha());
+  readonly #remember = new RememberBox(this.#say);
   #widget?: AbortController;
   #api!: Countersign;
   #challenge!: Challenge<Wanted, Outcome>;
+  #steps!: Steps;
+  #appFactor!: AppFactor;
+  #isByCode = false;
   #codeScreen?: CodeScreen;
   #unsubscribe?: () => void;
   /** The target as it was typed, and the country that was picked beside it. */
@@ -51,6 +63,21 @@ export class CountersignForm extends Base {
 
   get #mode(): string {
     return this.getAttribute("mode") ?? "verify";
+  }
+
+  get #signsIn(): boolean {
+    return this.#mode === "signin" || this.#mode === "account";
+  }
+
+  /** Finishes a sign-in with Google or Apple, through any second factor. A refusal is shown in the form. */
+  async signInWithIdToken({ provider, idToken, nonce }: Schemas["NewIdentity"]): Promise<void> {
+    // An element that was just added starts a moment later.
+    await undefined;
+    if (!this.#unsubscribe) throw new Error("Put <countersign-form> in the page first.");
+    await this.#frame.attempt(async () => {
+      this.#startOver();
+      this.#signedIn(await this.#api.signIn({ provider, idToken, nonce }));
+    });
   }
 
   connectedCallback(): void {
@@ -68,6 +95,7 @@ export class CountersignForm extends Base {
     this.#widget?.abort();
     this.#clearProof();
     this.#closeCode();
+    this.#frame.close();
   }
 
   formResetCallback(): void {
@@ -89,14 +117,39 @@ export class CountersignForm extends Base {
       "countersign-form",
       ...["url", "mode", "context", "bind", "name"].map((name) => this.getAttribute(name)),
     ].join(":");
-    this.#challenge = new Challenge(formTransport(this.#api, this.#asPerson), key);
+    this.#challenge = new Challenge(formTransport(this.#api, this.#asPerson, this.#remember), key);
+    this.#steps = {
+      api: this.#api,
+      frame: this.#frame,
+      say: this.#say,
+      language: this.#language,
+      offersPasskeys: this.hasAttribute("passkeys") && supportsPasskeys(),
+      show: (screen) => this.#show(screen),
+      signedIn: (reply) => this.#signedIn(reply),
+      startOver: () => this.#startOver(),
+    };
+    this.#appFactor = new AppFactor(this.#steps, this.#remember, new SetAside(`${key}:app`), (ticket, sent) =>
+      this.#awaitText(ticket, sent),
+    );
     this.#root.replaceChildren();
     this.#unsubscribe = this.#challenge.subscribe(() => this.#follow());
-    if (!this.#codeScreen) this.#first();
+    if (this.#codeScreen || this.#appFactor.resume()) return;
+    if (this.#mode === "account") this.#openAccount();
+    else this.#first();
+  }
+
+  #openAccount(): void {
+    const signedOut = (): void => {
+      this.#startOver();
+      this.#announce("signed-out", {});
+    };
+    new AccountScreen(this.#steps, signedOut).open();
   }
 
   #startOver(): void {
     this.#challenge.reset();
+    this.#remember.clear();
+    this.#isByCode = false;
     this.#widget?.abort();
     this.#clearProof();
     this.#first();
@@ -121,6 +174,10 @@ export class CountersignForm extends Base {
       string,
     ];
     const target = field(name, { name: "target", value: this.#typed, autocomplete: hints[0], inputmode: hints[1] });
+    const passkey =
+      this.#signsIn && this.#steps.offersPasskeys
+        ? passkeySignIn(this.#steps, target.querySelector("input") as HTMLInputElement)
+        : undefined;
     const ask = (
       title: keyof Strings,
       action: keyof Strings,
@@ -130,14 +187,15 @@ export class CountersignForm extends Base {
       this.#show({
         title,
         above: [target, name !== "email" && this.#picker(target, name === "phone"), ...more],
-        below: [button(action)],
+        below: [button(action), passkey?.button, this.#signsIn && h("slot", { name: "providers" })],
+        close: passkey?.close,
         submit: (values) => {
           this.#typed = values.target ?? "";
           this.#country = values.country;
           return next(values);
         },
       });
-    if (this.#mode === "signin")
+    if (this.#signsIn)
       ask("signIn", "continue", () =>
         "email" in destination(this.#typed) && !this.hasAttribute("code-only")
           ? this.#chooseMethod()
@@ -247,9 +305,10 @@ export class CountersignForm extends Base {
         startOver: () => this.#startOver(),
       });
       const { input, length } = screen.code;
+      const mayRemember = state.input?.ticket && (this.hasAttribute("remember-device") || this.#remember.isTicked);
       this.#show({
         title: state.input?.ticket ? "secondFactor" : "enterCode",
-        above: screen.above,
+        above: [mayRemember && this.#remember.draw(), ...screen.above],
         below: screen.below,
         submit: () =>
           input.value.length === length ? this.#verify(input.value) : this.#frame.complain(this.#say("incomplete")),
@@ -289,6 +348,7 @@ export class CountersignForm extends Base {
 
   /** A step of its own, so that a lost connection here can be tried again without a new code. */
   #redeem(proof: string): Promise<void> {
+    this.#isByCode = true;
     const submit = async (): Promise<void> => this.#signedIn(await this.#api.signIn({ proof }));
     this.#show({ title: "signIn", above: [], below: [this.#frame.button("continue"), this.#startOverLink()], submit });
     return submit();
@@ -296,23 +356,24 @@ export class CountersignForm extends Base {
 
   #signedIn(reply: Schemas["SignIn"]): void {
     if ("secondFactor" in reply) {
-      const { ticket, ...sent } = reply.secondFactor;
-      this.#closeCode();
-      this.#challenge.adopt({ context: "second_factor", ticket }, sent);
+      const { ticket, methods, ...sent } = reply.secondFactor;
+      if (methods?.includes("totp")) this.#appFactor.start(reply.secondFactor);
+      else this.#awaitText(ticket, sent);
       return;
     }
-    const done = (user: Schemas["User"]): void => this.#done("signedIn", "signed-in", { ...reply, user });
-    if (!reply.user.nicknameSetupRequired || this.hasAttribute("skip-nickname")) {
-      done(reply.user);
-      return;
-    }
-    const { field, button } = this.#parts();
-    this.#show({
-      title: "nicknameTitle",
-      above: [field("nickname", { autocomplete: "nickname", dir: "auto", autocapitalize: "words", maxlength: "64" })],
-      below: [button("continue")],
-      submit: async ({ nickname }) => done(await this.#api.updateMe({ nickname })),
-    });
+    const done = (user: Schemas["User"]): void => {
+      this.#done("signedIn", "signed-in", { ...reply, user });
+      if (this.#mode === "account") this.#openAccount();
+    };
+    const named = (user: Schemas["User"]): void =>
+      this.#isByCode && this.#mode === "signin" ? suggestPasskey(this.#steps, user, done) : done(user);
+    if (reply.user.nicknameSetupRequired && !this.hasAttribute("skip-nickname")) askNickname(this.#steps, named);
+    else named(reply.user);
+  }
+
+  #awaitText(ticket: string, sent: Sent): void {
+    this.#closeCode();
+    this.#challenge.adopt({ context: "second_factor", ticket }, sent);
   }
 
   #newPassword(proof: string): void {
@@ -330,7 +391,7 @@ export class CountersignForm extends Base {
   }
 
   #done(text: keyof Strings, event: string, detail: object): void {
-    const canGoOn = this.#mode === "signin" && event !== "signed-in";
+    const canGoOn = this.#signsIn && event !== "signed-in";
     this.#show({
       title: "done",
       above: [h("p", { part: "lead success" }, this.#say(text))],

@@ -1,5 +1,6 @@
 import { codeTransport, type Destination, type Transport } from "../challenge.js";
 import type { Countersign, Schemas } from "../client.js";
+import type { RememberBox } from "./remember-box.js";
 import type { Strings } from "./strings.js";
 
 /** A code that the form is waiting for. It survives a reload, so it never holds a password. */
@@ -18,7 +19,11 @@ export type AsPerson = <T>(call: (turnstileToken?: string) => Promise<T>) => Pro
 export const REGISTER = "register";
 
 /** A registration's code and a second factor's have routes of their own. */
-export function formTransport(client: Countersign, asPerson: AsPerson): Transport<Wanted, Outcome> {
+export function formTransport(
+  client: Countersign,
+  asPerson: AsPerson,
+  remember: RememberBox,
+): Transport<Wanted, Outcome> {
   const codes = codeTransport(client);
   return {
     async send({ registrationId: _, lead: __, ticket, ...to }, options, earlier) {
@@ -31,7 +36,7 @@ export function formTransport(client: Countersign, asPerson: AsPerson): Transpor
     },
     check(wanted, sent, code, options) {
       const { ticket, context, email, registrationId } = wanted;
-      if (ticket) return client.signIn({ ticket, code }, options);
+      if (ticket) return client.signIn({ ticket, code, rememberDevice: remember.isTicked }, options);
       if (context === REGISTER)
         return client.confirmRegistration({ email: email ?? "", otp: code, registrationId }, options);
       return codes.check(wanted, sent, code, options);

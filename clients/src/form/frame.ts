@@ -9,6 +9,12 @@ export interface Screen {
   above: Child[];
   below?: Child[];
   submit?(values: Record<string, string>): unknown;
+  /** Called when another screen takes its place, or the element leaves the page. */
+  close?(): void;
+  /** Focus goes to the heading, and not to the first field. */
+  isForReading?: boolean;
+  /** If it is the first screen, the one after it takes no focus either. */
+  isPlaceholder?: boolean;
 }
 
 /** For errors that come with no message from the server. */
@@ -16,6 +22,9 @@ const UNEXPLAINED: Partial<Record<ErrorCode, keyof Strings>> = {
   NETWORK: "offline",
   OTP_RATE_LIMIT: "busy",
   OTP_CAPTCHA_REQUIRED: "captchaFailed",
+  PASSKEY_CANCELLED: "passkeyCancelled",
+  PASSKEY_EXISTS: "passkeyExists",
+  PASSKEY_UNAVAILABLE: "passkeyUnavailable",
 };
 
 /** What every step shares: a heading, a place for errors and notes, and one call at a time. */
@@ -23,6 +32,8 @@ export class Frame {
   readonly #error = h("p", { id: "error", part: "error", role: "alert" });
   readonly #note = h("p", { part: "note", role: "status" });
   #isBusy = false;
+  #isStillFirst = false;
+  #onClose?: () => void;
 
   constructor(
     private readonly root: ShadowRoot,
@@ -53,8 +64,11 @@ export class Frame {
   }
 
   /** The first screen takes no focus, which is the page's to give. */
-  show({ title, above, below = [], submit }: Screen, language: string): void {
-    const isFirst = !this.root.firstChild;
+  show({ title, above, below = [], submit, close, isForReading, isPlaceholder }: Screen, language: string): void {
+    const isFirst = !this.root.firstChild || this.#isStillFirst;
+    this.#isStillFirst = isFirst && Boolean(isPlaceholder);
+    this.close();
+    this.#onClose = close;
     const heading = h("h2", { part: "title", tabindex: "-1" }, this.say(title));
     const dir = /^(ar|fa|he|ur)\b/.test(language) ? "rtl" : "ltr";
     const form = h(
@@ -75,7 +89,13 @@ export class Frame {
     };
     this.tell();
     this.root.replaceChildren(form);
-    if (!isFirst) (form.querySelector<HTMLElement>("input:not([hidden])") ?? heading).focus();
+    const field = isForReading ? null : form.querySelector<HTMLElement>("input:not([hidden],[type=checkbox])");
+    if (!isFirst) (field ?? heading).focus();
+  }
+
+  close(): void {
+    this.#onClose?.();
+    this.#onClose = undefined;
   }
 
   async attempt(work: () => unknown): Promise<void> {

@@ -8,7 +8,7 @@ export const STYLES = `
 form{display:flex;flex-direction:column;gap:.9rem;padding:var(--countersign-padding,1.25rem);border-radius:var(--radius);
 background:var(--countersign-background,light-dark(#fff,#1b1e28));color:var(--countersign-text,light-dark(#171b26,#eef0f6));
 font:1rem/1.45 var(--countersign-font,system-ui,sans-serif);overflow-wrap:anywhere}
-h2,p{margin:0}h2{font-size:1.35rem;line-height:1.25;outline:0}
+h2,h3,p,ul{margin:0}h3{font-size:1.05rem}h2{font-size:1.35rem;line-height:1.25;outline:0}
 p[role]:empty,.spoken{position:absolute;width:1px;height:1px;overflow:hidden;clip-path:inset(50%)}
 label{display:grid;gap:.35rem;font-weight:600;font-size:.92rem}label[for]{margin-bottom:-.55rem}
 input,select,button{font:inherit;color:inherit}
@@ -31,5 +31,14 @@ button:disabled{background:none;color:var(--muted);text-decoration:none;cursor:d
 [part~=soon]{color:var(--warn);font-weight:600}
 [part~=urgent],[part~=expired],[part=error]{color:var(--bad);font-weight:600}
 [part=note],[part~=success]{color:light-dark(#13683a,#7fdca4);font-weight:600}
+[part=secondary]{border-color:var(--line);background:none;color:var(--accent)}
+[part~=remember]{display:flex;align-items:center;gap:.6rem;font-weight:400}
+[type=checkbox]{flex:none;width:1.5rem;height:1.5rem;margin:0;accent-color:var(--accent)}
+[part=qr]{align-self:center;width:14rem;max-width:100%;image-rendering:pixelated}
+[part=secret]{padding:.6rem;border:1px solid var(--line);border-radius:var(--radius);list-style:none;text-align:center;font:.9rem/1.7 ui-monospace,monospace}
+a[part=link]{align-self:center;align-content:center}
+[part=section]{display:grid;gap:.5rem;justify-items:start;padding-top:.9rem;border-top:1px solid var(--line)}
+[part=row]{display:flex;width:100%;align-items:center;justify-content:space-between;gap:1rem}
+[part=row] button{flex:none}[part=row] p{font-size:.92rem}
 [part=banner]{padding:.5rem .8rem;border:1px dashed var(--warn);border-radius:var(--radius);color:var(--warn)}
 `;

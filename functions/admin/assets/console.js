@@ -3,6 +3,7 @@ import { make, panel, table, when, words } from "./dom.js";
 import { Countersign } from "./form.js";
 import { trust } from "./guard.js";
 import { currentView, forgetView, goTo } from "./history.js";
+import { resets, waysIn } from "./ways-in.js";
 
 const client = new Countersign({ cookie: true });
 const [gate, desk, search, range, signOut] = ["gate", "desk", "search", "range", "sign-out"].map((id) =>
@@ -161,7 +162,7 @@ async function showAccount(target) {
     user.nickname,
     user.email,
     user.phone,
-    user.twoFactor && "second factor on",
+    (user.twoFactor || user.totp) && "second factor on",
     disabled && "disabled",
     user.id,
   ];
@@ -171,20 +172,7 @@ async function showAccount(target) {
     disabled
       ? change("Enable", `users/${user.id}/enable`)
       : change("Disable", `users/${user.id}/disable`, undefined, "Disable this account, and sign it out?"),
-    user.phone &&
-      change(
-        "Remove phone",
-        `users/${user.id}/remove-phone`,
-        undefined,
-        user.email ? "Remove the phone, and sign the account out?" : "This is the account's only way in. Remove it?",
-      ),
-    user.twoFactor &&
-      change(
-        "Reset second factor",
-        `users/${user.id}/reset-two-factor`,
-        undefined,
-        "Turn off the second factor, and remove the phone?",
-      ),
+    ...resets(user).map(([label, route, question]) => change(label, `users/${user.id}/${route}`, undefined, question)),
   );
   const rows = audit.map((record) => [
     when(record.at),
@@ -197,6 +185,7 @@ async function showAccount(target) {
     panel(
       "Account",
       make("p", {}, facts.filter(Boolean).join(" · ")),
+      waysIn(user),
       actions,
       table("Audit", ["when", "what", "result", "by"], rows),
     ),

@@ -19,6 +19,7 @@ pub fn routes() -> Router {
         .route("/admin/assets/guard.js", asset("text/javascript", include_str!("../assets/guard.js")))
         .route("/admin/assets/history.js", asset("text/javascript", include_str!("../assets/history.js")))
         .route("/admin/assets/over-time.js", asset("text/javascript", include_str!("../assets/over-time.js")))
+        .route("/admin/assets/ways-in.js", asset("text/javascript", include_str!("../assets/ways-in.js")))
         .route("/admin/assets/dom.js", asset("text/javascript", include_str!("../assets/dom.js")))
 }
 

@@ -1,0 +1,34 @@
+// What an account can sign in with, and what support can take away.
+import { table } from "./dom.js";
+
+const IDENTITIES = { google: "Google", apple: "Apple" };
+const linked = (user) => user.authProviders.map((provider) => IDENTITIES[provider]).filter(Boolean);
+
+export function waysIn(user) {
+  const has = (provider) => user.authProviders.includes(provider);
+  const rows = [
+    user.email && ["Code by e-mail", "first factor"],
+    user.phone && ["Code by phone", user.twoFactor ? "second factor" : "first factor"],
+    has("credentials") && ["Password", "first factor"],
+    has("telegram") && ["Telegram", "linked"],
+    ...linked(user).map((name) => [name, "first factor"]),
+    has("passkey") && ["Passkey", "whole sign-in"],
+    user.totp && ["Authenticator app", `second factor; recovery codes left: ${user.totp.recoveryCodesLeft}`],
+  ];
+  return table("Ways in", ["way in", "counts as"], rows.filter(Boolean));
+}
+
+/** Each has a label, a route under the user, and the question to ask first. */
+export function resets(user) {
+  const [hasPasskey, identities] = [user.authProviders.includes("passkey"), linked(user).join(" and ")];
+  const ways = [user.email, user.phone, hasPasskey, identities].filter(Boolean);
+  const ask = (what) =>
+    ways.length > 1 ? `Remove ${what}, and sign the account out?` : "This is the account's only way in. Remove it?";
+  const second = [user.totp && "the authenticator app", user.twoFactor && "the phone"].filter(Boolean).join(" and ");
+  return [
+    user.phone && ["Remove phone", "remove-phone", ask("the phone")],
+    second && ["Reset second factor", "reset-two-factor", `Turn off the second factor, and remove ${second}?`],
+    hasPasskey && ["Remove passkeys", "remove-passkeys", ask("every passkey")],
+    identities && [`Unlink ${identities}`, "remove-identities", ask(identities)],
+  ].filter(Boolean);
+}
