@@ -5,17 +5,16 @@ use std::sync::{Arc, OnceLock};
 use account_rules::account::Account;
 use engine::webhook;
 use rules::Error;
+use rules::device::Device;
 use rules::history::{Audit, Caller};
 use rules::job::Task;
 use rules::target::Target;
 use runtime::{Runtime, log};
 use serde_json::json;
-use store::{Decision, Store, StoreError, Write, history, jobs};
+use store::{Decision, Key, Store, StoreError, Write, history, jobs};
 use uuid::Uuid;
 
 use crate::items::{accounts, keys};
-use rules::device::Device;
-use store::Key;
 
 #[derive(Clone)]
 pub struct Accounts {

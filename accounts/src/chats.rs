@@ -11,6 +11,7 @@ use rules::challenge::Challenge;
 use rules::code::Code;
 use rules::error::Forbidden;
 use rules::history::Caller;
+use rules::owner::Owner;
 use rules::target::Target;
 use rules::time::{DAY, MINUTE};
 use runtime::Runtime;
@@ -23,7 +24,6 @@ use uuid::Uuid;
 use crate::accounts::Accounts;
 use crate::codes::CodeVerifications;
 use crate::items::{accounts, chats, keys};
-use rules::owner::Owner;
 
 const CONTEXT: &str = "telegram";
 

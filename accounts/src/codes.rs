@@ -7,14 +7,14 @@ use rules::Error;
 use rules::challenge::{Challenge, Lane};
 use rules::error::Conflict;
 use rules::history::Actor;
+use rules::owner::Owner;
+use rules::target::Target;
 use runtime::Runtime;
 use runtime::sender::Sender;
 
 use crate::accounts::Accounts;
 use crate::items::{accounts, keys};
 use crate::members::Member;
-use rules::owner::Owner;
-use rules::target::Target;
 
 /// In this context, a member's right code puts the target on their account.
 const ADDS_A_TARGET: &str = "signup";

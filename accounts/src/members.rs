@@ -4,15 +4,14 @@ use account_rules::account::Account;
 use account_rules::session::{ACCESS_AUDIENCE, FRESH_FOR, Session};
 use rules::Error;
 use rules::history::Caller;
+use rules::owner::Owner;
 use rules::time::Timestamp;
 use serde::Deserialize;
-use store::Write;
+use store::{Decision, Write};
 use uuid::Uuid;
 
 use crate::accounts::Accounts;
 use crate::items::{self, keys};
-use rules::owner::Owner;
-use store::Decision;
 
 /// Someone who is signed in.
 pub struct Member {

@@ -4,15 +4,14 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use engine::Recipients;
+use rules::Error;
 use rules::challenge::Purpose;
 use rules::target::Target;
 use runtime::Runtime;
-use store::StoreError;
+use store::{Decision, StoreError};
 
 use crate::accounts::Accounts;
 use crate::items::accounts;
-use rules::Error;
-use store::Decision;
 
 pub struct AccountHolders(Accounts);
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use account_rules::account::Account;
+use account_rules::factors::Factors;
 use engine::Standing;
 use rules::Error;
 use rules::error::Forbidden;
@@ -10,16 +11,12 @@ use rules::history::{Admin, Audit};
 use rules::target::Target;
 use rules::time::HOUR;
 use runtime::Runtime;
-use store::{Write, history};
+use store::{Decision, Write, history};
 use uuid::Uuid;
 
 use crate::accounts::Accounts;
-use crate::items::accounts;
-use crate::items::keys;
-use crate::items::tries;
+use crate::items::{accounts, keys, tries};
 use crate::members::Member;
-use account_rules::factors::Factors;
-use store::Decision;
 
 const ADMIN_SIGN_IN_LASTS: u32 = 12 * HOUR;
 

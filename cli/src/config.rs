@@ -6,10 +6,9 @@ use std::sync::Arc;
 
 use delivery::Delivery;
 use otp_worker::Worker;
-use runtime::Runtime;
-use runtime::StartError;
 use runtime::clock::SystemClock;
 use runtime::environment::Environment;
+use runtime::{Runtime, StartError};
 use serde_json::json;
 
 use crate::outcome::{Outcome, Report, Stop};

@@ -1,8 +1,7 @@
 //! Settings that work, but not as a team may think.
 
 use rules::target::Channel;
-use runtime::settings::{Adaptive, Puzzle};
-use runtime::settings::{ProviderName, Settings};
+use runtime::settings::{Adaptive, ProviderName, Puzzle, Settings};
 
 pub fn warnings(settings: &Settings) -> Vec<String> {
     let mut warnings = Vec::new();

@@ -4,8 +4,7 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 use reqwest::{Client, RequestBuilder, StatusCode, header, redirect};
-use rules::history::Retry;
-use rules::history::{Failure, FailureKind};
+use rules::history::{Failure, FailureKind, Retry};
 use rules::time::Timestamp;
 use runtime::clock::{Clock, SystemClock};
 use serde_json::Value;

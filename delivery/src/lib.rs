@@ -17,23 +17,19 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use rules::history::{Failure, FailureKind, ProviderResult, Route};
-use rules::target::{Channel, Target};
-use runtime::Runtime;
-use runtime::StartError;
-use runtime::log;
-use runtime::log::Metric;
-use runtime::sender::{BotCheck, CodeToSend, DELIVERY_TIME, Sender};
-use runtime::settings::ProviderName;
-use tokio::time::{Instant, timeout};
-
 use health::Health;
 use message::Composer;
 pub use message::Message;
 use providers::Provider;
 pub use providers::check::{Checked, check_provider, ses_sender};
 pub use providers::{LogSink, meta_failure_kind, twilio_failure_kind};
-use runtime::random;
+use rules::history::{Failure, FailureKind, ProviderResult, Route};
+use rules::target::{Channel, Target};
+use runtime::log::Metric;
+use runtime::sender::{BotCheck, CodeToSend, DELIVERY_TIME, Sender};
+use runtime::settings::ProviderName;
+use runtime::{Runtime, StartError, log, random};
+use tokio::time::{Instant, timeout};
 use turnstile::Turnstile;
 
 const TRY_TIME: Duration = Duration::from_secs(4);

@@ -9,8 +9,7 @@ use runtime::phrases::Phrases;
 use runtime::sender::CodeToSend;
 use runtime::settings::Settings;
 
-use crate::speech;
-use crate::{callers_text, sms};
+use crate::{callers_text, sms, speech};
 
 const BUILT_IN: [(&str, &str); 3] = [
     ("en", include_str!("../locales/messages.en.toml")),

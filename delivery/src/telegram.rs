@@ -1,11 +1,9 @@
 //! Telegram's Bot API. The token is part of each URL, so no URL may reach an error or a log.
 
 use rules::history::Failure;
-use runtime::Runtime;
-use runtime::StartError;
 use runtime::environment::Environment;
-use runtime::log;
 use runtime::settings::{ServiceUrl, Settings};
+use runtime::{Runtime, StartError, log};
 use serde_json::Value;
 
 use crate::https::{self, Answer};

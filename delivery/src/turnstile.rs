@@ -6,11 +6,9 @@ use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use rules::Error;
 use rules::digest::fingerprint;
 use rules::error::Block;
-use runtime::Runtime;
-use runtime::StartError;
-use runtime::log;
 use runtime::sender::{BotCheck, BotToken};
 use runtime::settings::ServiceUrl;
+use runtime::{Runtime, StartError, log};
 use serde_json::{Value, json};
 
 use crate::https;

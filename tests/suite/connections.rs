@@ -1,7 +1,8 @@
 //! What goes on the wire: one request for each try, and none into a connection that died during a freeze.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
 
 use axum::Router;
 use axum::http::StatusCode;

@@ -1,7 +1,8 @@
 //! What a deleted account leaves behind.
 
+use aws_sdk_dynamodb::types::AttributeValue;
 use countersign_tests::*;
-use serde_json::json;
+use serde_json::{Value, json};
 
 #[tokio::test]
 async fn with_the_webhooks_receiver_down_no_identifier_outlives_the_account() {
@@ -38,4 +39,73 @@ async fn with_the_webhooks_receiver_down_no_identifier_outlives_the_account() {
     for item in app.items("").await.iter().map(ToString::to_string) {
         assert!(identifiers.iter().all(|identifier| !item.contains(identifier)), "{item}");
     }
+}
+
+/// Takes items out of `byOwner`, or puts them back, as if the index lagged.
+async fn set_listed(app: &TestApp, items: &[Value], is_listed: bool) {
+    let string = |value: &Value| AttributeValue::S(text(value).to_owned());
+    for item in items.iter().filter(|item| item["ownerPk"].is_string()) {
+        let owner = if is_listed { &item["ownerPk"] } else { &json!("not yet") };
+        let update = app.dynamodb().update_item().table_name(&app.variables["OTP_TABLE"]);
+        let update = update.key("pk", string(&item["pk"])).key("sk", string(&item["sk"]));
+        let update =
+            update.update_expression("SET ownerPk = :owner").condition_expression("attribute_exists(pk)");
+        // One that is erased already is refused.
+        drop(update.expression_attribute_values(":owner", string(owner)).send().await);
+    }
+}
+
+async fn items_with(app: &TestApp, identifier: &str) -> Vec<String> {
+    app.items("").await.iter().map(ToString::to_string).filter(|item| item.contains(identifier)).collect()
+}
+
+#[tokio::test]
+async fn a_proof_ends_with_its_account_though_the_index_does_not_list_it_yet() {
+    let app = TestApp::with(NO_LIMITS).await;
+    let tokens = app.sign_in(EMAIL).await;
+    let proof = app.proof(EMAIL, "login").await;
+    set_listed(&app, &app.items("CHALLENGE#").await, false).await;
+
+    app.call("DELETE", "/auth/me").bearer(access(&tokens)).await.ok();
+    app.redeem(&proof).await.refused(401, "AUTH_INVALID_TOKEN");
+}
+
+#[tokio::test]
+async fn what_the_index_lists_late_is_erased_too_and_a_return_is_spared() {
+    for by_support in [false, true] {
+        let app = TestApp::with(NO_LIMITS).await;
+        let tokens = app.sign_in(EMAIL).await;
+        app.send(EMAIL, "login").await;
+        let late = app.items("CHALLENGE#").await;
+        set_listed(&app, &late, false).await;
+        match by_support {
+            true => app.as_admin("/admin/targets/erase", json!({"target": EMAIL})).await.ok(),
+            false => app.call("DELETE", "/auth/me").bearer(access(&tokens)).await.ok(),
+        };
+        app.work().await;
+        assert_eq!(app.items("CHALLENGE#").await.len(), 1);
+
+        set_listed(&app, &late, true).await;
+        app.advance(1).await;
+        let returned = app.send(EMAIL, "signup").await;
+        app.advance(60).await;
+        app.work().await;
+        assert_eq!(app.items("CHALLENGE#").await.len(), 1);
+        app.guess(&returned.id, &returned.code).await.ok();
+        assert_eq!(app.items("JOB#").await, [] as [Value; 0]);
+    }
+}
+
+#[tokio::test]
+async fn a_ticket_that_is_offered_after_an_erasure_leaves_no_record_under_the_erased_id() {
+    let app = TestApp::with(NO_LIMITS).await;
+    let tokens = app.with_second_factor(EMAIL, PHONE).await;
+    let halfway = app.login(EMAIL, PASSWORD).await.ok();
+    let code = app.code(PHONE).await;
+    app.call("DELETE", "/auth/me").bearer(access(&tokens)).await.ok();
+
+    app.finish(&halfway, &code).await.refused(401, "AUTH_INVALID_TOKEN");
+    let resend = json!({"ticket": halfway["secondFactor"]["ticket"]});
+    app.post("/auth/resend-otp", resend).await.refused(401, "AUTH_INVALID_TOKEN");
+    assert_eq!(items_with(&app, &format!("USER#{}", text(&tokens["user"]["id"]))).await, [""; 0]);
 }

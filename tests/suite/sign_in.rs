@@ -21,7 +21,7 @@ async fn the_first_sign_in_makes_the_account() {
         claims,
         json!({
             "iss": app.url, "sub": user["id"], "aud": "authenticated", "iat": now, "exp": now + 3600, "auth_time": now, "sid": claims["sid"],
-            "amr": ["otp", "sms"], "phone": PHONE, "app_metadata": {"provider": "otp"}, "user_metadata": {"telegram_id": null},
+            "role": "authenticated", "amr": ["otp", "sms"], "phone": PHONE, "app_metadata": {"provider": "otp"}, "user_metadata": {"telegram_id": null},
         })
     );
     assert_eq!(app.sign_in("0044 7400 123456").await["user"], *user);

@@ -1,5 +1,12 @@
 //! An account, and what may be done to it.
 
+use rules::Error;
+use rules::device::Device;
+use rules::digest::{same_secret, short_fingerprint};
+use rules::error::{Conflict, Forbidden};
+use rules::history::{Erasure, Past};
+use rules::target::Target;
+use rules::time::{DAY, Timestamp};
 use serde::{Deserialize, Serialize};
 use strum::{EnumString, VariantNames};
 use utoipa::ToSchema;
@@ -7,15 +14,6 @@ use uuid::Uuid;
 
 use crate::factors::{Factors, IdentityProvider};
 use crate::link::Link;
-use rules::Error;
-use rules::device::Device;
-use rules::digest::same_secret;
-use rules::digest::short_fingerprint;
-use rules::error::{Conflict, Forbidden};
-use rules::history::{Erasure, Past};
-use rules::target::Target;
-use rules::time::DAY;
-use rules::time::Timestamp;
 
 const FORMER_TARGETS_KEPT: usize = 20;
 

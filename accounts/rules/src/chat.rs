@@ -1,10 +1,9 @@
 //! Where one person's conversation with the Telegram bot stands, and how fast they may write.
 
-use serde::{Deserialize, Serialize};
-use uuid::Uuid;
-
 use rules::target::Target;
 use rules::time::{DAY, MINUTE, Timestamp};
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
 
 const PER_MINUTE: u32 = 20;
 const PER_DAY: u32 = 500;

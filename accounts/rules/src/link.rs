@@ -2,11 +2,10 @@
 //!
 //! It is the account's id and 192 random bits, in the 64 characters that Telegram's `start` parameter allows.
 
-use serde::{Deserialize, Serialize};
-use uuid::Uuid;
-
 use rules::digest::fingerprint;
 use rules::time::{DAY, Timestamp};
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
 
 const HALF: usize = 32;
 

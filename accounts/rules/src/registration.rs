@@ -1,9 +1,8 @@
 //! Registrations that wait for their address to be proved. They own nothing: anyone can register any address.
 
+use rules::time::{DAY, Timestamp};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
-
-use rules::time::{DAY, Timestamp};
 
 const KEPT: usize = 20;
 

@@ -1,10 +1,10 @@
 //! One sign-in, and the family of refresh tokens that keeps it going.
 
+use rules::time::{DAY, HOUR, MINUTE, Timestamp};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::account::{Account, AuthProvider};
-use rules::time::{DAY, HOUR, MINUTE, Timestamp};
 
 pub const ACCESS_AUDIENCE: &str = "authenticated";
 pub const ACCESS_LIFETIME: u32 = HOUR;

@@ -1,16 +1,15 @@
 //! Accounts, the items that make a target or another way in one account's, and pending registrations.
 
-use serde::{Deserialize, Serialize};
-use uuid::Uuid;
-
 use account_rules::account::Account;
+use account_rules::factors::Factors;
 use account_rules::registration::Registrations;
 use rules::target::Target;
+use rules::time::{DAY, Timestamp};
+use serde::{Deserialize, Serialize};
 use store::{Items, Key, Store, StoreError, Write};
+use uuid::Uuid;
 
 use super::keys;
-use account_rules::factors::Factors;
-use rules::time::{DAY, Timestamp};
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]

@@ -1,13 +1,12 @@
 //! Sessions and their refresh tokens.
 
-use uuid::Uuid;
-
 use account_rules::session::{REUSE_GRACE, RefreshToken, Session};
+use rules::digest::fingerprint;
 use rules::time::Timestamp;
 use store::{Key, Write};
+use uuid::Uuid;
 
 use super::keys;
-use rules::digest::fingerprint;
 
 pub fn create(session: &Session) -> Write {
     listed(Write::put(keys::session(session.id), session), session).kept_until(session.ends_at())

@@ -7,29 +7,25 @@ use account_rules::registration::Registrations;
 use rules::Error;
 use rules::digest::same_secret;
 use rules::history::{Actor, Caller};
+use rules::idempotency::Idempotency;
+use rules::owner::Quota;
 use rules::target::Target;
-use runtime::Runtime;
 use runtime::sender::Sender;
+use runtime::{Runtime, random};
 use serde::Serialize;
+use store::counters::Counter;
 use store::{Decision, Items, Write, challenges};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::password::{Password, new_salt};
 use super::password_tries::{self, PasswordTry};
-use super::proof::Proof;
-use super::proof::Redeemable;
+use super::proof::{Proof, Redeemable};
 use super::second_factor::{SecondFactor, SecondFactors};
 use super::ticket;
-use super::tokens::FirstFactor;
-use super::tokens::{self, Tokens};
+use super::tokens::{self, FirstFactor, Tokens};
 use crate::accounts::{Accounts, PendingAudit};
-use crate::items::tries;
-use crate::items::{accounts, keys};
-use rules::idempotency::Idempotency;
-use rules::owner::Quota;
-use runtime::random;
-use store::counters::Counter;
+use crate::items::{accounts, keys, tries};
 
 pub struct FirstFactors {
     accounts: Accounts,

@@ -10,13 +10,12 @@ use rules::history::{Actor, Caller};
 use rules::job::Task;
 use runtime::{Runtime, log, random};
 use store::{Decision, Write, jobs};
+use uuid::Uuid;
 
 use super::password::Password;
 use crate::accounts::Accounts;
-use crate::items::tries;
-use crate::items::{accounts, chats, sessions};
+use crate::items::{accounts, chats, sessions, tries};
 use crate::members::Member;
-use uuid::Uuid;
 
 pub struct Profile {
     accounts: Accounts,

@@ -11,6 +11,7 @@ use rules::challenge::Challenge;
 use rules::code::Code;
 use rules::error::{Block, Limit};
 use rules::history::{Actor, Caller, Human, ProviderResult};
+use rules::idempotency::Idempotency;
 use rules::target::Target;
 use runtime::Runtime;
 use runtime::sender::{BotCheck, CodeToSend, Sender};
@@ -24,9 +25,7 @@ use super::password_tries;
 use super::password_tries::PasswordTry;
 use crate::accounts::Accounts;
 use crate::codes::CodeVerifications;
-use crate::items::tries;
-use crate::items::{accounts, keys};
-use rules::idempotency::Idempotency;
+use crate::items::{accounts, keys, tries};
 
 const CONTEXT: &str = "register";
 

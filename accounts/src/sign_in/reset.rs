@@ -4,16 +4,14 @@ use std::sync::Arc;
 
 use rules::Error;
 use rules::history::Actor;
+use rules::idempotency::Idempotency;
 use runtime::Runtime;
 use store::{Decision, challenges};
 
 use super::password::Password;
-use super::proof::Proof;
-use super::proof::Redeemable;
+use super::proof::{Proof, Redeemable};
 use crate::accounts::{Accounts, PendingAudit};
-use crate::items::accounts;
-use crate::items::tries;
-use rules::idempotency::Idempotency;
+use crate::items::{accounts, tries};
 
 pub struct PasswordResets(Accounts);
 

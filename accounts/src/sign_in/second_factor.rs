@@ -102,8 +102,7 @@ impl SecondFactors {
         let (runtime, audit) = (&self.accounts.runtime, self.accounts.pending_audit("resend", actor.caller));
         let resent = async {
             let ticket = Ticket::read(runtime, ticket)?;
-            audit.note_user(ticket.sub);
-            let account = ticket.account(&self.accounts).await?;
+            let account = ticket.audited_account(&self.accounts, &audit).await?;
             let phone = second_phone(&account).ok_or(Error::InvalidToken)?;
             match self.challenge_of(&ticket, phone).await? {
                 // Asking again would start another challenge, with fresh attempts.
@@ -131,8 +130,7 @@ impl SecondFactors {
             (&self.accounts.runtime, self.accounts.pending_audit("sign_in_mfa", call.actor.caller));
         let finished = async {
             let ticket = Ticket::read(runtime, ticket)?;
-            audit.note_user(ticket.sub);
-            let account = ticket.account(&self.accounts).await?;
+            let account = ticket.audited_account(&self.accounts, &audit).await?;
             let mut tokens = match (answer, second_phone(&account)) {
                 (Answer::ByPhone(code), Some(phone)) => self.by_phone(&ticket, phone, code, call).await?,
                 // A client that knows nothing of apps sends their codes in this field.

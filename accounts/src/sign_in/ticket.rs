@@ -11,7 +11,7 @@ use serde_json::json;
 use uuid::Uuid;
 
 use super::tokens::FirstFactor;
-use crate::accounts::Accounts;
+use crate::accounts::{Accounts, PendingAudit};
 
 const AUDIENCE: &str = "ticket";
 /// At most. A ticket is good only while its code is, and a resend renews that.
@@ -74,12 +74,27 @@ impl Ticket {
 
     /// Refused if a credential has changed since the ticket was made.
     pub async fn account(&self, accounts: &Accounts) -> Result<Account, Error> {
+        self.check(accounts.get(self.sub).await?)
+    }
+
+    /// A refusal goes on the account's record too, unless the account is erased.
+    pub async fn audited_account(
+        &self,
+        accounts: &Accounts,
+        audit: &PendingAudit<'_>,
+    ) -> Result<Account, Error> {
+        let account = accounts.get(self.sub).await?;
+        account.iter().for_each(|account| audit.note_user(account.id));
+        self.check(account)
+    }
+
+    fn check(&self, account: Option<Account>) -> Result<Account, Error> {
         let is_as_it_was = |account: &Account| {
             account.generation == self.generation
                 && !account.disabled
                 && self.stamp.as_ref().is_none_or(|own| *own == stamp(account))
         };
-        accounts.get(self.sub).await?.filter(is_as_it_was).ok_or(Error::InvalidToken)
+        account.filter(is_as_it_was).ok_or(Error::InvalidToken)
     }
 }
 

@@ -1,10 +1,17 @@
 //! Access tokens and refresh tokens.
 
-use account_rules::account::{Account, User};
-use account_rules::session::{ACCESS_AUDIENCE, ACCESS_LIFETIME, IDLE_LIFETIME, Method, Session};
+use account_rules::account::{Account, AuthProvider, User};
+use account_rules::session::{
+    ACCESS_AUDIENCE, ACCESS_LIFETIME, IDLE_LIFETIME, Method, RefreshToken, Session,
+};
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
+use rules::Error;
+use rules::device::Device;
 use rules::history::Caller;
+use rules::idempotency::Idempotency;
+use rules::target::Target;
 use runtime::{Runtime, random};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 use store::Write;
 use utoipa::ToSchema;
@@ -12,14 +19,6 @@ use uuid::Uuid;
 
 use crate::accounts::Accounts;
 use crate::items::{keys, sessions};
-use account_rules::account::AuthProvider;
-use account_rules::session::RefreshToken;
-use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
-use rules::Error;
-use rules::device::Device;
-use rules::idempotency::Idempotency;
-use rules::target::Target;
-use serde::Deserialize;
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]

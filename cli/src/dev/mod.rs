@@ -18,20 +18,18 @@ use std::sync::{Arc, Mutex};
 use api::Peer;
 use axum::extract::{ConnectInfo, Request};
 use axum::{Router, middleware};
+use clock::MovableClock;
 use delivery::Delivery;
+use inbox::Inbox;
 use otp_worker::Worker;
 use rules::time::Timestamp;
-use runtime::Runtime;
-use runtime::StartError;
 use runtime::aws::Aws;
 use runtime::environment::Environment;
+use runtime::{Runtime, StartError};
 use store::Store;
+use stream::Stream;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
-
-use clock::MovableClock;
-use inbox::Inbox;
-use stream::Stream;
 pub use variables::inheritable;
 
 pub struct Options {

@@ -5,10 +5,9 @@ use std::io::{ErrorKind, Write};
 use std::path::Path;
 
 use rules::rsa_key::RsaKey;
-use runtime::StartError;
 use runtime::environment::Environment;
-use runtime::random;
 use runtime::settings::Settings;
+use runtime::{StartError, random};
 
 const GENERATED: [&str; 9] = [
     "OTP_SECRET",

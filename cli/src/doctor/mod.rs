@@ -15,6 +15,8 @@ mod telegram;
 
 use std::sync::Arc;
 
+use finding::{Check, Finding};
+use lambda::Lambda;
 use runtime::Runtime;
 use runtime::clock::SystemClock;
 use runtime::environment::Environment;
@@ -23,8 +25,6 @@ use crate::deployment::Deployment;
 use crate::outcome::{Outcome, Stop};
 use crate::terminal::cell;
 use crate::{aws, config};
-use finding::{Check, Finding};
-use lambda::Lambda;
 
 // `clap` does not read the variables behind most flags, because a stack's values come between the two.
 #[derive(clap::Args)]

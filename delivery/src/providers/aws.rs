@@ -2,8 +2,7 @@
 
 use aws_sdk_sns::error::{ProvideErrorMetadata, SdkError};
 use aws_smithy_runtime_api::client::orchestrator::HttpResponse;
-use rules::history::Retry;
-use rules::history::{Failure, FailureKind};
+use rules::history::{Failure, FailureKind, Retry};
 
 pub fn failure<E: ProvideErrorMetadata>(error: &SdkError<E, HttpResponse>) -> Failure {
     match error {

@@ -4,9 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rules::history::{Failure, FailureKind};
-use runtime::Runtime;
-use runtime::StartError;
 use runtime::settings::ProviderName;
+use runtime::{Runtime, StartError};
 use serde_json::Value;
 
 use super::{http, meta, sender, smtp, twilio, twilio_verify};

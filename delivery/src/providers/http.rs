@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use rules::history::{Failure, FailureKind};
-use runtime::Runtime;
-use runtime::StartError;
+use runtime::{Runtime, StartError};
 use serde_json::json;
 use uuid::Uuid;
 

@@ -1,16 +1,14 @@
 //! WhatsApp through Meta's Cloud API, with an authentication template.
 
 use async_trait::async_trait;
-use rules::history::{Failure, FailureKind};
-use runtime::Runtime;
-use runtime::StartError;
+use rules::history::{Failure, FailureKind, Retry};
 use runtime::settings::ServiceUrl;
+use runtime::{Runtime, StartError};
 use serde_json::{Value, json};
 
 use super::{Provider, code_of, nearest, required};
 use crate::https;
 use crate::message::Message;
-use rules::history::Retry;
 
 const GRAPH_API: &str = "https://graph.facebook.com/v23.0";
 

@@ -18,17 +18,15 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use lettre::message::Mailbox;
-use rules::history::{Failure, FailureKind};
-use runtime::Runtime;
-use runtime::StartError;
-use runtime::settings::ProviderName;
-
 pub use log::LogSink;
 pub use meta::failure_kind as meta_failure_kind;
+use rules::history::{Failure, FailureKind};
+use rules::target::Target;
+use runtime::settings::ProviderName;
+use runtime::{Runtime, StartError};
 pub use twilio::failure_kind as twilio_failure_kind;
 
 use crate::message::Message;
-use rules::target::Target;
 
 #[async_trait]
 pub trait Provider: Send + Sync {

@@ -1,12 +1,12 @@
 //! An access token by OAuth's client credentials grant, kept until it is about to expire.
 
 use rules::history::{Failure, FailureKind};
+use rules::time::{DAY, Timestamp};
+use runtime::clock::{Clock, SystemClock};
 use runtime::settings::OauthSettings;
 use tokio::sync::Mutex;
 
 use crate::https;
-use rules::time::{DAY, Timestamp};
-use runtime::clock::{Clock, SystemClock};
 
 const MICROSOFT_365: &str = "https://outlook.office365.com/.default";
 const MARGIN_SECONDS: u32 = 60;

@@ -2,16 +2,13 @@
 
 use async_trait::async_trait;
 use aws_sdk_sesv2::Client;
-use aws_sdk_sesv2::types::{Body, Content, Destination, EmailContent};
+use aws_sdk_sesv2::types::{Body, Content, Destination, EmailContent, MessageHeader};
 use lettre::message::Mailbox;
 use rules::history::Failure;
-use runtime::Runtime;
-use runtime::StartError;
+use runtime::{Runtime, StartError};
 
-use super::AUTO_SUBMITTED;
-use super::{Provider, aws, sender};
+use super::{AUTO_SUBMITTED, Provider, aws, sender};
 use crate::message::Message;
-use aws_sdk_sesv2::types::MessageHeader;
 
 pub struct Ses {
     client: Client,

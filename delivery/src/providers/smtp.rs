@@ -2,25 +2,21 @@
 
 use async_trait::async_trait;
 use lettre::Address;
+use lettre::message::header::{HeaderName, HeaderValue};
 use lettre::message::{Mailbox, MultiPart};
-use lettre::transport::smtp::authentication::{Credentials, DEFAULT_MECHANISMS};
+use lettre::transport::smtp::authentication::{Credentials, DEFAULT_MECHANISMS, Mechanism};
 use lettre::transport::smtp::client::{AsyncSmtpConnection, TlsParameters};
 use lettre::transport::smtp::commands::{Data, Mail, Rcpt};
 use lettre::transport::smtp::extension::{ClientId, Extension, MailBodyParameter, MailParameter};
 use lettre::transport::smtp::{self, SUBMISSION_PORT, SUBMISSIONS_PORT};
-use rules::history::{Failure, FailureKind};
-use runtime::Runtime;
-use runtime::StartError;
+use rules::history::{Failure, FailureKind, Retry};
 use runtime::settings::{SmtpSecurity, is_loopback};
+use runtime::{Runtime, StartError};
 use uuid::Uuid;
 
-use super::AUTO_SUBMITTED;
 use super::oauth::Oauth;
-use super::{Provider, required, sender};
+use super::{AUTO_SUBMITTED, Provider, required, sender};
 use crate::message::Message;
-use lettre::message::header::{HeaderName, HeaderValue};
-use lettre::transport::smtp::authentication::Mechanism;
-use rules::history::Retry;
 
 /// No such mailbox, no such domain, bad syntax, moved away (RFC 3463), and a domain that takes no mail (RFC 7505).
 /// A bare 550, or any other code, may be about the sender or the relay.

@@ -5,15 +5,13 @@ use std::collections::BTreeMap;
 use async_trait::async_trait;
 use rules::history::{Failure, FailureKind};
 use rules::target::Channel;
-use runtime::Runtime;
-use runtime::StartError;
 use runtime::settings::{ProviderName, ServiceUrl};
+use runtime::{Runtime, StartError};
 use serde_json::{Value, json};
 
 use super::{Provider, code_of, nearest, required};
 use crate::message::Message;
-use crate::speech;
-use crate::{https, spelling};
+use crate::{https, speech, spelling};
 
 const LONGEST_VALIDITY: u32 = 36_000;
 

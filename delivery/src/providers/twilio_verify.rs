@@ -2,16 +2,15 @@
 
 use async_trait::async_trait;
 use rules::history::Failure;
-use runtime::Runtime;
-use runtime::StartError;
+use rules::target::Channel;
 use runtime::settings::ServiceUrl;
+use runtime::{Runtime, StartError};
 use serde_json::Value;
 
 use super::twilio::{Account, failure_kind};
 use super::{Provider, code_of, required};
 use crate::message::Message;
 use crate::spelling;
-use rules::target::Channel;
 
 pub struct TwilioVerify {
     account: Account,

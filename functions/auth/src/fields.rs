@@ -2,8 +2,7 @@
 
 use accounts::account::Onboarding;
 use accounts::factors::IdentityProvider;
-use accounts::sign_in::Credential;
-use accounts::sign_in::Password;
+use accounts::sign_in::{Credential, Password};
 use api::{FromField, text_of};
 use rules::error::{Forbidden, Problem};
 use rules::{Error, typed};

@@ -7,9 +7,8 @@ use accounts::factors::IdentityProvider;
 use accounts::sign_in::OfferedToken;
 use api::{Body, Client, ErrorReply, Refusal, request_body};
 use axum::Json;
-use axum::extract::Path;
-use axum::extract::State;
 use axum::extract::rejection::PathRejection;
+use axum::extract::{Path, State};
 use axum::http::StatusCode;
 
 use crate::App;

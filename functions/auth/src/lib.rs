@@ -17,8 +17,10 @@ mod voice;
 
 use std::sync::Arc;
 
-use accounts::sign_in::{AuthenticatorApps, Devices, Identities, Passkeys};
-use accounts::sign_in::{FirstFactors, PasswordResets, Profile, SecondFactors, Sessions, SignUps};
+use accounts::sign_in::{
+    AuthenticatorApps, Devices, FirstFactors, Identities, Passkeys, PasswordResets, Profile, SecondFactors,
+    Sessions, SignUps,
+};
 use accounts::{Users, VoiceCallers};
 use axum::Router;
 use axum::routing::{delete, get, post};

@@ -3,17 +3,16 @@
 use std::sync::Arc;
 
 use accounts::sign_in::Tokens;
-use api::{Body, Client, ErrorReply, Refusal, request_body};
+use api::{Body, Client, ErrorReply, Keyed, Refusal, request_body};
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use rules::Error;
+use rules::error::Problem;
 use runtime::Runtime;
 
 use crate::App;
 use crate::cookie::{self, TokenPlace};
-use api::Keyed;
-use rules::error::Problem;
 
 request_body! {
     pub struct HeldToken {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use accounts::sign_in::MailOutcome;
-use api::{Body, Client, Email, ErrorReply, Refusal, request_body};
+use api::{Body, Client, Email, ErrorReply, Keyed, Refusal, request_body};
 use axum::Json;
 use axum::extract::State;
 use rules::Error;
@@ -16,7 +16,6 @@ use uuid::Uuid;
 
 use crate::App;
 use crate::fields::NewPassword;
-use api::Keyed;
 
 request_body! {
     pub struct NewRegistration {

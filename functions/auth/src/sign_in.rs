@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use accounts::sign_in::SignIn;
-use api::{Body, Client, Email, ErrorReply, Refusal, request_body};
+use accounts::factors::IdentityProvider;
+use accounts::sign_in::{Answer, AppCode, OfferedToken, SignIn, SignInCall};
+use api::{Body, Client, Email, ErrorReply, Hint, Keyed, Refusal, request_body};
 use axum::Json;
 use axum::extract::State;
 use axum::http::HeaderMap;
@@ -14,11 +15,7 @@ use rules::error::Problem;
 
 use crate::App;
 use crate::cookie::TokenPlace;
-use crate::fields::OfferedPassword;
-use crate::fields::{BrowsersCredential, Provider};
-use accounts::factors::IdentityProvider;
-use accounts::sign_in::{Answer, AppCode, OfferedToken, SignInCall};
-use api::{Hint, Keyed};
+use crate::fields::{BrowsersCredential, OfferedPassword, Provider};
 
 request_body! {
     pub struct Login {

@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use accounts::CodeRequests;
-use api::{AsSent, Body, Client, ErrorReply, Refusal, request_body};
-use api::{Hint, idempotency_key};
+use api::{AsSent, Body, Client, ErrorReply, Hint, Refusal, idempotency_key, request_body};
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::routing::post;

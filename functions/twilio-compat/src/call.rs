@@ -6,6 +6,7 @@ use std::sync::Arc;
 use accounts::CodeVerifications;
 use api::header_text;
 use axum::extract::{FromRequestParts, Path};
+use axum::http::HeaderMap;
 use axum::http::request::Parts;
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
@@ -19,7 +20,6 @@ use runtime::settings::{Context, is_sid};
 use uuid::Uuid;
 
 use crate::fault::Fault;
-use axum::http::HeaderMap;
 
 pub struct App {
     pub runtime: Arc<Runtime>,

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use api::{BODY_LIMIT, read_body};
 use axum::body::Body;
-
-use crate::call::Call;
-use crate::fault::Fault;
 use rules::digest::fingerprint;
 use rules::job::LimitKey;
 use serde_json::Value;
+
+use crate::call::Call;
+use crate::fault::Fault;
 
 const MAX_PAYMENT_PART: usize = 250;
 

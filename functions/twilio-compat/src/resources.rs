@@ -1,11 +1,11 @@
 //! A challenge and a context, in Twilio's JSON.
 
 use rules::challenge::{Challenge, IssuedCode, Status};
+use rules::target::Channel;
 use rules::time::Timestamp;
 use serde_json::{Value, json};
 
 use crate::call::Call;
-use rules::target::Channel;
 
 /// Twilio's dates have no fraction.
 fn date(at: Timestamp) -> String {

@@ -9,6 +9,8 @@ use rules::Error;
 use rules::challenge::Wording;
 use rules::code::Code;
 use rules::history::Caller;
+use rules::target::{Channel, Target};
+use runtime::languages;
 use runtime::settings::Settings;
 use serde_json::Value;
 
@@ -16,8 +18,6 @@ use crate::call::Call;
 use crate::fault::Fault;
 use crate::form::Form;
 use crate::resources;
-use rules::target::{Channel, Target};
-use runtime::languages;
 
 /// Those from `RiskCheck` on are ignored: it could only weaken the guard, and the rest name things kept at Twilio.
 const CREATE: [&str; 15] = [

@@ -2,14 +2,14 @@
 
 use axum::body::Bytes;
 use axum::extract::{FromRequest, FromRequestParts, Path, Request};
-use axum::http::request::Parts;
-use uuid::Uuid;
-
-use crate::{Fields, FromFields, Refusal};
 use axum::http::HeaderMap;
+use axum::http::request::Parts;
 use rules::Error;
 use rules::error::Problem;
 use rules::idempotency::Idempotency;
+use uuid::Uuid;
+
+use crate::{Fields, FromFields, Refusal};
 
 pub const BODY_LIMIT: usize = 16 * 1024;
 /// For routes that providers call.

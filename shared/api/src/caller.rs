@@ -6,13 +6,12 @@ use std::sync::Arc;
 use axum::extract::FromRequestParts;
 use axum::http::HeaderMap;
 use axum::http::request::Parts;
-
-use crate::{Refusal, header_text};
 use rules::Error;
 use rules::error::Problem;
 use rules::history::{Actor, Caller, Human};
-use runtime::Runtime;
-use runtime::log;
+use runtime::{Runtime, log};
+
+use crate::{Refusal, header_text};
 
 const MAX_USER_AGENT_LENGTH: usize = 256;
 const MAX_LOCALE_LENGTH: usize = 128;

@@ -15,18 +15,15 @@ use axum::http::header::{self, HeaderName};
 use axum::http::{HeaderMap, HeaderValue, Method};
 use axum::middleware::{self, Next};
 use axum::response::Response;
-use tower_http::cors::{AllowOrigin, CorsLayer};
-
 pub use body::{BODY_LIMIT, Body, Keyed, PROVIDER_BODY_LIMIT, PathId, idempotency_key, read_body};
 pub use caller::{Client, Peer};
 pub use fields::{AsSent, Email, Fields, FromField, FromFields, Hint, text_of};
 pub use lambda::{answer_event, serve};
 pub use refusal::{ErrorReply, Outcome, Refusal};
-
 use rules::Error;
-use runtime::Runtime;
-use runtime::log;
+use runtime::{Runtime, log};
 use tower::ServiceExt;
+use tower_http::cors::{AllowOrigin, CorsLayer};
 
 /// Wraps a function's routes. The Lambda binaries and the dev server both serve what this returns.
 pub fn service(runtime: &Arc<Runtime>, routes: Router) -> Router {

@@ -2,12 +2,11 @@
 
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use serde::Serialize;
-use utoipa::ToSchema;
-
 use rules::Error;
 use rules::error::ErrorCode;
 use runtime::Runtime;
+use serde::Serialize;
+use utoipa::ToSchema;
 
 /// What a handler fails with. The message is filled in on the way out, where the templates are at hand.
 #[derive(Clone)]

@@ -1,19 +1,18 @@
 //! Looking at a challenge, and ending it without its code, for a caller who is trusted to.
 
-use uuid::Uuid;
+use std::sync::Arc;
 
-use crate::guard;
 use rules::Error;
 use rules::challenge::Challenge;
 use rules::history::{Audit, Caller};
 use rules::target::Target;
 use rules::target_state::TargetState;
-use runtime::Runtime;
-use runtime::log;
-use std::sync::Arc;
+use runtime::{Runtime, log};
 use store::stream::Additions;
-use store::{Key, Store, challenges, history, ranges, targets};
-use store::{counters, places};
+use store::{Key, Store, challenges, counters, history, places, ranges, targets};
+use uuid::Uuid;
+
+use crate::guard;
 
 pub struct Challenges {
     runtime: Arc<Runtime>,

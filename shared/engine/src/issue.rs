@@ -1,23 +1,21 @@
 //! What an admitted request writes: a new challenge or a resend, and the target's new state.
 
 use rules::challenge::{Challenge, IssuedCode, Purpose};
-use rules::code::Code;
+use rules::code::{Code, Shape};
 use rules::digest::fingerprint;
 use rules::job::{Sending, Task};
+use rules::owner::{Owner, slot_name};
 use rules::target_state::{Issued, Replay, Slot, TargetState};
 use rules::time::Timestamp;
 use runtime::sender::DELIVERY_TIME;
 use runtime::settings::Context;
 use runtime::{Runtime, random};
-use store::{Decision, challenges, jobs, targets};
+use store::{Decision, challenges, guesses, jobs, targets};
 use uuid::Uuid;
 
 use crate::Request;
 use crate::reserve::Reserved;
 use crate::shared_limits::Counted;
-use rules::code::Shape;
-use rules::owner::{Owner, slot_name};
-use store::guesses;
 
 pub(crate) struct Reservation {
     pub sending: Sending,

@@ -10,6 +10,9 @@ use runtime::Runtime;
 use serde_json::Value;
 use store::{Key, Store, StoreError, jobs, targets};
 
+/// Seconds until the index lists what was written just before an erasure, and calls under way have ended.
+const ERASURE_SETTLES: u32 = 5;
+
 pub struct Jobs {
     runtime: Arc<Runtime>,
     store: Store,
@@ -70,8 +73,15 @@ impl Jobs {
     }
 
     pub async fn erase(&self, job: &Job, erasure: &Erasure) -> Result<&'static str, StoreError> {
+        let settled = job.created_at.plus(ERASURE_SETTLES);
+        let is_last_pass = settled <= self.runtime.now();
         self.store.erase(erasure).await?;
-        self.finish(job).await.map(|()| "erased")
+        if is_last_pass {
+            return self.finish(job).await.map(|()| "erased");
+        }
+        // A Telegram id is not left in the clear while the job waits for the sweep.
+        let rest = Task::Erase(Erasure { telegram_ids: Vec::new(), ..erasure.clone() });
+        self.store.update(jobs::put_off(job, settled).with("task", rest)).await.map(|_| "put_off")
     }
 
     pub async fn has_bounced(&self, target: &Target) -> Result<bool, StoreError> {

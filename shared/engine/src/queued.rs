@@ -6,24 +6,22 @@
 
 use std::sync::Arc;
 
-use crate::records::{accepted, dispatches, mark_sent, records};
-use crate::settle::Settle;
-use crate::{guard, webhook};
 use async_trait::async_trait;
-use rules::challenge::Purpose;
-use rules::challenge::{Challenge, IssuedCode};
+use rules::challenge::{Challenge, IssuedCode, Purpose};
 use rules::code::Code;
-use rules::history::{Dispatch, Receipts, Route};
-use rules::history::{FailureKind, ProviderResult};
+use rules::history::{Dispatch, FailureKind, ProviderResult, Receipts, Route};
 use rules::job::{Job, Sending};
 use rules::owner::Quota;
 use rules::target::Target;
-use rules::time::MINUTE;
-use rules::time::Timestamp;
+use rules::time::{MINUTE, Timestamp};
 use runtime::sender::{CodeToSend, Sender};
 use runtime::settings::Context;
 use runtime::{Runtime, log};
 use store::{Key, Store, StoreError, Write, challenges, history, jobs, targets};
+
+use crate::records::{accepted, dispatches, mark_sent, records};
+use crate::settle::Settle;
+use crate::{guard, webhook};
 
 /// How long a receipt waits for the record of its own send, which it can overtake.
 const WAITS_FOR_RECORD: u32 = 3 * MINUTE;

@@ -2,12 +2,8 @@
 //!
 //! Storing comes first, so that nothing is sent unless the store has confirmed it.
 
-use crate::guard;
-use crate::issue::Reservation;
-use crate::records::accepted;
-use crate::refusal::refuse;
-use crate::reserve::{Reserved, reserve};
-use crate::settle::Settle;
+use std::sync::Arc;
+
 use rules::Error;
 use rules::challenge::{Lane, Wording};
 use rules::code::Code;
@@ -17,13 +13,17 @@ use rules::job::LimitKey;
 use rules::owner::Owner;
 use rules::target::{Channel, Target};
 use rules::target_state::Issued;
-use runtime::Runtime;
-use runtime::log;
 use runtime::sender::{BotToken, CodeToSend, Sender};
-use runtime::settings::Context;
-use runtime::settings::Puzzle;
-use std::sync::Arc;
+use runtime::settings::{Context, Puzzle};
+use runtime::{Runtime, log};
 use store::Store;
+
+use crate::guard;
+use crate::issue::Reservation;
+use crate::records::accepted;
+use crate::refusal::refuse;
+use crate::reserve::{Reserved, reserve};
+use crate::settle::Settle;
 
 pub struct Request {
     pub target: Target,

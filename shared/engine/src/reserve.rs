@@ -7,10 +7,13 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use futures_util::future::{OptionFuture, join};
 use rules::Error;
+use rules::adaptive::Evidence;
 use rules::challenge::Challenge;
 use rules::code::Code;
 use rules::error::{Block, Limit};
+use rules::owner::{Owner, Quota, slot_name};
 use rules::target_state::{Issued, TargetState, refuse_if_waiting};
 use rules::time::Timestamp;
 use runtime::settings::Context;
@@ -22,9 +25,6 @@ use crate::adaptive::AdaptiveGuard;
 use crate::issue::{Issue, Reservation};
 use crate::refusal::refuse;
 use crate::shared_limits::{Counted, SharedLimits};
-use futures_util::future::{OptionFuture, join};
-use rules::adaptive::Evidence;
-use rules::owner::{Owner, Quota, slot_name};
 
 /// Longer than usual, because a repeated `Idempotency-Key` waits here for the first request's send.
 const TIME_LIMIT: Duration = Duration::from_secs(5);

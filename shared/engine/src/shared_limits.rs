@@ -1,24 +1,21 @@
 //! The limits that one send shares with other people's: its network's, its inbox's, its range's and the budgets.
 
 use rules::Error;
-use rules::challenge::Lane;
+use rules::adaptive::Watched;
+use rules::challenge::{Lane, NetworkCount};
 use rules::error::{Block, Limit};
 use rules::history::Caller;
+use rules::job::LimitKey;
+use rules::owner::Quota;
 use rules::pumping::Prefix;
 use rules::target::Target;
 use rules::time::Timestamp;
 use runtime::Runtime;
 use store::budgets::Budgets;
 use store::counters::Counter;
-use store::{Items, Key, Store, StoreError, Write, ranges};
+use store::{Items, Key, Store, StoreError, Write, counters, places, ranges};
 
 use crate::guard;
-use rules::adaptive::Watched;
-use rules::challenge::NetworkCount;
-use rules::job::LimitKey;
-use rules::owner::Quota;
-use store::counters;
-use store::places;
 
 pub(crate) struct SharedLimits<'a> {
     runtime: &'a Runtime,

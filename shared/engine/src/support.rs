@@ -4,22 +4,19 @@ use std::sync::Arc;
 
 use futures_util::try_join;
 use rules::Error;
-use rules::challenge::{Challenge, Status};
+use rules::adaptive::Place;
+use rules::challenge::{Challenge, Lane, Status};
 use rules::history::{Admin, Audit, Dispatch, Erasure, Event, Past, Receipts};
+use rules::job::Task;
 use rules::target::Target;
 use rules::target_state::TargetState;
-use rules::time::{DAY, Timestamp};
+use rules::time::{DAY, HOUR, Timestamp};
 use runtime::Runtime;
 use store::statistics::Counts;
-use store::{Decision, Key, Store, Write, history, support, targets};
+use store::{Decision, Key, Store, Write, counters, history, jobs, places, support, targets};
 use uuid::Uuid;
 
 use crate::Challenges;
-use rules::adaptive::Place;
-use rules::challenge::Lane;
-use rules::time::HOUR;
-use store::counters;
-use store::places;
 
 /// How many pages of the index one search reads for a match, before it hands back a cursor.
 const PAGES_SEARCHED: usize = 8;
@@ -135,12 +132,12 @@ impl Support {
         self.audit(admin, "erase", target.masked()).await?;
         let state = self.state(target).await?;
         let own = support::forget_target(target, state.slots.values().map(|slot| slot.challenge_id));
-        self.store.transact([own, also].concat()).await.map(drop)?;
-        let erasure = Erasure {
-            targets: vec![Past::of(target, self.runtime.now())],
-            account: None,
-            telegram_ids: Vec::new(),
-        };
+        let now = self.runtime.now();
+        let erasure =
+            Erasure { targets: vec![Past::of(target, now)], account: None, telegram_ids: Vec::new() };
+        // The worker goes over it again, for what the index did not list yet or this process did not finish.
+        let job = vec![jobs::create(Task::Erase(erasure.clone()), now)];
+        self.store.transact([own, also, job].concat()).await.map(drop)?;
         Ok(self.store.erase(&erasure).await.map(drop)?)
     }
 

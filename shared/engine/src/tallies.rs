@@ -1,14 +1,13 @@
 //! The counting that can wait for the worker: the charts, and the verified codes that speak for a sender.
 
+use std::sync::Arc;
+
 use rules::history::Event;
 use rules::pumping::Prefix;
 use runtime::Runtime;
 use serde_json::Value;
-use std::sync::Arc;
-use store::counters;
-use store::places;
 use store::stream::{Additions, Fact};
-use store::{Store, StoreError, ranges, statistics};
+use store::{Store, StoreError, counters, places, ranges, statistics};
 
 pub struct Tallies {
     runtime: Arc<Runtime>,

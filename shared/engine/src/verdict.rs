@@ -4,7 +4,7 @@
 //! So a locked target, or a failing store, answers the same for right and wrong codes.
 
 use rules::Error;
-use rules::challenge::{Challenge, IssuedCode};
+use rules::challenge::{Challenge, IssuedCode, KeyedGuess, NetworkCount};
 use rules::history::Verification;
 use rules::job::Task;
 use rules::lock::Lock;
@@ -16,7 +16,6 @@ use store::{Decision, Items, Key, Store, Write, challenges, history, jobs, targe
 
 use crate::refusal::refuse;
 use crate::{ExtraWrites, Guess, Verified, guard, webhook};
-use rules::challenge::{KeyedGuess, NetworkCount};
 
 pub(crate) struct Verdict<'a> {
     pub runtime: &'a Runtime,

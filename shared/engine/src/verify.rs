@@ -3,10 +3,13 @@
 use std::sync::Arc;
 
 use rules::Error;
-use rules::challenge::{Challenge, Purpose};
+use rules::challenge::{Challenge, IssuedCode, KeyedGuess, NetworkCount, Purpose};
 use rules::code::Code;
+use rules::device::Device;
 use rules::error::Limit;
 use rules::history::{Caller, Event, EventKind};
+use rules::idempotency::Idempotency;
+use rules::owner::{Owner, slot_name};
 use rules::target::{Channel, Target};
 use rules::target_state::TargetState;
 use rules::time::{MINUTE, Timestamp};
@@ -20,10 +23,6 @@ use uuid::Uuid;
 
 use crate::refusal::refuse;
 use crate::verdict::Verdict;
-use rules::challenge::{IssuedCode, KeyedGuess, NetworkCount};
-use rules::device::Device;
-use rules::idempotency::Idempotency;
-use rules::owner::{Owner, slot_name};
 
 const PROOF_LIFETIME: u32 = 5 * MINUTE;
 const LOOK_UPS: &str = "verifies";

@@ -1,9 +1,9 @@
 //! A code, as drawn or as typed.
 
-use crate::Error;
-use crate::error::Problem;
-use crate::typed;
 use std::collections::BTreeSet;
+
+use crate::error::Problem;
+use crate::{Error, typed};
 
 const MAX_TYPED_LENGTH: usize = 64;
 

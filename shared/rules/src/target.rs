@@ -2,15 +2,13 @@
 
 use std::fmt;
 
+pub use phone::{Line, LineKind, is_country};
 use serde::{Deserialize, Serialize};
 use strum::{EnumString, IntoStaticStr};
 use utoipa::ToSchema;
 
-use crate::Error;
 use crate::error::{Problem, TargetProblem};
-use crate::{email, phone};
-
-pub use phone::{Line, LineKind, is_country};
+use crate::{Error, email, phone};
 
 /// `Debug` shows only the masked form.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]

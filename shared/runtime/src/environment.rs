@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::StartError;
 use rules::digest::same_secret;
 use rules::keyring::{Keyring, MIN_SECRET_LENGTH, Root};
 use rules::rsa_key::RsaKey;
+
+use crate::StartError;
 
 /// Has no `Debug`, because it holds secrets.
 #[derive(Clone, Default)]

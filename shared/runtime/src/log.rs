@@ -10,12 +10,12 @@ use std::io::Write;
 use std::sync::OnceLock;
 use std::time::Instant;
 
+use rules::target::Target;
 use serde_json::{Map, Value, json};
 use strum::IntoStaticStr;
 use uuid::Uuid;
 
 use crate::clock::{Clock, SystemClock};
-use rules::target::Target;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, IntoStaticStr)]
 pub enum Metric {

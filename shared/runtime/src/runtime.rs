@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use rules::Error;
+use rules::device::Device;
 use rules::error::Problem;
 use rules::keyring::Keyring;
+use rules::target::Target;
 use rules::time::Timestamp;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -15,8 +17,6 @@ use crate::environment::Environment;
 use crate::phrases::Phrases;
 use crate::settings::{Context, ProviderName, Settings};
 use crate::{StartError, error_messages};
-use rules::device::Device;
-use rules::target::Target;
 
 /// Built once for each process.
 pub struct Runtime {

@@ -1,16 +1,16 @@
 //! What the use cases need from delivery. It is a trait so that `otp-verify` links no code that can send.
 
+use std::net::IpAddr;
 use std::time::Duration;
 
 use async_trait::async_trait;
-
-use crate::settings::Context;
 use rules::Error;
 use rules::challenge::{Purpose, Wording};
 use rules::code::Code;
 use rules::history::{ProviderResult, Route};
 use rules::target::{Channel, Target};
-use std::net::IpAddr;
+
+use crate::settings::Context;
 
 /// All of one code's providers together take no longer than this.
 pub const DELIVERY_TIME: Duration = Duration::from_secs(9);

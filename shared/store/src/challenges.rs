@@ -1,11 +1,11 @@
 //! Writes to a challenge. These conditions are what makes a code work once, and only while it is valid.
 
+use rules::challenge::{Challenge, IssuedCode, KeyedGuess, SentBy};
+use rules::time::{DAY, Timestamp};
 use uuid::Uuid;
 
 use crate::keys::{BY_OWNER, BY_TIME};
 use crate::{Key, Write};
-use rules::challenge::{Challenge, IssuedCode, KeyedGuess, SentBy};
-use rules::time::{DAY, Timestamp};
 
 /// Cleared whenever the codes change, or a repeated guess would be a free one at the new code.
 const KEYED_GUESSES: &str = "#keyedGuesses";

@@ -5,15 +5,15 @@
 //! A write says "no more than my room has been taken since I read", so parallel writers need not take turns.
 
 use rules::Error;
+use rules::challenge::{Lane, NetworkCount};
+use rules::digest::fingerprint;
 use rules::error::Limit;
 use rules::tally::{self, Tally, Window};
+use rules::target::Target;
 use rules::time::{HOUR, Timestamp};
 
 use crate::stream::Additions;
 use crate::{Decision, Items, Key, Store, StoreError, Take, Write};
-use rules::challenge::{Lane, NetworkCount};
-use rules::digest::fingerprint;
-use rules::target::Target;
 
 /// An expression holds 4 kB at most.
 const PRUNED_AT_ONCE: usize = 50;

@@ -3,13 +3,16 @@
 use std::collections::HashSet;
 
 use futures_util::future::try_join_all;
+use rules::challenge::Challenge;
+use rules::history::{Erasure, Past};
+use rules::target_state::TargetState;
+use rules::time::Timestamp;
 
 use crate::keys::{BY_OWNER, partition_of_fingerprint, sortable, user_partition};
 use crate::{Key, Listing, Store, StoreError, Write};
-use rules::history::Erasure;
-use rules::time::Timestamp;
 
 const DELETED_AT_ONCE: usize = 25;
+const READ_AT_ONCE: usize = 100;
 
 /// History, and only history, has its time in its sort key.
 fn is_history_until(sort_key: &str, until: Timestamp) -> bool {
@@ -37,6 +40,9 @@ impl Store {
                 entries.filter(|(sort_key, _)| is_history_until(sort_key, *until)).map(|(_, key)| key),
             );
         }
+        for past in &erasure.targets {
+            keys.extend(self.latest_challenges(past).await?);
+        }
         for id in &erasure.telegram_ids {
             let partition = Key::of_telegram_user(*id, "").partition;
             // The one item that does not expire says whose the id is now.
@@ -59,5 +65,19 @@ impl Store {
             .await?;
         }
         Ok(keys.len())
+    }
+
+    /// Found without the index, which may not list them yet. A proof works for as long as its challenge is there.
+    async fn latest_challenges(&self, past: &Past) -> Result<Vec<Key>, StoreError> {
+        let state: Option<TargetState> = self.get(&Key::state_of_fingerprint(&past.fingerprint)).await?;
+        let slots = state.unwrap_or_default().slots.into_values();
+        let named: HashSet<_> =
+            slots.map(|slot| Key::challenge(slot.challenge_id)).take(READ_AT_ONCE).collect();
+        let (items, mut keys) = (self.read(named.clone()).await?, Vec::new());
+        for key in named {
+            let challenge: Option<Challenge> = items.get(&key)?;
+            keys.extend(challenge.is_some_and(|it| it.created_at <= past.until).then_some(key));
+        }
+        Ok(keys)
     }
 }

@@ -1,10 +1,11 @@
 //! Writes of the history. Each is harmless to repeat.
 
-use crate::keys::BY_OWNER;
-use crate::{Key, Write};
 use rules::history::{AUDIT_RETENTION, Audit, Dispatch, Event, ProviderResult, Receipt};
 use rules::time::{DAY, Timestamp};
 use runtime::random;
+
+use crate::keys::BY_OWNER;
+use crate::{Key, Write};
 
 const RETENTION: u32 = 7 * DAY;
 

@@ -1,13 +1,13 @@
 //! Jobs. A new one reaches the worker by the stream; one that is put off, or that the stream dropped, by the sweep.
 
 use futures_util::future::try_join_all;
+use rules::job::{Job, Task};
+use rules::time::{DAY, MINUTE, Timestamp};
+use runtime::random;
 use serde::Deserialize;
 
 use crate::keys::{BY_TIME, SHARDS, sortable};
 use crate::{Key, Listing, Store, StoreError, Write};
-use rules::job::{Job, Task};
-use rules::time::{DAY, MINUTE, Timestamp};
-use runtime::random;
 
 /// Longer than the worker's time-out, so that a job is never run by two at once.
 const LEASE: u32 = MINUTE;

@@ -3,17 +3,18 @@
 //! Targets appear in keys as fingerprints, because DynamoDB's monitoring shows keys.
 
 use aws_sdk_dynamodb::types::AttributeValue;
-use uuid::Uuid;
-
-use crate::Item;
 use rules::digest::fingerprint;
 use rules::history::Audit;
 use rules::pumping::period;
 use rules::target::Target;
 use rules::time::{DAY, Timestamp};
+use uuid::Uuid;
+
+use crate::Item;
 
 /// A list that all requests add to is spread over this many partitions.
 pub const SHARDS: u8 = 16;
+const STATE: &str = "STATE";
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Key {
@@ -41,7 +42,11 @@ impl Key {
     }
 
     pub fn target_state(target: &Target) -> Self {
-        Self::new(target_partition(target), "STATE")
+        Self::new(target_partition(target), STATE)
+    }
+
+    pub(crate) fn state_of_fingerprint(fingerprint: &str) -> Self {
+        Self::new(partition_of_fingerprint(fingerprint), STATE)
     }
 
     pub fn suppression(target: &Target) -> Self {

@@ -31,21 +31,18 @@ use aws_sdk_dynamodb::operation::update_item::UpdateItemError;
 use aws_sdk_dynamodb::types::{
     AttributeValue, KeysAndAttributes, ReturnValue, ReturnValuesOnConditionCheckFailure, TransactWriteItem,
 };
-use serde::de::DeserializeOwned;
-
 pub use change::Decision;
 pub use keys::Key;
 use listing::Listing;
 pub use listing::Page;
 use retry::{Backoff, Fault, with_retries, with_retries_if};
+use rules::Error;
+use runtime::aws::Aws;
+use runtime::{Runtime, log, random};
+use serde::de::DeserializeOwned;
 pub use shared_counts::Take;
 use write::Repeat;
 pub use write::Write;
-
-use rules::Error;
-use runtime::aws::Aws;
-use runtime::random;
-use runtime::{Runtime, log};
 
 /// The version of the items' format, in every item's `v`.
 const FORMAT: u32 = 1;

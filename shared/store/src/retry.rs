@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use aws_sdk_dynamodb::config::http::HttpResponse;
 use aws_sdk_dynamodb::error::{ProvideErrorMetadata, SdkError};
+use runtime::random;
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::StoreError;
-use runtime::random;
 
 const TRY_TIMEOUT: Duration = Duration::from_secs(1);
 pub const RETRY_TIME: Duration = Duration::from_secs(2);

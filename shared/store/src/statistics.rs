@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 
 use futures_util::future::try_join_all;
-
-use crate::stream::{Additions, Fact};
-use crate::{Key, Listing, Store, StoreError};
 use rules::history::{Audit, Event, EventKind, Route};
 use rules::pumping::{Prefix, period};
 use rules::target::Target;
 use rules::time::{DAY, HOUR, Timestamp};
 use runtime::random;
+
+use crate::stream::{Additions, Fact};
+use crate::{Key, Listing, Store, StoreError};
 
 const SHARDS: u32 = 4;
 const KEPT_FOR: u32 = 8 * DAY;

@@ -1,16 +1,16 @@
 //! The reads behind the support console. None scans, and none gives an item that is past its retention.
 
 use futures_util::future::try_join_all;
-use serde::de::DeserializeOwned;
-use uuid::Uuid;
-
-use crate::keys::{BY_OWNER, BY_TIME, SHARDS, sortable, target_partition, user_partition};
-use crate::{Item, Key, Listing, Store, StoreError, Write, decode};
 use rules::challenge::Challenge;
 use rules::history::{Audit, Dispatch, Event, Receipts};
 use rules::pumping::period;
 use rules::target::Target;
 use rules::time::{DAY, Timestamp};
+use serde::de::DeserializeOwned;
+use uuid::Uuid;
+
+use crate::keys::{BY_OWNER, BY_TIME, SHARDS, sortable, target_partition, user_partition};
+use crate::{Item, Key, Listing, Store, StoreError, Write, decode};
 
 const PAGE: usize = 25;
 /// Of one challenge's events, or one account's audit records, the newest are given.

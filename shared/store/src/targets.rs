@@ -1,8 +1,5 @@
 //! Writes to a target's state.
 
-use serde::{Deserialize, Serialize};
-
-use crate::{Items, Key, StoreError, Write};
 use rules::challenge::Challenge;
 use rules::lock::Lock;
 use rules::owner::Quota;
@@ -11,6 +8,9 @@ use rules::target::Target;
 use rules::target_state::TargetState;
 use rules::time::{DAY, Timestamp};
 use runtime::random;
+use serde::{Deserialize, Serialize};
+
+use crate::{Items, Key, StoreError, Write};
 
 /// A code lives a day at most, the lock that it ends in another, and the count clears a day after that.
 const LONGEST_MEMORY: u32 = 3 * DAY;

@@ -9,12 +9,12 @@ use aws_sdk_dynamodb::types::{
     AttributeValue, ConditionCheck, Delete, Put, ReturnValuesOnConditionCheckFailure, TransactWriteItem,
     Update,
 };
+use rules::time::Timestamp;
+use runtime::random;
 use serde::Serialize;
 
 use crate::keys::{BY_OWNER, Index, sortable};
 use crate::{FORMAT, Item, Key};
-use rules::time::Timestamp;
-use runtime::random;
 
 #[derive(Clone)]
 pub struct Write {

@@ -13,8 +13,7 @@ use futures_util::future::try_join_all;
 use rules::Error;
 use rules::digest::same_secret;
 use rules::history::{Failure, Receipt};
-use runtime::Runtime;
-use runtime::log;
+use runtime::{Runtime, log};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 

@@ -16,16 +16,15 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::routing::post;
 use delivery::Delivery;
 use delivery::telegram::Bot;
+use dialogue::Dialogue;
 use engine::Jobs;
 use minijinja::context;
 use rules::Error;
 use runtime::phrases::Phrases;
 use runtime::settings::Settings;
 use runtime::{Runtime, StartError, log};
-use serde_json::Value;
-
-use dialogue::Dialogue;
 use say::Say;
+use serde_json::Value;
 use update::Incoming;
 
 const BUILT_IN: [(&str, &str); 3] = [

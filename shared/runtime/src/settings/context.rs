@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
-use serde::{Deserialize, Deserializer};
-
-use crate::random;
 use rules::code::Code;
 use rules::tally::Window;
 use rules::target::Channel;
+use serde::{Deserialize, Deserializer};
+
+use crate::random;
 
 const KEPT_CODES: usize = 5;
 

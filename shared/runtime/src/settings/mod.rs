@@ -9,19 +9,18 @@ mod validate;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use serde::Deserialize;
-
 pub use context::{Context, is_sid};
 pub use providers::*;
+use rules::code::Code;
+use rules::pumping::{Budget, PrefixRule};
+use rules::tally::Window;
+use rules::target::{Channel, LineKind, Target};
+use serde::Deserialize;
 pub use service_url::{ServiceUrl, is_loopback};
 pub use sign_in::{IdentityProviderSettings, IdentityProviders, Passkeys};
 
 use crate::StartError;
 use crate::environment::Environment;
-use rules::code::Code;
-use rules::pumping::{Budget, PrefixRule};
-use rules::tally::Window;
-use rules::target::{Channel, LineKind, Target};
 
 #[derive(Deserialize)]
 #[serde(default, deny_unknown_fields)]

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use rules::target::{Channel, Target};
 use serde::Deserialize;
 use strum::IntoStaticStr;
 
 use super::ServiceUrl;
-use rules::target::{Channel, Target};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, IntoStaticStr)]
 #[serde(rename_all = "snake_case")]

@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
+use rules::tally::Window;
+use rules::target::{Channel, Target, is_country};
+use rules::time::DAY;
 use url::Url;
 
 use super::{Context, Settings};
 use crate::StartError;
-use rules::tally::Window;
-use rules::target::{Channel, Target, is_country};
-use rules::time::DAY;
 
 const CODE_LENGTHS: RangeInclusive<usize> = 4..=10;
 /// As many as four digits give.
