@@ -19,6 +19,12 @@ const usedTwice =
     return new Set(values).size < values.length;
   };
 
+function linkedChats({ of, botReplies }) {
+  const own = new Set(of("chat").map(({ body }) => body.message.chat.id));
+  const told = botReplies.filter(({ chat_id, text }) => own.has(chat_id) && text.includes("now linked"));
+  return new Set(told.map(({ chat_id }) => chat_id));
+}
+
 const SINGLE_USE = {
   "a proof was spent twice": usedTwice("proof"),
   "a ticket was used twice": usedTwice("ticket"),
@@ -46,11 +52,7 @@ const SINGLE_USE = {
     return (asks.size > 0 && codes.length > asks.size) || new Set(passedOn.map(({ id }) => id)).size > 1;
   },
 
-  "a Telegram link joined two chats": ({ of, botReplies }) => {
-    const own = new Set(of("chat").map(({ body }) => body.message.chat.id));
-    const linked = botReplies.filter(({ chat_id, text }) => own.has(chat_id) && text.includes("now linked"));
-    return new Set(linked.map(({ chat_id }) => chat_id)).size > 1;
-  },
+  "a Telegram link joined two chats": (facts) => linkedChats(facts).size > 1,
 
   // No story uses what a call gave, or changes credentials, before its last repeat.
   "a repeat with the same key had another outcome": ({ calls }) => {
@@ -86,6 +88,11 @@ const AFTER_A_CHANGE = {
       }),
   "a ticket outlived a change of credentials": outlived("ticket", "secondFactor"),
   "a trusted device outlived a change of credentials": outlived("trustedDevice", "login"),
+
+  "a Telegram link outlived a change of credentials": ({ calls, of, botReplies }) => {
+    const [link, yes] = [of("linkTelegram").findLast(isOk), of("chat").find(({ body }) => body.message.text === "Yes")];
+    return !!link && linkedChats({ of, botReplies }).size > 0 && isSurelyBetween(calls, voidsIssued, link.end, yes);
+  },
 
   "a session outlived a change of credentials": ({ calls }) =>
     calls

@@ -54,6 +54,7 @@ export const ACCOUNT_SABOTAGE = {
     keepFirst(ACCOUNT, "voidedAt"),
     lose((_, item) => sets(item, "#generation")),
   ),
+  keptLinks: keepFirst(ACCOUNT, "telegramLink", ({ NULL }) => !NULL),
   keptPasswords: keepFirst(ACCOUNT, "passwordHash"),
   keptPasskeys: all(
     keepFirst(FACTORS, "passkeys", ({ L }) => L.length),

@@ -37,6 +37,11 @@ async function twoTickets(owner) {
   return [await begin(), await begin()];
 }
 
+async function linkToken(owner) {
+  await owner.byCode();
+  return new URL((await owner.asMember("linkTelegram")).url).searchParams.get("start");
+}
+
 const CHANGES = [
   (owner) => owner.changePassword(),
   (owner) => owner.addApp(),
@@ -189,10 +194,15 @@ export const ACCOUNT_STORIES = {
   },
 
   async linksChat({ owner }) {
-    await owner.byCode();
-    const token = new URL((await owner.asMember("linkTelegram")).url).searchParams.get("start");
+    const token = await linkToken(owner);
     await together(2, (place) => owner.tries("chat", owner.update(`/link ${token}`, owner.chatId + place)));
     await together(2, (place) => owner.tries("chat", owner.update("Yes", owner.chatId + place)));
+  },
+
+  async linksChatLate({ owner, random }) {
+    await owner.tries("chat", owner.update(`/link ${await linkToken(owner)}`));
+    await random.pick(CHANGES)(owner);
+    await owner.tries("chat", owner.update("Yes"));
   },
 
   async erasesAccount({ owner, random }) {

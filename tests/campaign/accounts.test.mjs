@@ -25,6 +25,7 @@ const BROKEN = {
     "a trusted device outlived a change of credentials": "usesPhoneAsSecondFactor",
     "a session outlived a change of credentials": "resetsPassword",
   },
+  keptLinks: { "a Telegram link outlived a change of credentials": "linksChatLate" },
   keptPasswords: { "an old password worked": "resetsPassword" },
   keptPasskeys: { "a removed passkey worked": "usesPasskeys" },
   lostApps: { "a second factor was skipped": "guessesAppCodes" },
