@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isOk } from "./history.mjs";
 import { ROUTES } from "./routes.mjs";
 
-const INBOX_LOOKS = 30;
+const INBOX_LOOKS = 80;
 
 export function client({ fleet, history, count, variables }, to, sourceIp) {
   const { calls, messages } = history.of(to.email ?? to.phone);

@@ -2,9 +2,9 @@
 import { idToken } from "./id-tokens.mjs";
 import { untilGivenUp } from "./owner.mjs";
 
-async function byAnyPassword(owner) {
+async function byAnyPassword(owner, deviceToken) {
   for (const password of owner.passwords.toReversed()) {
-    const tokens = await untilGivenUp(() => owner.byPassword({ password }));
+    const tokens = await untilGivenUp(() => owner.byPassword({ password, deviceToken }));
     if (tokens) return tokens;
   }
 }
@@ -15,7 +15,7 @@ export async function comeBack(owner) {
   const { deviceToken } = owner.tokens ?? {};
   const ways = {
     code: owner.hasInbox && (() => owner.byCode({ deviceToken })),
-    password: owner.hasPassword && (() => byAnyPassword(owner)),
+    password: owner.hasPassword && (() => byAnyPassword(owner, deviceToken)),
     passkey: owner.passkey && (async () => owner.enter("passkey", await owner.passkeyAnswer())),
     idToken: owner.provider && (() => owner.enter("idToken", idToken(owner.provider, owner.email))),
   };
