@@ -37,9 +37,10 @@ export async function startFleet(folder, variables, previous = folder) {
   return {
     withKey: (key) => byKey.get(key),
     /** `start` leaves out the wait for a process. There is no `result` if the process died. */
-    async invoke(name, event) {
+    async invoke(name, event, { isUrgent } = {}) {
       const pool = pools[name];
-      const runner = pool.free.shift() ?? (await new Promise((resolve) => pool.waiting.push(resolve)));
+      const runner =
+        pool.free.shift() ?? (await new Promise((resolve) => pool.waiting[isUrgent ? "unshift" : "push"](resolve)));
       const [start, timer] = [Date.now(), setTimeout(() => runner.kill(), TIMEOUT_MS)];
       const result = await runner.invoke(event);
       const end = Date.now();
