@@ -14,7 +14,7 @@ LAMBDA_BUILD = PATH="$(abspath $(DEPLOY_TOOLS)):$$PATH" cargo lambda build --rel
 FUNCTIONS := otp-request otp-verify otp-worker hooks auth admin twilio-compat
 
 .PHONY: dev test test-stack test-contract coverage lint generate simulate browser deploy smoke restart sam-build \
-	package test-install release-binaries bench profile campaign upgrade
+	package test-install release-binaries bench profile campaign broken-builds upgrade
 
 ## Run the service on this machine. Pass flags with ARGS="--port 4000 --data .data".
 dev:
@@ -98,6 +98,14 @@ bench/node_modules/.package-lock.json: bench/package-lock.json
 ## 100,000 operations under faults, with a checker of their history. Pass flags with ARGS="--seed 2".
 campaign: release-binaries
 	node tests/campaign/run.mjs --binaries $(TARGET)/lambda $(ARGS)
+
+## Break each promise in a scratch copy of the last commit, and see the campaign's checker notice.
+BROKEN = $(abspath $(TARGET))/broken
+broken-builds:
+	mkdir -p $(BROKEN)
+	git archive --output $(BROKEN).tar HEAD
+	tar -xmf $(BROKEN).tar -C $(BROKEN)
+	node tests/campaign/broken-builds.mjs $(BROKEN)
 
 ## Upgrade from the last release under load, and roll back. That release is built in a scratch folder.
 PREVIOUS_COMMIT ?= 1093cc6

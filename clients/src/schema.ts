@@ -959,7 +959,7 @@ export interface components {
              */
             expiresIn: number;
             fallback: components["schemas"]["Fallback"];
-            /** @description The channels that a resend may also choose, if there are any. */
+            /** @description Where voice calls are on: the channels that a resend may also choose. */
             otherChannels?: components["schemas"]["Channel"][];
             /** Format: date-time */
             resendAvailableAt: string;

@@ -12,12 +12,7 @@ const LOSSY = { ...NO_DOUBT, lostReply: 0.4 };
 
 test("a short campaign breaks no rule", async () => {
   // More than one sign-in, because a fault can end any story early.
-  const stories = [
-    "signsIn",
-    "signsIn",
-    "signsIn",
-    ...Object.keys(ALL_STORIES).filter((name) => name !== "erasesAccount"),
-  ];
+  const stories = ["signsIn", "signsIn", "signsIn", ...Object.keys(ALL_STORIES)];
   const run = { binaries, seed: "short", operations: 120, clients: stories.length, stories };
   const { violations, outcomes, faults, seen } = await epoch(run);
   assert.equal(violations.length, 0, JSON.stringify(violations));
@@ -26,7 +21,7 @@ test("a short campaign breaks no rule", async () => {
   assert.ok(seen.mails && seen.texts);
 });
 
-test("erasures break no rule", { todo: "see the open faults in docs/faults.md" }, async () => {
+test("erasures break no rule", async () => {
   const { violations, outcomes } = await epoch({
     binaries,
     seed: "short",

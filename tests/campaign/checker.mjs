@@ -193,6 +193,14 @@ const SHARED_RULES = {
     const sent = own.flatMap(({ messages }) => messages).filter((message) => !isDeclined(message));
     return sent.length > BUDGET.perDay * days.size;
   },
+
+  "a network or an inbox was sent more than its limit": (records) => {
+    const sent = new Map();
+    for (const { crowd, messages } of records.filter(({ crowd }) => crowd)) {
+      sent.set(crowd.number, (sent.get(crowd.number) ?? 0) + messages.filter((it) => !isDeclined(it)).length);
+    }
+    return records.some(({ crowd }) => crowd && sent.get(crowd.number) > crowd.most);
+  },
 };
 
 export const RULES = Object.keys({ ...CONTEXT_RULES, ...TARGET_RULES, ...SHARED_RULES });

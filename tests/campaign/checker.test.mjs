@@ -55,6 +55,8 @@ const SPOILERS = {
   "a session was lost": (h) => set(h.refresh, { outcome: "AUTH_INVALID_TOKEN" }),
   "an event was lost": (h) => h.events.pop(),
   "an event was false, or came under two ids": (h) => h.events.push({ ...h.events[0], id: "3" }),
+  "a network or an inbox was sent more than its limit": (h) =>
+    set(h.targets.get(TARGET), { crowd: { number: 1, most: 0 } }),
   "a country was sent more than its budget": (h) => {
     for (let person = 0; person <= BUDGET.perDay; person++) {
       const target = `${BUDGET.callingCode}${person}`;

@@ -4,8 +4,9 @@ import { ACCOUNT_STORIES } from "./account-stories.mjs";
 import { check } from "./checker.mjs";
 import { client } from "./client.mjs";
 import { comeBack } from "./comeback.mjs";
+import { CROWD_STORIES } from "./crowd-stories.mjs";
 import { Owner, untilGivenUp } from "./owner.mjs";
-import { chatId, network, ownersTargets, target } from "./people.mjs";
+import { chatId, crowdsNetwork, network, ownersTargets, target } from "./people.mjs";
 import { COOLDOWN_SECONDS } from "./policy.mjs";
 import { seeded } from "./random.mjs";
 import { STORIES, together } from "./stories.mjs";
@@ -15,7 +16,7 @@ const TIME_LIMIT_MS = 10 * 60_000;
 // After failing to fetch an identity provider's keys, `auth` does not try again for this long.
 const KEYS_PAUSE_MS = 5000;
 
-export const ALL_STORIES = { ...STORIES, ...ACCOUNT_STORIES };
+export const ALL_STORIES = { ...STORIES, ...ACCOUNT_STORIES, ...CROWD_STORIES };
 /** Those that the release before this one can play too. */
 export const EARLIER_STORIES = [...Object.keys(STORIES), "resetsPassword", "registersInChat"];
 
@@ -81,6 +82,9 @@ function scene(world, number, random, owners) {
   let owner;
   return {
     random,
+    number,
+    /** For a crowd, which has a network to itself so that it turns no other story's people away. */
+    cast: (to) => client(world, to, crowdsNetwork(number)),
     person: cast(target(number, 0)),
     other: () => cast(target(number, 1)),
     get owner() {

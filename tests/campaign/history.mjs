@@ -5,7 +5,7 @@ export class History {
   events = [];
   botReplies = [];
 
-  /** An owner's phone also has `owner`, their address. That address also has `returns`: see `comeback.mjs`. */
+  /** An owner's phone also has `owner`, their address. That address also has `returns`: see `comeback.mjs`. For `crowd`, see `crowd-stories.mjs`. */
   of(target) {
     if (!this.targets.has(target)) this.targets.set(target, { target, calls: [], messages: [] });
     return this.targets.get(target);

@@ -12,6 +12,7 @@ export function target(story, role) {
 
 /** Two stories share a network, so that they contend for its counters. */
 export const network = (story) => `2001:db8:${(story >> 1).toString(16)}::1`;
+export const crowdsNetwork = (story) => `2001:db8:${story.toString(16)}:ffff::1`;
 
 /** Of a fixed width, so that a search for one person's finds nobody else's. */
 export const ownersTargets = (story) => ({

@@ -5,6 +5,9 @@ export const LOCK_AFTER_FAILURES = 8;
 export const MAX_ATTEMPTS = 3;
 export const COOLDOWN_SECONDS = 1;
 export const PASSWORD_TRIES = 4;
+/** These two are the defaults, for an hour. */
+export const SENDS_PER_NETWORK = 30;
+export const SENDS_PER_INBOX = 10;
 /** These two are not settings. */
 export const APP_ATTEMPTS = 5;
 export const REFRESH_GRACE_MS = 10_000;

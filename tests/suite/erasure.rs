@@ -79,7 +79,7 @@ async fn what_the_index_lists_late_is_erased_too_and_a_return_is_spared() {
         let late = app.items("CHALLENGE#").await;
         set_listed(&app, &late, false).await;
         match by_support {
-            true => app.as_admin("/admin/targets/erase", json!({"target": EMAIL})).await.ok(),
+            true => app.as_admin("targets/erase", json!({"target": EMAIL})).await.ok(),
             false => app.call("DELETE", "/auth/me").bearer(access(&tokens)).await.ok(),
         };
         app.work().await;

@@ -1,17 +1,15 @@
 import { withCaptcha } from "../captcha.js";
 import { Challenge, type Sent } from "../challenge.js";
 import { Countersign, type Schemas } from "../client.js";
-import { isCountersignError } from "../errors.js";
 import { SetAside } from "../set-aside.js";
 import { supportsPasskeys } from "../webauthn.js";
 import { AccountScreen } from "./account.js";
 import { AppFactor } from "./app-factor.js";
 import { CodeScreen } from "./code-screen.js";
-import { countryPicker, withCountry } from "./country-picker.js";
 import { h, link } from "./dom.js";
-import { type AsPerson, destination, formTransport, type Outcome, REGISTER, type Wanted } from "./flows.js";
+import { Entry } from "./entry.js";
+import { type AsPerson, formTransport, type Outcome, type Wanted } from "./flows.js";
 import { Frame, type Screen } from "./frame.js";
-import { passkeySignIn } from "./passkey-sign-in.js";
 import { ProofField } from "./proof-field.js";
 import { RememberBox } from "./remember-box.js";
 import type { Steps } from "./steps.js";
@@ -45,6 +43,14 @@ export class CountersignForm extends Base {
       ? withCaptcha(call, () => this.#captcha())
       : call(await this.#captcha());
   readonly #remember = new RememberBox(this.#say);
+  readonly #entry = new Entry(this, () => ({
+    steps: this.#steps,
+    challenge: this.#challenge,
+    asPerson: this.#asPerson,
+    mode: this.#mode,
+    signsIn: this.#signsIn,
+    channel: this.#channels()[0],
+  }));
   #widget?: AbortController;
   #api!: Countersign;
   #challenge!: Challenge<Wanted, Outcome>;
@@ -53,9 +59,6 @@ export class CountersignForm extends Base {
   #isByCode = false;
   #codeScreen?: CodeScreen;
   #unsubscribe?: () => void;
-  /** The target as it was typed, and the country that was picked beside it. */
-  #typed = "";
-  #country?: string;
 
   get #language(): string {
     return this.closest<HTMLElement>("[lang]")?.lang || navigator.language;
@@ -99,7 +102,7 @@ export class CountersignForm extends Base {
   }
 
   formResetCallback(): void {
-    this.#typed = "";
+    this.#entry.typed = "";
     this.#startOver();
   }
 
@@ -135,7 +138,7 @@ export class CountersignForm extends Base {
     this.#unsubscribe = this.#challenge.subscribe(() => this.#follow());
     if (this.#codeScreen || this.#appFactor.resume()) return;
     if (this.#mode === "account") this.#openAccount();
-    else this.#first();
+    else this.#entry.show();
   }
 
   #openAccount(): void {
@@ -152,7 +155,7 @@ export class CountersignForm extends Base {
     this.#isByCode = false;
     this.#widget?.abort();
     this.#clearProof();
-    this.#first();
+    this.#entry.show();
   }
 
   #show(screen: Screen): void {
@@ -165,113 +168,6 @@ export class CountersignForm extends Base {
     this.#codeScreen = undefined;
   }
 
-  #first(): void {
-    const { field, button } = this.#parts();
-    const only = this.#mode === "register" ? "email" : this.getAttribute("accept");
-    const name = only === "email" || only === "phone" ? only : "target";
-    const hints = { email: ["email", "email"], phone: ["tel", "tel"], target: ["username", "email"] }[name] as [
-      string,
-      string,
-    ];
-    const target = field(name, { name: "target", value: this.#typed, autocomplete: hints[0], inputmode: hints[1] });
-    const passkey =
-      this.#signsIn && this.#steps.offersPasskeys
-        ? passkeySignIn(this.#steps, target.querySelector("input") as HTMLInputElement)
-        : undefined;
-    const ask = (
-      title: keyof Strings,
-      action: keyof Strings,
-      next: (values: Record<string, string>) => unknown,
-      ...more: HTMLElement[]
-    ): void =>
-      this.#show({
-        title,
-        above: [target, name !== "email" && this.#picker(target, name === "phone"), ...more],
-        below: [button(action), passkey?.button, this.#signsIn && h("slot", { name: "providers" })],
-        close: passkey?.close,
-        submit: (values) => {
-          this.#typed = values.target ?? "";
-          this.#country = values.country;
-          return next(values);
-        },
-      });
-    if (this.#signsIn)
-      ask("signIn", "continue", () =>
-        "email" in destination(this.#typed) && !this.hasAttribute("code-only")
-          ? this.#chooseMethod()
-          : this.#request("login"),
-      );
-    else if (this.#mode === "reset")
-      ask("reset", "send", () => this.#request("password_reset", { lead: "sentIfKnown" }));
-    else if (this.#mode === "register") {
-      ask(
-        "register",
-        "register",
-        ({ password = "" }) => this.#register(password),
-        field("newPassword", { name: "password", type: "password", autocomplete: "new-password" }),
-      );
-    } else {
-      const more = { bind: this.getAttribute("bind"), signedIn: this.hasAttribute("signed-in") };
-      ask("verifyTitle", "send", () => this.#request(this.getAttribute("context") ?? "signup", more));
-    }
-  }
-
-  #picker(target: HTMLElement, isForPhones: boolean): HTMLElement | false {
-    const [preferred, countries] = ["country", "countries"].map((name) => this.getAttribute(name)?.toUpperCase());
-    if (preferred === "NONE") return false;
-    return countryPicker(target.querySelector("input") as HTMLInputElement, {
-      label: this.#say("country"),
-      language: this.#language,
-      countries: countries?.split(/[\s,]+/),
-      chosen: this.#country ?? preferred,
-      isForPhones,
-    });
-  }
-
-  /** Every address is offered both ways, and the server is not asked, so nothing shows which it has. */
-  #chooseMethod(): void {
-    const [{ field, button }, say, email] = [this.#parts(), this.#say, this.#typed];
-    const instead = (text: keyof Strings, context: string, more?: Partial<Wanted>): HTMLElement =>
-      link(say(text), () => this.#frame.attempt(() => this.#request(context, more)));
-    this.#show({
-      title: "signIn",
-      above: [
-        h("p", { part: "lead" }, h("bdi", {}, email)),
-        h("input", { hidden: "", autocomplete: "username", value: email }),
-        field("password", { type: "password", autocomplete: "current-password" }),
-      ],
-      below: [
-        button("signIn"),
-        h(
-          "div",
-          { part: "links" },
-          instead("sendInstead", "login"),
-          instead("forgot", "password_reset", { lead: "sentIfKnown" }),
-          link(say("changeAddress"), () => this.#startOver()),
-        ),
-      ],
-      submit: ({ password = "" }) =>
-        this.#api.login({ email, password }).then(
-          (reply) => this.#signedIn(reply),
-          (error) =>
-            isCountersignError(error) && error.code === "AUTH_EMAIL_NOT_VERIFIED"
-              ? this.#request(REGISTER)
-              : Promise.reject(error),
-        ),
-    });
-  }
-
-  async #request(context: string, more?: Partial<Wanted>): Promise<void> {
-    const to = destination(withCountry(this.#typed, this.#country));
-    const sent = await this.#challenge.request({
-      ...to,
-      context,
-      channel: "phone" in to ? this.#channels()[0] : undefined,
-      ...more,
-    });
-    if (!sent) this.#frame.tell(this.#challenge.getState().error);
-  }
-
   async #captcha(): Promise<string | undefined> {
     const [sitekey, action] = ["sitekey", "action"].map((name) => this.getAttribute(`turnstile-${name}`) ?? undefined);
     if (this.turnstileToken || !sitekey) return this.turnstileToken?.();
@@ -280,23 +176,12 @@ export class CountersignForm extends Base {
     return solveTurnstile(this, { sitekey, action, language: this.#language.toLowerCase() }, this.#widget.signal);
   }
 
-  async #register(password: string): Promise<void> {
-    const email = this.#typed.trim();
-    const reply = await this.#asPerson((turnstileToken) => this.#api.register({ email, password, turnstileToken }));
-    const { registrationId, otpDeliveryChannel: lead, codeLength, otpTtlSeconds: expiresIn } = reply;
-    const resendIn = lead === "smtp_failed" ? 0 : reply.resendIn;
-    this.#challenge.adopt(
-      { email, context: REGISTER, registrationId, lead },
-      { target: email, codeLength, expiresIn, resendIn },
-    );
-  }
-
   /** Keeps the code step in line with the challenge. */
   #follow(): void {
     const state = this.#challenge.getState();
     if (!state.sent || state.status === "verified") return;
     if (!this.#codeScreen || this.#codeScreen.code.length !== state.sent.codeLength) {
-      this.#typed ||= state.input?.email ?? state.input?.phone ?? "";
+      this.#entry.typed ||= state.input?.email ?? state.input?.phone ?? "";
       const verify = (code: string): Promise<void> => this.#frame.attempt(() => this.#verify(code));
       const resend = (channel?: Schemas["Channel"]): Promise<void> => this.#frame.attempt(() => this.#resend(channel));
       const screen = new CodeScreen(state, this.#say, this.#channels(), this.hasAttribute("letters"), {
@@ -335,7 +220,7 @@ export class CountersignForm extends Base {
     if (!outcome) return this.#frame.tell(this.#challenge.getState().error);
     if ("passwordResetRequired" in outcome)
       this.#done(outcome.passwordResetRequired ? "registeredNoPassword" : "registered", "registered", {
-        email: this.#typed,
+        email: this.#entry.typed,
         ...outcome,
       });
     else if (!("proof" in outcome)) this.#signedIn(outcome);
@@ -377,14 +262,13 @@ export class CountersignForm extends Base {
   }
 
   #newPassword(proof: string): void {
-    const { field, button } = this.#parts();
     this.#show({
       title: "reset",
       above: [
-        h("input", { hidden: "", autocomplete: "username", value: this.#typed }),
-        field("newPassword", { name: "password", type: "password", autocomplete: "new-password" }),
+        h("input", { hidden: "", autocomplete: "username", value: this.#entry.typed }),
+        this.#frame.field("newPassword", { name: "password", type: "password", autocomplete: "new-password" }),
       ],
-      below: [button("save"), this.#startOverLink()],
+      below: [this.#frame.button("save"), this.#startOverLink()],
       submit: ({ password = "" }) =>
         this.#api.resetPassword({ proof, password }).then(() => this.#done("wasReset", "reset", {})),
     });
@@ -426,9 +310,5 @@ export class CountersignForm extends Base {
 
   #channels(): Schemas["Channel"][] {
     return (this.getAttribute("channels")?.match(/sms|whatsapp/g) ?? ["sms"]) as Schemas["Channel"][];
-  }
-
-  #parts(): Pick<Frame, "field" | "button"> {
-    return { field: this.#frame.field.bind(this.#frame), button: this.#frame.button.bind(this.#frame) };
   }
 }

@@ -70,7 +70,7 @@ struct CodeSent {
     /// Masked, such as `+44 •••• ••3456`.
     target: String,
     fallback: Fallback,
-    /// The channels that a resend may also choose, if there are any.
+    /// Where voice calls are on: the channels that a resend may also choose.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     other_channels: Vec<Channel>,
@@ -116,7 +116,8 @@ async fn request_code(
             (request.target.masked().to_owned(), channels_for(&runtime, &request));
         let Sent { issued, dev_code } =
             requests.request(request, client.bearer.as_deref(), device_token.as_deref()).await?;
-        other_channels.retain(|channel| *channel != issued.channel);
+        let can_call = other_channels.contains(&Channel::Voice);
+        other_channels.retain(|channel| can_call && *channel != issued.channel);
         Ok(Json(CodeSent {
             other_channels,
             challenge_id: issued.challenge_id,
