@@ -147,6 +147,7 @@ Globals:
         AWS_ENDPOINT_URL: ""
         OTP_SECRET: ""
         OTP_RSA_KEY: ""
+        OTP_TOTP_KEY: ""
         OTP_API_KEY: ""
         OTP_ADMIN_KEY: ""
         OTP_PROXY_KEY: ""

@@ -7,15 +7,16 @@ import { latency } from "./measure/latency.mjs";
 import { profile } from "./measure/profile.mjs";
 import { speed } from "./measure/speed.mjs";
 import { subjects } from "./measure/subjects.mjs";
+import { sustained } from "./measure/sustained.mjs";
 import { chart } from "./report/chart.mjs";
 import { capacityTable, costTable, growthTable } from "./report/cost.mjs";
 import { writePage } from "./report/page.mjs";
 import { peakTables } from "./report/peak.mjs";
 import { profileTable } from "./report/profile.mjs";
-import { comparison, latencyTable, machine, phaseTable } from "./report/speed.mjs";
+import { comparison, latencyTable, machine, phaseTable, sustainedTable } from "./report/speed.mjs";
 import { createRig } from "./rig/index.mjs";
 import { root } from "./rig/repository.mjs";
-import { RATIOS } from "./targets.mjs";
+import { OURS } from "./targets.mjs";
 
 const { values: options } = parseArgs({
   options: {
@@ -38,7 +39,7 @@ const compared = await subjects(rig);
 
 if (options.profile) {
   const profiles = {};
-  for (const subject of compared.filter(({ name }) => name in RATIOS)) {
+  for (const subject of compared.filter(({ name }) => OURS.includes(name))) {
     for (const [when, totals] of Object.entries(await profile(rig, subject, size))) {
       profiles[`${subject.name}, ${when}`] = totals;
     }
@@ -62,6 +63,7 @@ if (options.profile) {
   const flows = await capacity(rig);
   report({ capacity: capacityTable(flows), cost: costTable(flows), peak: peakTables(flows) });
   report({ growth: growthTable(await growth(rig)) });
+  report({ sustained: sustainedTable(await sustained(rig)) });
   if (!options["dry-run"]) writePage(sections, chart(samples));
 }
 process.exit();

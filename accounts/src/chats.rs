@@ -235,7 +235,8 @@ impl Chats {
 
     fn save_step(&self, user: TelegramUser, step: Step) -> Write {
         let kept_for = if matches!(step, Step::Verified { .. }) { 10 * MINUTE } else { DAY };
-        chats::save(user.id, &Chat { step, expires_at: self.accounts.runtime.now().plus(kept_for) })
+        let now = self.accounts.runtime.now();
+        chats::save(user.id, &Chat { step, expires_at: now.plus(kept_for) }, now)
     }
 }
 

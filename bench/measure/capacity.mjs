@@ -5,8 +5,14 @@ import { ADDED_MS } from "../targets.mjs";
 import { usage } from "./usage.mjs";
 
 export async function capacity(rig) {
-  const table = await rig.createTable("capacity", { stream: true });
-  const start = (name) => rig.function(name, { OTP_TABLE: "capacity" });
+  const OTP_CONFIG = rig.settings("unguarded.toml", 'adaptive = "off"\n');
+  const unguarded = await measure(rig, "unguarded", { OTP_CONFIG });
+  return { ...(await measure(rig, "capacity", {})), unguarded: unguarded.busy };
+}
+
+async function measure(rig, OTP_TABLE, variables) {
+  const table = await rig.createTable(OTP_TABLE, { stream: true });
+  const start = (name) => rig.function(name, { OTP_TABLE, ...variables });
   const [request, verify, worker] = await Promise.all(["otp-request", "otp-verify", "otp-worker"].map(start));
 
   async function step(child, event) {

@@ -1,12 +1,16 @@
 // Consumed capacity, what it costs, and whether it grows.
 import { memoryMiB } from "../rig/repository.mjs";
 import { sum } from "../statistics.mjs";
-import { DOLLARS_A_MILLION } from "../targets.mjs";
-import { figure, table, verdict } from "./format.mjs";
+import { figure, table } from "./format.mjs";
 
 // Lambda's own START, END and REPORT lines, which cannot be measured here.
 const PLATFORM_LOG_BYTES = 350;
-const FLOWS = { inline: "Inline, quiet", busy: "Inline, busy", queued: "Queued, quiet" };
+const FLOWS = {
+  inline: "Inline, quiet",
+  busy: "Inline, busy",
+  unguarded: "The same, with the adaptive guard off",
+  queued: "Queued, quiet",
+};
 
 /** Each charge: its list price in US East, and the dollars that a million of one step come to. */
 const CHARGES = [
@@ -64,11 +68,7 @@ export function costTable(flows) {
         `$${charge[2]} ${charge[1]}`,
         ...each((flow) => `$${dollars(charge, flow).toFixed(2)}`),
       ]),
-      [
-        `In all, against $${DOLLARS_A_MILLION}`,
-        "",
-        ...totals.map((all) => `$${all.toFixed(2)}: ${verdict(all < DOLLARS_A_MILLION)}`),
-      ],
+      ["In all", "", ...totals.map((all) => `$${all.toFixed(2)}`)],
     ],
   );
 }
@@ -79,7 +79,7 @@ export function growthTable({ items, history }) {
     const [small, large] = pair.map(({ request, verify }) => [used(request), used(verify)]);
     return [
       [`${figure(pair[0].size)} ${what}`, ...small, ""],
-      [`${figure(pair[1].size)} ${what}`, ...large, verdict(String(small) === String(large))],
+      [`${figure(pair[1].size)} ${what}`, ...large, String(small) === String(large) ? "Yes" : "No"],
     ];
   };
   return table(

@@ -10,7 +10,5 @@ export const figure = (value) =>
 export const spread = (values) =>
   values ? `${figure(median(values))} (${figure(quantile(values, 0.25))}–${figure(quantile(values, 0.75))})` : "";
 
-export const verdict = (met) => (met ? "met" : "**missed**");
-
 export const table = (head, rows) =>
   [head, head.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");

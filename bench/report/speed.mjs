@@ -2,12 +2,11 @@
 import { cpus, release, totalmem } from "node:os";
 import { PHASES } from "../measure/phases.mjs";
 import { SETTLING_BLOCKS } from "../measure/speed.mjs";
+import { LANES, SECONDS, TURNS } from "../measure/sustained.mjs";
 import { read } from "../rig/repository.mjs";
 import { median, quantile } from "../statistics.mjs";
-import { ADDED_MS, LATENCY_MS, RATIOS, VERIFY_COLD_AIM } from "../targets.mjs";
-import { figure, spread, table, verdict } from "./format.mjs";
-
-const OURS = Object.keys(RATIOS);
+import { ADDED_MS, OURS } from "../targets.mjs";
+import { figure, spread, table } from "./format.mjs";
 
 export function machine({ rounds, calls }, rootCount, floor) {
   const { packages } = JSON.parse(read("bench/package-lock.json"));
@@ -34,25 +33,22 @@ export function comparison(samples, { calls }) {
       .map((name) => [name, ...["cold", "cpu", "settledCpu", "memory"].map((kind) => spread(samples[name][kind]))]),
   );
   const ratios = OURS.flatMap((name) => {
-    const row = (label, kind, target, variant = "") => {
+    const row = (label, kind, variant = "") => {
       const over = (peer) =>
         samples[peer + variant] && median(samples[peer + variant][kind]) / median(samples[name + variant][kind]);
       const [node, betterAuth] = [over("Node"), over("Better Auth")];
-      const judged = target ? `${target}×: ${verdict(node >= target)}` : "";
-      return [name, label, `${figure(node)}×`, judged, betterAuth ? `${figure(betterAuth)}×` : ""];
+      return [name, label, `${figure(node)}×`, betterAuth ? `${figure(betterAuth)}×` : ""];
     };
-    const { cold, cpu, memory } = RATIOS[name];
     return [
-      row("Start to first reply", "cold", cold),
-      ...(name === "otp-verify" ? [row("The same, against the further aim", "cold", VERIFY_COLD_AIM)] : []),
+      row("Start to first reply", "cold"),
       row("The same, less the emulator's time", "coldOwn"),
-      row("The same, both fetching secrets", "cold", undefined, " with secrets"),
-      row(`CPU, ${early}`, "cpu", cpu),
-      row(`CPU, ${late}`, "settledCpu", cpu),
-      row("Peak memory", "memory", memory),
+      row("The same, both fetching secrets", "cold", " with secrets"),
+      row(`CPU, ${early}`, "cpu"),
+      row(`CPU, ${late}`, "settledCpu"),
+      row("Peak memory", "memory"),
     ];
   });
-  return `${figures}\n\n${table(["Function", "Measure", "Better than Node by", "Target", "Better than Better Auth by"], ratios)}`;
+  return `${figures}\n\n${table(["Function", "Measure", "Better than Node by", "Better than Better Auth by"], ratios)}`;
 }
 
 export function phaseTable(samples) {
@@ -72,22 +68,20 @@ export function latencyTable(samples) {
   const rows = Object.entries(labels).map(([name, label]) => {
     const each = (value) => samples[name].map(value);
     const [total, own] = [each(({ ms }) => ms), each(({ ms, emulatorMs }) => ms - emulatorMs)];
-    const judged = (values) =>
-      spread(values) + (LATENCY_MS[name] ? `: ${verdict(median(values) < LATENCY_MS[name])}` : "");
     const [calls, emulator] = [each(({ calls }) => calls.length), each(({ emulatorMs }) => emulatorMs)].map(median);
-    const target = LATENCY_MS[name] ? `under ${LATENCY_MS[name]}` : "";
-    return [label, calls, target, judged(total), figure(quantile(total, 0.95)), figure(emulator), judged(own)];
+    return [label, calls, spread(total), figure(quantile(total, 0.95)), figure(emulator), spread(own)];
   });
   return table(
-    [
-      `With ${ADDED_MS} ms added, in ms`,
-      "Calls",
-      "Target",
-      "In all",
-      "95th percentile",
-      "The emulator",
-      "Less the emulator",
-    ],
+    [`With ${ADDED_MS} ms added, in ms`, "Calls", "In all", "95th percentile", "The emulator", "Less the emulator"],
     rows,
   );
 }
+
+export const sustainedTable = (tables) =>
+  table(
+    [
+      "Items in the table at the start",
+      `Verifications a second: ${LANES} at a time, ${TURNS} turns of ${SECONDS} seconds`,
+    ],
+    tables.map(({ size, rates }) => [figure(size), spread(rates)]),
+  );

@@ -6,7 +6,8 @@ let [callers, phones] = [0, 0];
 
 export function post(path, body) {
   const event = { ...structuredClone(sample), routeKey: `POST ${path}`, rawPath: path, body: JSON.stringify(body) };
-  const sourceIp = `198.${18 + ((++callers >> 16) & 1)}.${(callers >> 8) & 255}.${callers & 255}`;
+  // Over 512 networks, as the adaptive guard groups them.
+  const sourceIp = `198.${18 + ((++callers >> 8) & 1)}.${callers & 255}.${(callers >> 9) & 255}`;
   Object.assign(event.requestContext.http, { path, sourceIp });
   // It is stored with each event, so its length counts towards capacity.
   event.headers["user-agent"] =

@@ -10,13 +10,13 @@ import { proxy } from "./proxy.mjs";
 import { binary } from "./repository.mjs";
 import { createTable } from "./table.mjs";
 
-// The defaults, but for a budget that a long run cannot spend and a context that queues.
+// The defaults, but for a context that queues and a budget that a long run cannot spend. More can be added to `[guard]`.
 const SETTINGS = `allowed_countries = ["GB"]
+[contexts.queued]
+dispatch = "queued"
 [guard]
 per_hour = 10000000
 per_day = 10000000
-[contexts.queued]
-dispatch = "queued"
 `;
 
 export async function createRig(folders) {

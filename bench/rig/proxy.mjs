@@ -38,6 +38,7 @@ export async function proxy(emulator, tls, secrets) {
       const [addedMs, emulatorMs] = [forwarded - arrived, performance.now() - forwarded];
       const operation = request.headers["x-amz-target"]?.split(".")[1];
       state.calls.push({ service, operation, input, output: reply.body, addedMs, emulatorMs });
+      if (service === "SNS") state.onText?.(state.calls.at(-1));
       mark("answered");
       response.writeHead(reply.status, reply.headers).end(reply.body);
     });

@@ -12,7 +12,8 @@ export function remainsOf({ targets, users, calls }, items) {
   const sessions = calls
     .filter((call) => isOk(call) && call.reply.accessToken)
     .map(({ reply }) => claims(reply.accessToken).sid);
-  const chats = calls.filter(({ kind }) => kind === "chat").map(({ body }) => `${body.message.chat.id}`);
+  // A chat that was never linked is not the account's.
+  const chats = calls.filter(isOk).flatMap(({ reply }) => reply.user?.telegramId?.toString() ?? []);
   const names = [...targets, ...sessions, ...chats];
   const prints = targets.map(fingerprint);
   return items.filter((item) => {

@@ -152,8 +152,7 @@ class Examples:
             return self.service.call("POST", path, body, token)
 
         def passkey():
-            origin = self.service.dev.url.replace("127.0.0.1", "localhost")
-            return new_passkey(call("/auth/passkeys/options"), origin)
+            return new_passkey(call("/auth/passkeys/options"), self.service.origin)
 
         match operation:
             case "startTotp" | "removeTotp" | "startPasskey" | "listPasskeys" | "listSessions":

@@ -8,7 +8,9 @@ import unittest
 from contextlib import ExitStack
 
 from tests.contract.examples import OPENAPI, Examples
+from tests.contract.ways_in import providers_keys
 from tests.stack.local_stack import LocalStack
+from tests.stack.loopback import serve
 
 KIB, MIB = 1024, 1024 * 1024
 # Half of what the smallest function has.
@@ -18,9 +20,16 @@ BODY_LIMIT, PROVIDER_BODY_LIMIT, META_BATCH_LIMIT = 16 * KIB, 256 * KIB, 3 * MIB
 LARGEST = 6 * MIB - 4 * KIB
 PROVIDER_SECRET = "dummy"
 FORM = {"content-type": "application/x-www-form-urlencoded"}
+WAYS_IN = """
+allowed_origins = ["https://app.example.com"]
+passkeys.rp_id = "example.com"
+identity_providers.google = { client_ids = ["app"], jwks_url = "KEYS" }
+"""
 
 
 class CappedStack(LocalStack):
+    origin = "https://app.example.com"
+
     def start(self, cleanups, name):
         secrets = self.recorder.secrets[self.stack.ref("ProviderSecret")]
         secrets |= {"WHATSAPP_APP_SECRET": PROVIDER_SECRET, "TWILIO_AUTH_TOKEN": PROVIDER_SECRET}
@@ -81,7 +90,8 @@ class LargeBodies(unittest.TestCase):
     @classmethod
     def setUpClass(cls):
         cls.cleanups = cls.enterClassContext(ExitStack())
-        cls.local = CappedStack(cls.cleanups)
+        keys = serve(cls.cleanups, providers_keys)
+        cls.local = CappedStack(cls.cleanups, more_settings=WAYS_IN.replace("KEYS", keys))
         cls.keys = cls.local.dev.variables
 
     def twilio_headers(self):

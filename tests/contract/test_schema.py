@@ -51,6 +51,7 @@ class Service(Dev):
         settings.write_text(SETTINGS.replace("KEYS", serve(cleanups, providers_keys)))
         Process.__init__(self, cleanups, ["countersign", "dev", "--port", "0", "--config", settings], {})
         self.url = self.until(lambda: re.search(r"(http://127\.0\.0\.1:\d+)\D", self.log.read_text()))[1]
+        self.origin = self.url.replace("127.0.0.1", "localhost")
         self.dev, self.variables = self, self.get("/dev/env")
 
     def request(self, method, path, headers, body):

@@ -43,6 +43,9 @@ def deploy(url, **parameters):
         match node:
             case {"Condition": str(condition)} if not stack.holds(condition):
                 return None
+            # CloudFormation drops such an entry from a list, and Moto leaves a null.
+            case {"Fn::If": [condition, _, {"Ref": "AWS::NoValue"}]} if not stack.holds(condition):
+                return None
             case {"Ref": name} | {"Fn::GetAtt": [name, _]} if name in absent:
                 return stack.resolve(node)
             case {"Fn::Sub": str(text)} if any(f"${{{name}{end}" in text for name in absent for end in "}."):
@@ -51,7 +54,7 @@ def deploy(url, **parameters):
                 kept = {key: without_absent(value) for key, value in node.items() if key not in absent}
                 return {key: value for key, value in kept.items() if value is not None}
             case list():
-                return [without_absent(value) for value in node]
+                return [value for value in map(without_absent, node) if value is not None]
         return node
 
     buckets = client("s3", url)

@@ -4,29 +4,31 @@ use aws_sdk_dynamodb::types::AttributeValue;
 use countersign_tests::*;
 use serde_json::{Value, json};
 
+const TELEGRAM_ID: i64 = 7_000_123_456;
+
+async fn tell_bot(app: &TestApp, update_id: i64, text: &str) {
+    let person = json!({"id": TELEGRAM_ID, "type": "private"});
+    let update = json!({"update_id": update_id, "message": {"from": person, "chat": person, "text": text}});
+    let secret = &app.variables["TELEGRAM_WEBHOOK_SECRET"];
+    app.post("/telegram/webhook", update).header("x-telegram-bot-api-secret-token", secret).await.ok();
+}
+
 #[tokio::test]
 async fn with_the_webhooks_receiver_down_no_identifier_outlives_the_account() {
     let down = Server::start(axum::Router::new()).await;
     let app = TestApp::with(&format!("webhook.url = \"{}\"\n{NO_LIMITS}", down.url)).await;
-    let (second_email, telegram_id) = ("later@example.com", 7_000_123_456_i64);
+    let second_email = "later@example.com";
     let (tokens, other) = (app.registered(EMAIL).await, app.login(EMAIL, PASSWORD).await.ok());
     app.refresh(&other).await.ok();
     for target in [PHONE, OTHER_PHONE, second_email] {
         app.attach(&tokens, target).await.await.ok();
     }
-    let say = async |update_id: i64, text: &str| {
-        let person = json!({"id": telegram_id, "type": "private"});
-        let update =
-            json!({"update_id": update_id, "message": {"from": person, "chat": person, "text": text}});
-        let secret = &app.variables["TELEGRAM_WEBHOOK_SECRET"];
-        app.post("/telegram/webhook", update).header("x-telegram-bot-api-secret-token", secret).await.ok();
-    };
     app.work().await;
-    say(1, "/start").await;
-    say(2, second_email).await;
-    say(3, &app.code(second_email).await).await;
+    tell_bot(&app, 1, "/start").await;
+    tell_bot(&app, 2, second_email).await;
+    tell_bot(&app, 3, &app.code(second_email).await).await;
     assert!(app.last_text(second_email).await.contains("Telegram was linked"));
-    say(4, "hello").await;
+    tell_bot(&app, 4, "hello").await;
     app.call("DELETE", "/auth/me/telegram").bearer(access(&tokens)).await.ok();
     app.login(second_email, "wrong").await.refused(401, "AUTH_INVALID_CREDENTIALS");
     app.work().await;
@@ -35,7 +37,7 @@ async fn with_the_webhooks_receiver_down_no_identifier_outlives_the_account() {
     app.call("DELETE", "/auth/me").bearer(access(&tokens)).await.ok();
     assert!(app.last_text(second_email).await.contains("deleted"));
     let identifiers =
-        [EMAIL, second_email, &PHONE[1..], &OTHER_PHONE[1..], &telegram_id.to_string(), "SESSION#"];
+        [EMAIL, second_email, &PHONE[1..], &OTHER_PHONE[1..], &TELEGRAM_ID.to_string(), "SESSION#"];
     for item in app.items("").await.iter().map(ToString::to_string) {
         assert!(identifiers.iter().all(|identifier| !item.contains(identifier)), "{item}");
     }
@@ -108,4 +110,16 @@ async fn a_ticket_that_is_offered_after_an_erasure_leaves_no_record_under_the_er
     let resend = json!({"ticket": halfway["secondFactor"]["ticket"]});
     app.post("/auth/resend-otp", resend).await.refused(401, "AUTH_INVALID_TOKEN");
     assert_eq!(items_with(&app, &format!("USER#{}", text(&tokens["user"]["id"]))).await, [""; 0]);
+}
+
+#[tokio::test]
+async fn a_conversation_that_only_named_the_address_goes_with_it() {
+    let app = TestApp::with(NO_LIMITS).await;
+    let tokens = app.sign_in(EMAIL).await;
+    tell_bot(&app, 1, EMAIL).await;
+    assert!(items_with(&app, EMAIL).await.iter().any(|item| item.contains("TELEGRAM#")));
+
+    app.call("DELETE", "/auth/me").bearer(access(&tokens)).await.ok();
+    app.work().await;
+    assert_eq!(items_with(&app, EMAIL).await, [""; 0]);
 }

@@ -1,13 +1,18 @@
 //! Conversations with the Telegram bot.
 
-use account_rules::chat::{Chat, Pace};
+use account_rules::chat::{Chat, Pace, Step};
 use rules::time::{DAY, Timestamp};
 use store::{Key, Write};
 
 use super::keys;
 
-pub fn save(telegram_id: i64, chat: &Chat) -> Write {
-    Write::put(keys::chat(telegram_id), chat).kept_until(chat.expires_at)
+/// One that names a target goes when that target's history is erased.
+pub fn save(telegram_id: i64, chat: &Chat, now: Timestamp) -> Write {
+    let write = Write::put(keys::chat(telegram_id), chat).kept_until(chat.expires_at);
+    match &chat.step {
+        Step::CodeSent { target, .. } => write.owned_by(&Key::target_state(target), "CHAT", now),
+        _ => write,
+    }
 }
 
 pub fn forget(telegram_id: i64) -> Write {

@@ -97,7 +97,7 @@ pub async fn list(State(app): State<Arc<App>>, client: Client) -> Result<Json<Pa
 /// Remove a passkey
 ///
 /// Needs a fresh sign-in.
-#[utoipa::path(delete, path = "/auth/passkeys/{id}", tag = "accounts", operation_id = "removePasskey", security(("bearer" = [])), params(("id" = String, Path)), responses(
+#[utoipa::path(delete, path = "/auth/passkeys/{id}", tag = "accounts", operation_id = "removePasskey", security(("bearer" = [])), params(("id" = String, Path, pattern = "^[A-Za-z0-9_-]+$")), responses(
     (status = 204, description = "It no longer signs in."),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
