@@ -173,3 +173,14 @@ async fn the_rfcs_test_vectors_sign_in() {
         app.second_step("totp", &code[2..]).await.await.ok();
     }
 }
+
+#[tokio::test]
+async fn an_untidy_name_is_kept_and_an_empty_file_is_refused() {
+    let app = TestApp::start().await;
+    let file = format!("Email,Name\n{EMAIL},\"Ana\r\n\tLima {}\"\n", "é".repeat(60));
+    assert_eq!(import(&app, file, &[]).await.0, 0);
+    assert_eq!(app.sign_in(EMAIL).await["user"]["nickname"], format!("Ana Lima {}", "é".repeat(55)));
+
+    let (status, report) = import(&app, "\u{FEFF}\r\n", &[]).await;
+    assert!(status == 2 && report.to_string().contains("it is empty"), "{status} {report}");
+}

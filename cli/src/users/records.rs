@@ -33,7 +33,7 @@ pub fn read<'a>(file: impl Read + 'a) -> io::Result<Records<'a>> {
     let (first, header) = (start.trim_ascii_start().first().copied(), find_header(&start));
     let all = BufReader::new(Cursor::new(start).chain(decoded));
     Ok(match (first, header) {
-        (None, _) => Box::new(std::iter::empty()),
+        (None, _) => return Err(io::Error::other("it is empty")),
         (Some(b'{'), _) => Box::new(json_lines(all)),
         (_, Some((delimiter, place, names))) => Box::new(table(all, delimiter, place, names)),
         (Some(b'['), None) => Box::new(

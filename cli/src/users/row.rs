@@ -12,6 +12,8 @@ use uuid::Uuid;
 
 use super::records::{Cells, EMAIL, PHONE, Record};
 
+const NICKNAME_LENGTH: usize = 64;
+
 const EMAIL_VERIFIED: [&str; 5] =
     ["emailverified", "emailconfirmedat", "emailconfirmed", "emailverifiedat", "verified"];
 const PHONE_VERIFIED: [&str; 4] = ["phoneverified", "phoneconfirmedat", "phoneconfirmed", "phoneverifiedat"];
@@ -71,9 +73,7 @@ fn of_cells(cells: &Cells, default_region: Option<&str>, now: Timestamp) -> Resu
         return Ok(Row::LeftOut("nothing in it is verified, so it owns nothing"));
     }
     account.password_hash = hash.filter(|_| account.email.is_some()).map(str::to_owned);
-    account.nickname = filled(&["nickname", "displayname", "name"])
-        .filter(|it| it.chars().count() <= 64 && !it.contains(char::is_control))
-        .map(str::to_owned);
+    account.nickname = filled(&["nickname", "displayname", "name"]).and_then(nickname);
     let is_banned = filled(&["banneduntil"]).is_some_and(|until| date(until).is_none_or(|until| until > now));
     account.disabled =
         is_banned || filled(&["blocked", "disabled"]).is_some_and(|text| is_yes(text) != Some(false));
@@ -148,4 +148,11 @@ fn date(text: &str) -> Option<Timestamp> {
     let day =
         time::Date::parse(text.get(..10)?, &time::format_description::well_known::Iso8601::DATE).ok()?;
     Some(Timestamp(day.midnight().assume_utc().unix_timestamp() * 1000))
+}
+
+/// On one line, and cut to the length that a nickname may have. It is not worth refusing an account for.
+fn nickname(cell: &str) -> Option<String> {
+    let words: Vec<&str> = cell.split(char::is_control).map(str::trim).filter(|it| !it.is_empty()).collect();
+    let name: String = words.join(" ").chars().take(NICKNAME_LENGTH).collect();
+    Some(name.trim_end().to_owned()).filter(|name| !name.is_empty())
 }
