@@ -1,6 +1,7 @@
 // Measures the release binaries and rewrites the figures in docs/performance.md, which explains the method.
 import { join } from "node:path";
 import { parseArgs } from "node:util";
+import { OURS } from "./assumptions.mjs";
 import { capacity } from "./measure/capacity.mjs";
 import { growth } from "./measure/growth.mjs";
 import { latency } from "./measure/latency.mjs";
@@ -16,7 +17,6 @@ import { profileTable } from "./report/profile.mjs";
 import { comparison, latencyTable, machine, phaseTable, sustainedTable } from "./report/speed.mjs";
 import { createRig } from "./rig/index.mjs";
 import { root } from "./rig/repository.mjs";
-import { OURS } from "./targets.mjs";
 
 const { values: options } = parseArgs({
   options: {

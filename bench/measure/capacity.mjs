@@ -1,7 +1,8 @@
 // What each step of a verification consumes, the worker's share included.
+
+import { ADDED_MS } from "../assumptions.mjs";
 import { requestEvent, verifyEvent } from "../rig/events.mjs";
 import { fullBatch } from "../rig/repository.mjs";
-import { ADDED_MS } from "../targets.mjs";
 import { usage } from "./usage.mjs";
 
 export async function capacity(rig) {

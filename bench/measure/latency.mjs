@@ -1,6 +1,7 @@
 // Warm calls when each call to AWS takes longer, as it does across a network.
+
+import { ADDED_MS } from "../assumptions.mjs";
 import { requestEvent, verifyEvent } from "../rig/events.mjs";
-import { ADDED_MS } from "../targets.mjs";
 
 export async function latency(rig, { calls }) {
   const [request, verify] = [await rig.function("otp-request"), await rig.function("otp-verify")];

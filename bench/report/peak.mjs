@@ -1,7 +1,8 @@
 // On paper: one verification's measured keys and capacity, multiplied up to the peak rate.
-import { shards, stackThrottle } from "../rig/repository.mjs";
+
+import { PEAK_A_SECOND } from "../assumptions.mjs";
+import { guardSampling, shards, stackThrottle } from "../rig/repository.mjs";
 import { sum } from "../statistics.mjs";
-import { PEAK_A_SECOND } from "../targets.mjs";
 import { stepsOf, total } from "./cost.mjs";
 import { figure, table } from "./format.mjs";
 
@@ -9,21 +10,24 @@ const PARTITION = { read: 3000, write: 1000 };
 const NEW_TABLE_WRITES = 4000;
 /** An assumption: the share of all traffic that goes to the busiest range of a million numbers. */
 const BUSIEST_RANGE = 0.01;
+/** A request reads a range's item for this period and for the last. */
+const RANGE_PERIODS = 2;
 
 /** The keys that verifications share, each with the units that one verification puts on its busiest partition. */
 function partitions(steps) {
-  return [...Object.keys(shards), "PREFIX"].map((kind) => {
+  const sharded = Object.entries(shards).map(([kind, count]) => [kind, `one of ${count} shards`, 1 / count, 1 / count]);
+  // Each has the share of that kind's reads, and of its writes, that falls on one partition.
+  const kinds = [
+    ...sharded,
+    ["PREFIX", `a range with ${BUSIEST_RANGE * 100}% of the traffic`, BUSIEST_RANGE / RANGE_PERIODS, BUSIEST_RANGE],
+    ["GUARD#country", "with all the traffic", 1, 1 / guardSampling],
+  ];
+  return kinds.map(([kind, which, readShare, writeShare]) => {
     const own = (step) => step.touches.filter(({ key }) => key.startsWith(`${kind}#`));
     const units = (name) => total(steps, (step) => sum(own(step).map((touch) => touch[name])));
-    const keysRead = new Set(steps.flatMap(own).flatMap(({ key, read }) => (read ? key : []))).size;
-    const [read, write] = shards[kind]
-      ? [units("read") / shards[kind], units("write") / shards[kind]]
-      : [(units("read") / (keysRead || 1)) * BUSIEST_RANGE, units("write") * BUSIEST_RANGE];
-    const label = shards[kind]
-      ? `\`${kind}\`, one of ${shards[kind]} shards`
-      : `\`${kind}\`, a range with ${BUSIEST_RANGE * 100}% of the traffic`;
+    const [read, write] = [units("read") * readShare, units("write") * writeShare];
     // Reads and writes draw on one allowance.
-    return { label, read, write, rate: 1 / (read / PARTITION.read + write / PARTITION.write) };
+    return { label: `\`${kind}\`, ${which}`, read, write, rate: 1 / (read / PARTITION.read + write / PARTITION.write) };
   });
 }
 

@@ -1,11 +1,11 @@
 // The comparison with the peers, the phases behind it, and latency.
 import { cpus, release, totalmem } from "node:os";
+import { ADDED_MS, OURS } from "../assumptions.mjs";
 import { PHASES } from "../measure/phases.mjs";
 import { SETTLING_BLOCKS } from "../measure/speed.mjs";
 import { LANES, SECONDS, TURNS } from "../measure/sustained.mjs";
 import { read } from "../rig/repository.mjs";
 import { median, quantile } from "../statistics.mjs";
-import { ADDED_MS, OURS } from "../targets.mjs";
 import { figure, spread, table } from "./format.mjs";
 
 export function machine({ rounds, calls }, rootCount, floor) {

@@ -8,7 +8,7 @@ import { printCounts, printViolations } from "./report.mjs";
 const { values } = parseArgs({
   options: {
     operations: { type: "string", default: "100000" },
-    // The embedded DynamoDB keeps every transaction's token in memory, so each part has a fresh one.
+    // A part's whole history is held in memory until it is checked.
     part: { type: "string", default: "5000" },
     clients: { type: "string", default: "40" },
     state: { type: "string" },

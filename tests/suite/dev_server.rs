@@ -1,5 +1,7 @@
 //! `countersign dev` and `countersign openapi`.
 
+use aws_sdk_dynamodb::error::ProvideErrorMetadata;
+use aws_sdk_dynamodb::types::{AttributeValue, TransactWriteItem, Update};
 use countersign_tests::*;
 use serde_json::json;
 use tokio::io::{AsyncBufReadExt, BufReader};
@@ -80,4 +82,26 @@ async fn the_openapi_file_is_what_the_code_generates() {
         generated == std::fs::read(repository().join("docs/openapi.json")).unwrap(),
         "run `make generate`"
     );
+}
+
+#[tokio::test]
+async fn the_table_applies_a_repeated_transaction_once_and_refuses_its_token_for_another() {
+    let app = TestApp::start().await;
+    let add = async |token: &str, by: &str| {
+        let update = Update::builder()
+            .table_name(&app.variables["OTP_TABLE"])
+            .key("pk", AttributeValue::S("SUM#".to_owned()))
+            .key("sk", AttributeValue::S("-".to_owned()))
+            .update_expression("ADD n :by")
+            .expression_attribute_values(":by", AttributeValue::N(by.to_owned()));
+        let item = TransactWriteItem::builder().update(update.build().unwrap()).build();
+        let call = app.dynamodb().transact_write_items().transact_items(item).client_request_token(token);
+        call.send().await.map(drop).map_err(|error| error.code().unwrap().to_owned())
+    };
+    for token in ["one", "two", "one", "one"] {
+        add(token, "1").await.unwrap();
+    }
+    assert_eq!(add("one", "5").await.unwrap_err(), "IdempotentParameterMismatchException");
+    assert_eq!(add(&"x".repeat(37), "5").await.unwrap_err(), "ValidationException");
+    assert_eq!(app.items("SUM#").await[0]["n"], 2);
 }

@@ -9,6 +9,7 @@ mod stand_ins;
 mod stream;
 mod table;
 mod table_port;
+mod tokens;
 mod variables;
 
 use std::net::{Ipv4Addr, SocketAddr};

@@ -9,6 +9,10 @@ use serde_json::{Value, json};
 use store::keys::{BY_OWNER, BY_TIME};
 use tokio::task::JoinSet;
 
+/// Without it the library reads the whole stream at each write and each poll, and a large import takes hours.
+const INDEX_THE_STREAM: &str = "CREATE INDEX IF NOT EXISTS stream_in_order \
+    ON _stream_records (table_name, CAST(sequence_number AS INTEGER))";
+
 pub struct Table {
     pub url: String,
     pub client: reqwest::Client,
@@ -38,10 +42,13 @@ pub fn failed(error: impl ToString) -> StartError {
 }
 
 fn open(data: Option<&Path>, name: &str) -> Result<Database, Box<dyn std::error::Error>> {
-    let database = match data {
-        Some(data) => Database::new(&data.join("table.sqlite").to_string_lossy())?,
-        None => Database::memory()?,
+    let place = match data {
+        Some(data) => data.join("table.sqlite").to_string_lossy().into_owned(),
+        // With a name, so that a second connection can reach it.
+        None => format!("file:{}?mode=memory&cache=shared", runtime::random::id()),
     };
+    let database = Database::new(&place)?;
+    rusqlite::Connection::open(&place)?.execute_batch(INDEX_THE_STREAM)?;
     if database.get_table_metadata(name)?.is_none() {
         database.create_table(serde_json::from_value(definition(name))?)?;
         let expiry =

@@ -1,5 +1,7 @@
 //! The embedded DynamoDB over HTTP. The library's own server answers every web page, and takes no guard.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
 use api::header_text;
 use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, State};
@@ -11,6 +13,8 @@ use dynoxide::{Database, DynoxideError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::tokens::Tokens;
+
 const BODY_LIMIT: usize = 16 * 1024 * 1024;
 
 pub fn routes(database: Database) -> Router {
@@ -18,12 +22,17 @@ pub fn routes(database: Database) -> Router {
         .route("/", post(answer).get(async || [("x-dynoxide-version", dynoxide::PRODUCT_VERSION)]))
         .layer(DefaultBodyLimit::max(BODY_LIMIT))
         .layer(middleware::from_fn(super::guard::local_only))
-        .with_state(database)
+        .with_state((database, Arc::default()))
 }
 
-async fn answer(State(database): State<Database>, headers: HeaderMap, body: Bytes) -> impl IntoResponse {
+async fn answer(
+    State((database, tokens)): State<(Database, Arc<Mutex<Tokens>>)>,
+    headers: HeaderMap,
+    body: Bytes,
+) -> impl IntoResponse {
     let target = header_text(&headers, "x-amz-target").unwrap_or_default();
-    let (status, json) = match call(&database, target.rsplit('.').next().unwrap_or_default(), &body) {
+    let (status, json) = match call(&database, &tokens, target.rsplit('.').next().unwrap_or_default(), &body)
+    {
         Ok(json) => (StatusCode::OK, json),
         Err(error) => {
             (StatusCode::from_u16(error.status_code()).unwrap_or(StatusCode::BAD_REQUEST), error.to_json())
@@ -32,7 +41,12 @@ async fn answer(State(database): State<Database>, headers: HeaderMap, body: Byte
     (status, [(header::CONTENT_TYPE, "application/x-amz-json-1.0")], json)
 }
 
-fn call(database: &Database, operation: &str, body: &[u8]) -> dynoxide::Result<String> {
+fn call(
+    database: &Database,
+    tokens: &Mutex<Tokens>,
+    operation: &str,
+    body: &[u8],
+) -> dynoxide::Result<String> {
     match operation {
         "BatchGetItem" => run(body, |request| database.batch_get_item(request)),
         "BatchWriteItem" => run(body, |request| database.batch_write_item(request)),
@@ -52,7 +66,9 @@ fn call(database: &Database, operation: &str, body: &[u8]) -> dynoxide::Result<S
         "Query" => run(body, |request| database.query(request)),
         "Scan" => run(body, |request| database.scan(request)),
         "TransactGetItems" => run(body, |request| database.transact_get_items(request)),
-        "TransactWriteItems" => run(body, |request| database.transact_write_items(request)),
+        "TransactWriteItems" => run(body, |request| {
+            tokens.lock().unwrap_or_else(PoisonError::into_inner).transact(database, request)
+        }),
         "UpdateItem" => run(body, |request| database.update_item(request)),
         "UpdateTable" => run(body, |request| database.update_table(request)),
         "UpdateTimeToLive" => run(body, |request| database.update_time_to_live(request)),
