@@ -151,6 +151,9 @@ impl CodeVerifications {
             .await?;
         let before = accounts::load(&items, id)?.ok_or(Error::InvalidToken)?;
         member.check_still_in(&before, now)?;
+        if challenge.was_asked_before(before.voided_at) {
+            return Err(Error::Expired);
+        }
         if items.has(&keys::holder(target)) && !before.has(target) {
             return Err(Error::Conflict(Conflict::TargetTaken));
         }

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use account_rules::account::Account;
-use account_rules::factors::Factors;
 use engine::Standing;
 use rules::Error;
 use rules::error::Forbidden;
@@ -110,7 +109,7 @@ impl Support {
         let disable = |account: &mut Account| {
             account.disabled = true;
             account.void_sign_ins(self.accounts.runtime.now());
-            Vec::new()
+            Ok(Vec::new())
         };
         self.change(admin, id, "disable", disable).await
     }
@@ -118,7 +117,7 @@ impl Support {
     pub async fn enable(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
         let enable = |account: &mut Account| {
             account.disabled = false;
-            Vec::new()
+            Ok(Vec::new())
         };
         self.change(admin, id, "enable", enable).await
     }
@@ -126,7 +125,7 @@ impl Support {
     pub async fn reset_two_factor(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
         let reset = |account: &mut Account| {
             let was_on = account.drop_second_factor(self.accounts.runtime.now());
-            self.accounts.notices(id, account.contact().filter(|_| was_on), "two_factor_off", "")
+            Ok(self.accounts.notices(id, account.contact().filter(|_| was_on), "two_factor_off", ""))
         };
         self.change(admin, id, "reset_two_factor", reset).await
     }
@@ -135,24 +134,40 @@ impl Support {
     pub async fn remove_phone(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
         let remove = |account: &mut Account| {
             let had_one = account.lose_phone(self.accounts.runtime.now());
-            self.accounts.notices(id, account.mailbox().filter(|_| had_one), "phone_changed", "")
+            Ok(self.accounts.notices(id, account.mailbox().filter(|_| had_one), "phone_changed", ""))
         };
         self.change(admin, id, "remove_phone", remove).await
     }
 
-    /// Removes every passkey, or every outside identity, and ends every sign-in.
-    pub async fn remove_factors(
+    pub async fn remove_passkeys(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
+        self.remove_ways_in(admin, id, "remove_passkeys", |account| account.factors.passkeys.clear()).await
+    }
+
+    /// Telegram too, which a number's new holder may have linked with one code.
+    pub async fn remove_identities(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
+        let remove = |account: &mut Account| {
+            account.factors.identities.clear();
+            account.unlink_telegram();
+        };
+        self.remove_ways_in(admin, id, "remove_identities", remove).await
+    }
+
+    /// Ends every sign-in. The last way in stays, since nobody could reach the account again.
+    async fn remove_ways_in(
         &self,
         admin: &Admin,
         id: Uuid,
         action: &str,
-        remove: fn(&mut Factors),
+        remove: fn(&mut Account),
     ) -> Result<UserRecord, Error> {
         let remove = |account: &mut Account| {
-            let now = self.accounts.runtime.now();
-            account.change_factors(now, remove);
+            let (now, had_way_in) = (self.accounts.runtime.now(), account.check_has_way_in().is_ok());
+            remove(account);
+            if had_way_in {
+                account.check_has_way_in()?;
+            }
             account.void_sign_ins(now);
-            self.accounts.notices(id, account.contact(), "way_in_removed", "")
+            Ok(self.accounts.notices(id, account.contact(), "way_in_removed", ""))
         };
         self.change(admin, id, action, remove).await
     }
@@ -163,14 +178,14 @@ impl Support {
         admin: &Admin,
         id: Uuid,
         action: &str,
-        change: impl Fn(&mut Account) -> Vec<Write>,
+        change: impl Fn(&mut Account) -> Result<Vec<Write>, Error>,
     ) -> Result<UserRecord, Error> {
         self.codes.audit(admin, action, id).await?;
         let own = history::audit(&Audit {
             user_id: Some(id),
             ..admin.audit(action, "", self.accounts.runtime.now())
         });
-        let account = self.accounts.change(id, |account| Ok([change(account), vec![own.clone()]].concat()));
+        let account = self.accounts.change(id, |account| Ok([change(account)?, vec![own.clone()]].concat()));
         self.record(account.await?).await
     }
 

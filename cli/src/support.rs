@@ -53,6 +53,12 @@ enum Action {
     Enable { user_id: String },
     /// Turn an account's second factor off.
     ResetTwoFactor { user_id: String },
+    /// Free a number that now belongs to someone else.
+    RemovePhone { user_id: String },
+    /// Remove all of an account's passkeys.
+    RemovePasskeys { user_id: String },
+    /// Unlink an account's Google, Apple and Telegram.
+    RemoveIdentities { user_id: String },
 }
 
 impl Support {
@@ -87,6 +93,15 @@ impl Support {
             Action::Enable { user_id } => act(&admin, &["users", &user_id, "enable"], None, "Enabled.").await,
             Action::ResetTwoFactor { user_id } => {
                 act(&admin, &["users", &user_id, "reset-two-factor"], None, "The second factor is off.").await
+            }
+            Action::RemovePhone { user_id } => {
+                act(&admin, &["users", &user_id, "remove-phone"], None, "Removed.").await
+            }
+            Action::RemovePasskeys { user_id } => {
+                act(&admin, &["users", &user_id, "remove-passkeys"], None, "Removed.").await
+            }
+            Action::RemoveIdentities { user_id } => {
+                act(&admin, &["users", &user_id, "remove-identities"], None, "Removed.").await
             }
         }
     }

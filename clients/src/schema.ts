@@ -238,7 +238,7 @@ export interface paths {
         get?: never;
         put?: never;
         /**
-         * Unlink an account's Google and Apple identities
+         * Unlink an account's Google, Apple and Telegram identities
          * @description It ends every sign-in, and tells the owner.
          */
         post: operations["removeUsersIdentities"];

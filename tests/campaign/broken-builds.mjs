@@ -7,7 +7,7 @@ import { BREAKAGES } from "./breakages.mjs";
 import { epoch } from "./epoch.mjs";
 import { NO_DOUBT } from "./store-faults.mjs";
 
-const ROUNDS = 8;
+const ROUNDS = 30;
 const [copy] = process.argv.slice(2);
 if (!copy || existsSync(join(copy, ".git"))) throw new Error("name a scratch copy of the sources, and not a checkout");
 

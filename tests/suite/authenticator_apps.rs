@@ -68,7 +68,7 @@ async fn guesses_are_counted_on_a_lock_that_spans_tickets_and_a_ticket_works_onc
     let replies = in_parallel((0..8).map(|_| finish(&halfway, "totp", &wrong(&code)))).await;
     assert_eq!((count(&replies, "OTP_INVALID_CODE"), count(&replies, "OTP_MAX_ATTEMPTS")), (5, 3));
     for _ in 0..2 {
-        app.second_step("recoveryCode", "wrong").await.await.refused(400, "OTP_INVALID_CODE");
+        app.second_step("recoveryCode", &"0".repeat(24)).await.await.refused(400, "OTP_INVALID_CODE");
     }
     app.second_step("totp", &code).await.await.refused(429, "OTP_LOCKED");
     app.as_admin("targets/unlock", json!({"target": EMAIL})).await.ok();
@@ -128,4 +128,28 @@ async fn an_owner_lists_and_ends_only_their_own_sign_ins() {
     app.as_member("DELETE", &path, &stranger).await.refused(404, "OTP_NOT_FOUND");
     app.as_member("DELETE", &path, &own).await.ok();
     app.refresh(&other).await.refused(401, "AUTH_INVALID_TOKEN");
+}
+
+#[tokio::test]
+async fn the_last_guess_can_be_repeated_and_an_impossible_one_costs_nothing() {
+    let app = TestApp::start().await;
+    let App { recovery_codes, .. } = app.add_app(&app.registered(EMAIL).await).await;
+    let ticket = app.login(EMAIL, PASSWORD).await.ok()["secondFactor"]["ticket"].clone();
+    let offer =
+        |code: &str| app.post("/auth/token", json!({"ticket": ticket, "recoveryCode": code})).key("k");
+    for code in ["123", "abcdef", &"u".repeat(24)] {
+        assert_eq!(offer(code).await.refused(400, "OTP_INVALID_CODE")["attemptsRemaining"], 5);
+    }
+    for digit in ["1", "2", "3", "4"] {
+        offer(&digit.repeat(24)).await.refused(400, "OTP_INVALID_CODE");
+    }
+    app.advance(295).await;
+    let first = offer(&recovery_codes[0]).await.ok();
+    app.advance(10).await;
+    assert_eq!(offer(&recovery_codes[0]).await.ok()["refreshToken"], first["refreshToken"]);
+
+    // The ticket and its key are no way to search for the code.
+    for code in recovery_codes[1..5].iter().chain(&recovery_codes[..1]) {
+        offer(code).await.refused(401, "AUTH_INVALID_TOKEN");
+    }
 }

@@ -123,3 +123,13 @@ async fn a_conversation_that_only_named_the_address_goes_with_it() {
     app.work().await;
     assert_eq!(items_with(&app, EMAIL).await, [""; 0]);
 }
+
+#[tokio::test]
+async fn support_can_unlink_a_chat() {
+    let app = TestApp::with(NO_LIMITS).await;
+    tell_bot(&app, 1, EMAIL).await;
+    tell_bot(&app, 2, &app.code(EMAIL).await).await;
+    let user = app.sign_in(EMAIL).await["user"].clone();
+    let found = app.as_admin(&format!("users/{}/remove-identities", text(&user["id"])), json!({})).await.ok();
+    assert_eq!((&user["telegramId"], &found["user"]["telegramId"]), (&json!(TELEGRAM_ID), &Value::Null));
+}

@@ -1,7 +1,7 @@
 //! Signing in with an ID token from Google or Apple.
 
 use countersign_tests::*;
-use serde_json::json;
+use serde_json::{Value, json};
 
 const APPLE: &str = "https://appleid.apple.com";
 
@@ -91,4 +91,72 @@ async fn a_linked_identity_still_meets_the_second_factor_and_makes_no_admin() {
 async fn where_sign_up_is_closed_a_token_makes_no_account() {
     let (app, provider) = start("accounts.allow_signup = false").await;
     app.post("/auth/token", provider.body(&app, json!({}))).await.refused(403, "AUTH_FORBIDDEN");
+}
+
+const GMAIL: &str = "ana@gmail.com";
+
+fn for_gmail(app: &TestApp, provider: &IdentityProvider) -> Value {
+    provider.body(app, json!({"email": GMAIL, "email_verified": true}))
+}
+
+#[tokio::test]
+async fn an_identity_joins_by_address_only_after_the_second_factor_or_on_a_trusted_device() {
+    let (app, provider) = start(NO_LIMITS).await;
+    let tokens = app.with_second_factor(GMAIL, PHONE).await;
+    let halfway = app.post("/auth/token", for_gmail(&app, &provider)).await.ok();
+    assert_eq!(app.me(&tokens).await.ok()["authProviders"], json!(["credentials"]));
+
+    let ticket = &halfway["secondFactor"]["ticket"];
+    let answer = json!({"ticket": ticket, "code": app.code(PHONE).await, "rememberDevice": true});
+    let done = app.post("/auth/token", answer.clone()).key("k").await.ok();
+    assert_eq!(done["user"]["authProviders"], json!(["credentials", "google"]));
+    assert!(app.last_text(GMAIL).await.contains("Google"));
+    assert_eq!(app.post("/auth/token", answer).key("k").await.ok()["refreshToken"], done["refreshToken"]);
+
+    let another = provider.body(&app, json!({"sub": "2", "email": GMAIL, "email_verified": true}));
+    let on = |device: &Value| app.post("/auth/token", with(another.clone(), "trustedDevice", device.clone()));
+    on(&json!("forged")).await.refused(401, "AUTH_INVALID_TOKEN");
+    assert_eq!(app.items("IDENTITY#").await.len(), 1);
+    assert!(on(&done["trustedDevice"]).await.ok()["accessToken"].is_string());
+    assert_eq!(app.items("IDENTITY#").await.len(), 2);
+}
+
+#[tokio::test]
+async fn a_keyed_repeat_ends_with_a_change_of_credentials_and_within_five_minutes() {
+    let (app, provider) = start(NO_LIMITS).await;
+    let tokens = app.with_second_factor(GMAIL, PHONE).await;
+    for changes_password in [true, false] {
+        let body = for_gmail(&app, &provider);
+        let offer = || app.post("/auth/token", body.clone()).key("k");
+        offer().await.ok();
+        app.advance(40).await;
+        assert!(offer().await.ok()["secondFactor"].is_object());
+        match changes_password {
+            true => drop(app.change(&tokens, json!({"password": OTHER_PASSWORD})).await.ok()),
+            false => app.advance(260).await,
+        }
+        offer().await.refused(401, "AUTH_INVALID_TOKEN");
+    }
+}
+
+#[tokio::test]
+async fn a_token_still_works_after_its_second_factor_was_told_to_wait() {
+    let (app, provider) = start("").await;
+    app.with_second_factor(GMAIL, PHONE).await;
+    app.login(GMAIL, PASSWORD).await.ok();
+    let body = for_gmail(&app, &provider);
+    app.post("/auth/token", body.clone()).await.refused(429, "OTP_RATE_LIMIT");
+    app.advance(60).await;
+    assert!(app.post("/auth/token", body).await.ok()["secondFactor"].is_object());
+}
+
+#[tokio::test]
+async fn support_cannot_remove_the_last_way_in() {
+    let (app, provider) = start("").await;
+    let tokens = app.post("/auth/token", provider.body(&app, json!({}))).await.ok();
+    let path = format!("users/{}/remove-identities", text(&tokens["user"]["id"]));
+    app.as_admin(&path, json!({})).await.refused(409, "AUTH_CONFLICT");
+    app.attach(&tokens, EMAIL).await.await.ok();
+    app.as_admin(&path, json!({})).await.ok();
+    assert!(app.items("IDENTITY#").await.is_empty());
 }

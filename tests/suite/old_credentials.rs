@@ -96,3 +96,19 @@ async fn an_address_that_may_lead_outside_makes_no_admin_and_nor_does_an_outside
     app.attach(&tokens, "me@staff.example.com").await.await.ok();
     app.finish(&halfway, &code).await.refused(401, "AUTH_INVALID_TOKEN");
 }
+
+#[tokio::test]
+async fn a_code_from_before_a_new_password_adds_no_phone_and_vouches_for_no_device() {
+    let app = TestApp::with("limits.per_account = [{ max = 1, seconds = 3600 }]").await;
+    let tokens = app.registered(EMAIL).await;
+    let (adding, early) = (app.attach(&tokens, PHONE).await, app.send(EMAIL, "login").await);
+    app.advance(1).await;
+    app.change(&tokens, json!({"password": OTHER_PASSWORD})).await.ok();
+    app.advance(1).await;
+    adding.await.refused(410, "OTP_EXPIRED");
+
+    let device = app.guess(&early.id, &early.code).await.ok()["deviceToken"].clone();
+    app.login(EMAIL, PASSWORD).await.refused(401, "AUTH_INVALID_CREDENTIALS");
+    let login = json!({"email": EMAIL, "password": OTHER_PASSWORD, "deviceToken": device});
+    app.post("/auth/login", login).await.refused(429, "OTP_RATE_LIMIT");
+}

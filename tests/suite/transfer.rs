@@ -184,3 +184,42 @@ async fn an_untidy_name_is_kept_and_an_empty_file_is_refused() {
     let (status, report) = import(&app, "\u{FEFF}\r\n", &[]).await;
     assert!(status == 2 && report.to_string().contains("it is empty"), "{status} {report}");
 }
+
+/// Gives how many rows would go in, and the lines of the others.
+async fn dry_run(app: &TestApp, file: &str) -> Value {
+    let (_, report) = import(app, file, &["--dry-run"]).await;
+    json!([
+        report["imported"],
+        report["problems"].as_array().unwrap().iter().map(|it| &it["line"]).collect::<Vec<_>>()
+    ])
+}
+
+#[tokio::test]
+async fn a_stray_quote_loses_no_row_in_silence_and_a_cells_text_never_becomes_a_row() {
+    let app = TestApp::start().await;
+    for (rows, expected) in [
+        ("a@example.com,\"Ana\nb@example.com,Bo\nc@example.com,Cy", json!([2, [2]])),
+        ("\"a@example.com,Ana\nb@example.com,Bo\nc@example.com,\"Lima, Cy\"", json!([2, [2]])),
+        ("a@example.com,\"Ana\nb@example.com,Bo\"\nc@example.com,Cy", json!([1, [2]])),
+        ("a@example.com,\"Ana\n\"\"the\"\" 1st\"\nb@example.com,Bo 5\" tall\nwrong,Cy", json!([2, [5]])),
+    ] {
+        assert_eq!(dry_run(&app, &format!("Email,Name\n{rows}")).await, expected, "{rows}");
+    }
+}
+
+#[tokio::test]
+async fn the_header_is_found_under_any_title_and_any_column_that_says_unverified_is_heeded() {
+    let app = TestApp::start().await;
+    for (file, expected) in [
+        ("Email;Имя\na@example.com;Ana", json!([1, []])),
+        ("Users, email, phone\nEmail,Phone\na@example.com,", json!([1, []])),
+        ("Email\n\nEmail\na@example.com", json!([1, []])),
+        ("Phone,Verified\n447400123456,FALSE\n447400123457,TRUE", json!([1, [2]])),
+        ("Email,Is_Verified\na@example.com,FALSE\nb@example.com,1", json!([1, [2]])),
+        ("Email,Verification status\na@example.com,pending", json!([0, [2]])),
+        ("Email,Unverified\na@example.com,TRUE", json!([0, [2]])),
+        ("Email,Mobile confirmed\na@example.com,FALSE", json!([1, []])),
+    ] {
+        assert_eq!(dry_run(&app, file).await, expected, "{file}");
+    }
+}

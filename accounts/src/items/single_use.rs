@@ -1,43 +1,56 @@
 //! Marks that a ticket or an ID token has been used, kept for as long as it would otherwise work.
 
 use rules::digest::fingerprint;
-use rules::time::{HOUR, Timestamp};
+use rules::time::{HOUR, MINUTE, Timestamp};
 use serde::{Deserialize, Serialize};
 use store::{Key, Store, StoreError, Write};
+
+/// As long as a proof lasts. An ID token lasts an hour, and each late repeat would start another sign-in.
+const REPEATS_FOR: u32 = 5 * MINUTE;
 
 #[derive(Serialize, Deserialize)]
 struct Used {
     /// The mark of the call that used it, if that had an `Idempotency-Key`.
     by: Option<String>,
+    #[serde(default)]
+    at: Timestamp,
 }
 
 pub enum Status {
     Unused,
-    UsedByThisCall,
+    /// At this time, which is recent enough for a repeat.
+    UsedByThisCall(Timestamp),
     Used,
 }
 
 pub struct SingleUse {
     key: Key,
     mark: Option<String>,
+    now: Timestamp,
 }
 
 impl SingleUse {
-    pub fn new(what: &str, mark: Option<String>) -> Self {
-        Self { key: Key::new(format!("USED#{}", fingerprint(&[what])), "-"), mark }
+    pub fn new(what: &str, mark: Option<String>, now: Timestamp) -> Self {
+        Self { key: Key::new(format!("USED#{}", fingerprint(&[what])), "-"), mark, now }
     }
 
     pub async fn status(&self, store: &Store) -> Result<Status, StoreError> {
         Ok(match store.get::<Used>(&self.key).await? {
             None => Status::Unused,
-            Some(used) if used.by.is_some() && used.by == self.mark => Status::UsedByThisCall,
+            Some(Used { by: by @ Some(_), at }) if by == self.mark && self.now < at.plus(REPEATS_FOR) => {
+                Status::UsedByThisCall(at)
+            }
             Some(_) => Status::Used,
         })
     }
 
     pub fn spend(&self, expires_at: Timestamp) -> Write {
-        Write::put(self.key.clone(), &Used { by: self.mark.clone() })
+        Write::put(self.key.clone(), &Used { by: self.mark.clone(), at: self.now })
             .when_absent()
             .kept_until(expires_at.plus(HOUR))
+    }
+
+    pub fn give_back(&self) -> Write {
+        Write::delete(self.key.clone())
     }
 }

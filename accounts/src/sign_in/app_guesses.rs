@@ -10,9 +10,9 @@ use rules::lock::Lock;
 use rules::time::{DAY, Timestamp};
 use runtime::random;
 use serde::{Deserialize, Serialize};
-use store::{Decision, Write, jobs};
+use store::{Decision, Key, Write, jobs};
 
-use super::authenticator_apps::{DIGITS, step_of};
+use super::authenticator_apps::{DIGITS, could_be_recovery_code, step_of};
 use super::first_factor::SignInCall;
 use super::sealing;
 use super::ticket::{self, Ticket};
@@ -37,6 +37,32 @@ struct Guesses {
     tickets: BTreeMap<String, (u32, Timestamp)>,
 }
 
+impl AppCode {
+    fn could_be_right(&self) -> bool {
+        match self {
+            Self::Current(code) => {
+                code.reveal().len() == DIGITS && code.reveal().bytes().all(|c| c.is_ascii_digit())
+            }
+            Self::Recovery(code) => could_be_recovery_code(code),
+        }
+    }
+}
+
+impl Guesses {
+    /// Spends one of the attempts under `name`, and gives those that are left. `None` if there was none.
+    fn take(&mut self, name: String, ticket: &Ticket, now: Timestamp) -> Option<u32> {
+        self.tickets.retain(|_, (_, issued_at)| issued_at.plus(ticket::LIFETIME) > now);
+        let (used, _) = self.tickets.entry(name).or_insert((0, ticket.issued_at()));
+        *used += 1;
+        ATTEMPTS_A_TICKET.checked_sub(*used)
+    }
+
+    fn save(mut self, key: Key, now: Timestamp) -> Write {
+        let read = std::mem::replace(&mut self.revision, random::id());
+        Write::put(key, &self).when_at_revision(&read).kept_until(now.plus(3 * DAY))
+    }
+}
+
 pub(super) async fn sign_in(
     accounts: &Accounts,
     ticket: &Ticket,
@@ -44,19 +70,19 @@ pub(super) async fn sign_in(
     call: SignInCall<'_>,
 ) -> Result<Tokens, Error> {
     let Accounts { runtime, store } = accounts;
-    if ticket.issued_at().plus(ticket::APP_LIFETIME) <= runtime.now() {
-        return Err(Error::TokenExpired);
-    }
-    let once = SingleUse::new(&ticket.nonce, call.mark(runtime));
+    let once = SingleUse::new(&ticket.nonce, call.mark(runtime), runtime.now());
     let account = Some(ticket.account(accounts).await?)
         .filter(|it| it.factors.app.is_some())
         .ok_or(Error::InvalidToken)?;
-    // A repeat is counted too, or a used ticket and its key would test codes for nothing.
-    let attempts_remaining = count_guess(accounts, &account, ticket, code).await?;
+    let attempts_remaining = match once.status(store).await? {
+        Status::Unused => count_guess(accounts, &account, ticket, code).await?,
+        // A repeat is counted too, or a used ticket and its key would test codes for nothing.
+        _ => count_repeat(accounts, &account, ticket).await?,
+    };
     let signed_in = store.change(|_| async {
         match once.status(store).await? {
             Status::Unused => {}
-            Status::UsedByThisCall => {
+            Status::UsedByThisCall(_) => {
                 return Ok(Decision::done(tokens::again(accounts, &ticket.first, call.idempotency).await?));
             }
             Status::Used => return Err(Error::InvalidToken),
@@ -91,23 +117,36 @@ async fn count_guess(
     ticket: &Ticket,
     code: &AppCode,
 ) -> Result<u32, Error> {
+    if ticket.issued_at().plus(ticket::APP_LIFETIME) <= runtime.now() {
+        return Err(Error::TokenExpired);
+    }
     let counted = store.change(|_| async {
         let (key, now) = (keys::app_guesses(account.id), runtime.now());
         let mut guesses: Guesses = store.get(&key).await?.unwrap_or_default();
         guesses.lock.check(now)?;
-        guesses.tickets.retain(|_, (_, issued_at)| issued_at.plus(ticket::LIFETIME) > now);
-        let (used, _) = guesses.tickets.entry(ticket.nonce.clone()).or_insert((0, ticket.issued_at()));
-        let left = ATTEMPTS_A_TICKET.checked_sub(*used + 1).ok_or(Error::MaxAttempts)?;
-        if matches!(code, AppCode::Current(code) if code.reveal().len() != DIGITS || !code.reveal().bytes().all(|c| c.is_ascii_digit())) {
+        let left = guesses.take(ticket.nonce.clone(), ticket, now).ok_or(Error::MaxAttempts)?;
+        if !code.could_be_right() {
             return Err(Error::WrongCode { attempts_remaining: left + 1 });
         }
-        *used += 1;
         guesses.lock = guesses.lock.after_failure(runtime.settings.limits.lock_after_failures, now);
-        let read = std::mem::replace(&mut guesses.revision, random::id());
-        let mut writes = vec![Write::put(key, &guesses).when_at_revision(&read).kept_until(now.plus(3 * DAY))];
         let told = account.contact().filter(|_| guesses.lock.check(now).is_err());
-        writes.extend(told.map(|target| jobs::create(Task::Locked { target: target.clone() }, now)));
-        Ok(Decision::new(writes, left))
+        let notice = told.map(|target| jobs::create(Task::Locked { target: target.clone() }, now));
+        Ok(Decision::new([guesses.save(key, now)].into_iter().chain(notice).collect(), left))
+    });
+    counted.await
+}
+
+/// A used ticket has attempts of its own, apart from the lock, so that the last guess can be repeated too.
+async fn count_repeat(
+    Accounts { runtime, store }: &Accounts,
+    account: &Account,
+    ticket: &Ticket,
+) -> Result<u32, Error> {
+    let counted = store.change(|_| async {
+        let (key, now) = (keys::app_guesses(account.id), runtime.now());
+        let mut guesses: Guesses = store.get(&key).await?.unwrap_or_default();
+        let left = guesses.take(format!("{} again", ticket.nonce), ticket, now).ok_or(Error::InvalidToken)?;
+        Ok(Decision::new(vec![guesses.save(key, now)], left))
     });
     counted.await
 }

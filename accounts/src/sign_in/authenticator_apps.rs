@@ -25,6 +25,8 @@ const PENDING_FOR: u32 = 15 * MINUTE;
 const RECOVERY_CODES: usize = 10;
 /// 32 characters, with none that is easily taken for another.
 const RECOVERY_ALPHABET: &str = "0123456789abcdefghjkmnpqrstvwxyz";
+const RECOVERY_GROUPS: usize = 4;
+const RECOVERY_GROUP_LENGTH: usize = 6;
 
 #[derive(Serialize, ToSchema)]
 pub struct NewApp {
@@ -43,6 +45,12 @@ pub(super) fn step_of(secret: Vec<u8>, code: &Code, now: Timestamp) -> Option<u6
         .with_skew(1)
         .build_noncompliant()
         .check(code.reveal(), now.epoch_seconds().try_into().ok()?)
+}
+
+pub(super) fn could_be_recovery_code(code: &Code) -> bool {
+    let plain = code.reveal().replace('-', "").to_ascii_lowercase();
+    plain.len() == RECOVERY_GROUPS * RECOVERY_GROUP_LENGTH
+        && plain.chars().all(|c| RECOVERY_ALPHABET.contains(c))
 }
 
 impl AuthenticatorApps {
@@ -86,7 +94,9 @@ impl AuthenticatorApps {
         actor: Actor<'_>,
     ) -> Result<Vec<String>, Error> {
         let (runtime, member) = (&self.0.runtime, Member::authenticate(&self.0, token).await?);
-        let draw = |_| [(); 4].map(|()| random::code(RECOVERY_ALPHABET, 6)).join("-");
+        let draw = |_| {
+            [(); RECOVERY_GROUPS].map(|()| random::code(RECOVERY_ALPHABET, RECOVERY_GROUP_LENGTH)).join("-")
+        };
         let codes: Vec<String> = (0..RECOVERY_CODES).map(draw).collect();
         let confirmed = member.change(&self.0, |account| {
             let (id, now) = (account.id, runtime.now());

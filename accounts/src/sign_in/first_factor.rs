@@ -104,13 +104,7 @@ impl FirstFactors {
         let signed_in = async {
             let proof = Proof::read(&self.accounts.runtime, proof, "login")?;
             let passed = self.accounts.store.change(|_| self.decide_on_proof(&proof, call, &audit)).await?;
-            let is_repeat = matches!(passed, Passed::NeedsSecondFactorAgain(..));
-            let signed_in = self.go_on(passed, call).await;
-            // The second factor's code did not go. The caller is told to try again, so the proof must still work.
-            if let (Err(Error::RateLimit { .. } | Error::DeliveryFailed), false) = (&signed_in, is_repeat) {
-                self.accounts.store.transact(vec![challenges::unspend(proof.jti)]).await.map(drop)?;
-            }
-            signed_in
+            self.go_on_or_give_back(passed, call, challenges::unspend(proof.jti)).await
         };
         let outcome = signed_in.await;
         audit.record_failure(outcome).await
@@ -250,7 +244,22 @@ impl FirstFactors {
         }))
     }
 
-    pub(super) async fn go_on(&self, passed: Passed, call: SignInCall<'_>) -> Result<SignIn, Error> {
+    /// If the second factor's code does not go, the caller is told to try again. So what they spent must still work.
+    pub(super) async fn go_on_or_give_back(
+        &self,
+        passed: Passed,
+        call: SignInCall<'_>,
+        give_back: Write,
+    ) -> Result<SignIn, Error> {
+        let is_repeat = matches!(passed, Passed::NeedsSecondFactorAgain(..));
+        let signed_in = self.go_on(passed, call).await;
+        if let (Err(Error::RateLimit { .. } | Error::DeliveryFailed), false) = (&signed_in, is_repeat) {
+            self.accounts.store.transact(vec![give_back]).await.map(drop)?;
+        }
+        signed_in
+    }
+
+    async fn go_on(&self, passed: Passed, call: SignInCall<'_>) -> Result<SignIn, Error> {
         Ok(match passed {
             Passed::SignedIn(tokens) => SignIn::Done(tokens),
             Passed::NeedsSecondFactor(account, first) | Passed::NeedsSecondFactorAgain(account, first) => {

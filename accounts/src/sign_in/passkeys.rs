@@ -99,7 +99,8 @@ impl Passkeys {
             .new_key(&self.expected(&ticket)?)
             .filter(|_| ticket.sid == Some(member.session.id))
             .ok_or(Error::InvalidToken)?;
-        let (once, name) = (SingleUse::new(&ticket.challenge, None), name.unwrap_or("Passkey").to_owned());
+        let (once, name) =
+            (SingleUse::new(&ticket.challenge, None, runtime.now()), name.unwrap_or("Passkey").to_owned());
         let passkey = Passkey {
             id: id.clone(),
             public_key: key.public_key,
@@ -173,7 +174,7 @@ impl Passkeys {
         let Accounts { runtime, store } = &self.accounts;
         let ticket: Ticket = runtime.read_token(ticket, TO_SIGN_IN)?;
         let (once, audit) = (
-            SingleUse::new(&ticket.challenge, call.mark(runtime)),
+            SingleUse::new(&ticket.challenge, call.mark(runtime), runtime.now()),
             self.accounts.pending_audit("sign_in_passkey", call.actor.caller),
         );
         let signed_in = store.change(|_| async {
@@ -187,7 +188,7 @@ impl Passkeys {
                 FirstFactor::new(AuthProvider::Passkey, &["passkey"], random::id(), before.email.is_none());
             match once.status(store).await? {
                 Status::Unused => {}
-                Status::UsedByThisCall => {
+                Status::UsedByThisCall(_) => {
                     return Ok(Decision::done(
                         tokens::again(&self.accounts, &first, call.idempotency).await?,
                     ));

@@ -11,7 +11,7 @@ use rules::history::Actor;
 use rules::target::Target;
 use rules::target_state::Issued;
 use runtime::sender::Sender;
-use runtime::{Runtime, random};
+use runtime::{Runtime, log, random};
 use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
@@ -19,6 +19,7 @@ use uuid::Uuid;
 use super::app_guesses::{self, AppCode};
 use super::authenticator_apps::DIGITS;
 use super::first_factor::SignInCall;
+use super::identities;
 use super::ticket::{self, Ticket};
 use super::tokens::{self, FirstFactor, Tokens};
 use crate::accounts::Accounts;
@@ -141,6 +142,13 @@ impl SecondFactors {
                     app_guesses::sign_in(&self.accounts, &ticket, &code, call).await?
                 }
             };
+            if let Some(identity) = &ticket.first.joins {
+                // The sign-in stands either way, and the next one would try again.
+                match identities::join(&self.accounts, account.id, identity, call.actor).await {
+                    Ok(joined) => tokens.user = joined.user(),
+                    Err(error) => log::note_fault(error.reason()),
+                }
+            }
             tokens.trusted_device = remember_device.then(|| ticket::trust_device(runtime, &account));
             Ok(tokens)
         };
@@ -191,7 +199,7 @@ impl SecondFactors {
         new.writes.push(accounts::unchanged(&account));
         // Such a ticket could also be finished by the app.
         if ticket.jti.is_nil() {
-            let once = SingleUse::new(&ticket.nonce, None);
+            let once = SingleUse::new(&ticket.nonce, None, self.accounts.runtime.now());
             let Status::Unused = once.status(&self.accounts.store).await? else {
                 return Err(Error::InvalidToken);
             };

@@ -1,6 +1,7 @@
 //! Access tokens and refresh tokens.
 
 use account_rules::account::{Account, AuthProvider, User};
+use account_rules::factors::Identity;
 use account_rules::session::{
     ACCESS_AUDIENCE, ACCESS_LIFETIME, IDLE_LIFETIME, Method, RefreshToken, Session,
 };
@@ -31,7 +32,7 @@ pub struct Tokens {
     pub refresh_token: Option<String>,
     /// The access token's lifetime, in seconds.
     expires_in: u32,
-    user: User,
+    pub(super) user: User,
     /// Given at a sign-in. Send it with later calls about the same target, and no stranger can lock this device out.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
@@ -51,12 +52,15 @@ pub struct FirstFactor {
     /// Whether the device proved the account's phone, and not its address.
     #[serde(default)]
     pub by_phone: bool,
+    /// An identity that came by the account's address, and is linked only once the second factor is passed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub joins: Option<Identity>,
 }
 
 impl FirstFactor {
     pub fn new(provider: AuthProvider, amr: &[&str], device_id: String, by_phone: bool) -> Self {
         let method = Method { provider, amr: amr.iter().copied().map(str::to_owned).collect() };
-        Self { method, device_id: Some(device_id), by_phone }
+        Self { method, device_id: Some(device_id), by_phone, joins: None }
     }
 
     /// The same sign-in, once a second factor has been passed too.

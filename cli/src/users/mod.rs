@@ -4,6 +4,7 @@ mod export;
 mod import;
 mod records;
 mod row;
+mod sheet;
 
 use std::path::PathBuf;
 use std::sync::Arc;

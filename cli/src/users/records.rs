@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
-use csv::{ByteRecord, ReaderBuilder};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde_json::Value;
 
-/// The header is looked for in this many bytes.
+use super::sheet::Sheet;
+
+/// The header is looked for in this many bytes, and this many rows.
 const START: u64 = 64 * 1024;
+const HEADER_WITHIN: usize = 30;
 const DELIMITERS: [u8; 4] = *b",;\t|";
 pub const EMAIL: [&str; 3] = ["email", "emailaddress", "mail"];
 pub const PHONE: [&str; 5] = ["phone", "phonenumber", "mobile", "mobilenumber", "telephone"];
@@ -35,7 +37,11 @@ pub fn read<'a>(file: impl Read + 'a) -> io::Result<Records<'a>> {
     Ok(match (first, header) {
         (None, _) => return Err(io::Error::other("it is empty")),
         (Some(b'{'), _) => Box::new(json_lines(all)),
-        (_, Some((delimiter, place, names))) => Box::new(table(all, delimiter, place, names)),
+        (_, Some((delimiter, place, names))) => Box::new(
+            Sheet::new(all, delimiter)
+                .skip(place + 1)
+                .map(move |row| row.map(|(line, cells)| (line, of_row(&names, delimiter, cells)))),
+        ),
         (Some(b'['), None) => Box::new(
             (1..)
                 .zip(serde_json::from_reader::<_, Vec<Value>>(all)?)
@@ -53,99 +59,54 @@ fn plain(name: &str) -> String {
     name.chars().filter(char::is_ascii_alphanumeric).collect::<String>().to_ascii_lowercase()
 }
 
-/// Excel's "CSV" is in the system's own encoding, most often this one.
-fn text(bytes: &[u8]) -> String {
-    let text =
-        std::str::from_utf8(bytes).map_or_else(|_| encoding_rs::WINDOWS_1252.decode(bytes).0, Into::into);
-    text.trim().to_owned()
-}
-
-fn csv<R: Read>(source: R, delimiter: u8) -> csv::Reader<R> {
-    ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(source)
-}
-
-/// The delimiter, how many records come before the header, and its names. A title may itself be "Email".
+/// The delimiter, how many rows come before the header, and its names.
 fn find_header(start: &[u8]) -> Option<(u8, usize, Vec<String>)> {
-    let candidates = DELIMITERS.into_iter().flat_map(|delimiter| {
-        let names = |record: ByteRecord| record.iter().map(|cell| plain(&text(cell))).collect::<Vec<_>>();
-        let rows = csv(start, delimiter).into_byte_records().map_while(Result::ok).take(30).map(names);
-        rows.enumerate().map(move |(place, names)| (delimiter, place, names))
-    });
-    let names_a_target = |names: &[String]| {
-        names.iter().any(|name| EMAIL.contains(&name.as_str()) || PHONE.contains(&name.as_str()))
-    };
-    let filled = |names: &[String]| names.iter().filter(|name| !name.is_empty()).count();
-    candidates
-        .filter(|(_, _, names)| names_a_target(names))
-        .min_by_key(|(_, place, names)| (filled(names) < 2, *place))
-}
-
-fn table(
-    source: impl Read,
-    delimiter: u8,
-    header: usize,
-    names: Vec<String>,
-) -> impl Iterator<Item = io::Result<(u64, Record)>> {
-    let (mut reader, mut row) = (
-        csv(LineEnds { source: source.chain(&b"\n"[..]), after_return: false }, delimiter),
-        ByteRecord::new(),
-    );
-    let rows = std::iter::from_fn(move || match reader.read_byte_record(&mut row) {
-        // The reader's own start of a record lies before any empty lines, so this counts back from its end.
-        Ok(true) => {
-            let inner = row.as_slice().iter().filter(|byte| **byte == b'\n').count() as u64;
-            Some(Ok((
-                reader.position().line().saturating_sub(inner + 1),
-                row.iter().map(text).collect::<Vec<_>>(),
-            )))
-        }
-        Ok(false) => None,
-        Err(error) => Some(Err(error.into())),
-    });
-    let has_content = |row: &io::Result<(u64, Vec<String>)>| !matches!(row, Ok((_, cells)) if cells.iter().all(String::is_empty));
-    rows.skip(header + 1).filter(has_content).map(move |row| {
-        let (line, cells) = row?;
-        if cells.iter().skip(names.len()).any(|cell| !cell.is_empty()) {
-            return Ok((
-                line,
-                Record::Unreadable("it has more cells than the header; a cell with a comma needs quotes"),
-            ));
-        }
-        Ok((
-            line,
-            Record::Cells(
-                names
-                    .iter()
-                    .cloned()
-                    .zip(cells.into_iter().chain(std::iter::repeat(String::new())))
-                    .collect(),
-            ),
-        ))
-    })
-}
-
-/// Makes every line end in one line feed, so that lines can be counted.
-struct LineEnds<R> {
-    source: R,
-    after_return: bool,
-}
-
-impl<R: Read> Read for LineEnds<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            let (read, mut kept) = (self.source.read(buffer)?, 0);
-            for place in 0..read {
-                let byte = buffer[place];
-                if !(std::mem::replace(&mut self.after_return, byte == b'\r') && byte == b'\n') {
-                    buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
-                    kept += 1;
-                }
-            }
-            if kept > 0 || read == 0 {
-                return Ok(kept);
-            }
+    let mut candidates = Vec::new();
+    for delimiter in DELIMITERS {
+        let rows = Sheet::new(start, delimiter).map_while(Result::ok).take(HEADER_WITHIN);
+        let rows: Vec<Vec<String>> = rows.map(|(_, cells)| cells.unwrap_or_default()).collect();
+        for (place, cells) in rows.iter().enumerate() {
+            let names: Vec<String> = cells.iter().map(|cell| plain(cell)).collect();
+            // A title may itself say "Email", but no address stands under it.
+            let is_above_a_user = rows.get(place + 1).is_some_and(|next| has_target(&names, next));
+            let rank = (!is_above_a_user, cells.iter().filter(|cell| !cell.is_empty()).count() < 2, place);
+            candidates.extend(
+                names.iter().any(|name| is_target(name)).then_some((rank, (delimiter, place, names))),
+            );
         }
     }
+    candidates.into_iter().min_by_key(|(rank, _)| *rank).map(|(_, header)| header)
+}
+
+fn is_target(name: &str) -> bool {
+    EMAIL.contains(&name) || PHONE.contains(&name)
+}
+
+/// Whether a column of addresses or phones has something like one.
+fn has_target(names: &[String], cells: &[impl AsRef<str>]) -> bool {
+    let is_like_one =
+        |text: &str| text.contains('@') || text.matches(|c: char| c.is_ascii_digit()).count() > 6;
+    names.iter().zip(cells).any(|(name, cell)| is_target(name) && is_like_one(cell.as_ref()))
+}
+
+fn of_row(names: &[String], delimiter: u8, cells: Option<Vec<String>>) -> Record {
+    let Some(cells) = cells else { return Record::Unreadable("a quote opens in it and is not closed") };
+    if cells.iter().skip(names.len()).any(|cell| !cell.is_empty()) {
+        return Record::Unreadable("it has more cells than the header; a cell with a comma needs quotes");
+    }
+    let is_a_row = |line: &str| {
+        let cells: Vec<&str> = line.split(char::from(delimiter)).collect();
+        cells.len() == names.len() && has_target(names, &cells)
+    };
+    // Two stray quotes can pair up.
+    if cells.iter().flat_map(|cell| cell.lines().skip(1)).any(is_a_row) {
+        return Record::Unreadable(
+            "its quotes enclose lines that look like other rows, and none of them was read",
+        );
+    }
+    Record::Cells(
+        names.iter().cloned().zip(cells.into_iter().chain(std::iter::repeat(String::new()))).collect(),
+    )
 }
 
 fn json_lines(source: impl BufRead) -> impl Iterator<Item = io::Result<(u64, Record)>> {

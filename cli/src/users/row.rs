@@ -14,8 +14,7 @@ use super::records::{Cells, EMAIL, PHONE, Record};
 
 const NICKNAME_LENGTH: usize = 64;
 
-const EMAIL_VERIFIED: [&str; 5] =
-    ["emailverified", "emailconfirmedat", "emailconfirmed", "emailverifiedat", "verified"];
+const EMAIL_VERIFIED: [&str; 4] = ["emailverified", "emailconfirmedat", "emailconfirmed", "emailverifiedat"];
 const PHONE_VERIFIED: [&str; 4] = ["phoneverified", "phoneconfirmedat", "phoneconfirmed", "phoneverifiedat"];
 const HASH: [&str; 4] = ["passwordhash", "encryptedpassword", "hashedpassword", "password"];
 
@@ -41,12 +40,6 @@ fn cell<'a>(cells: &'a Cells, names: &[&str]) -> Option<&'a str> {
 
 fn of_cells(cells: &Cells, default_region: Option<&str>, now: Timestamp) -> Result<Row, String> {
     let filled = |names: &[&str]| cell(cells, names).filter(|text| !text.is_empty());
-    // A file with no such column is taken to list only what was verified.
-    let is_verified = |names: &[&str]| {
-        cell(cells, names).map_or(Ok(true), |text| {
-            is_yes(text).ok_or(format!("{} is neither true, false nor a date", names[0]))
-        })
-    };
     if filled(&["deletedat"]).is_some() || filled(&["isanonymous"]).and_then(is_yes) == Some(true) {
         return Ok(Row::LeftOut("the user is deleted or anonymous"));
     }
@@ -62,10 +55,8 @@ fn of_cells(cells: &Cells, default_region: Option<&str>, now: Timestamp) -> Resu
         filled(&["id", "userid", "uuid"]).and_then(|id| id.parse().ok()).filter(|id: &Uuid| !id.is_nil());
     let mut account =
         Account::empty(id.unwrap_or_else(Uuid::new_v4), filled(&["createdat"]).and_then(date).unwrap_or(now));
-    for (target, column) in [(email, &EMAIL_VERIFIED[..]), (phone, &PHONE_VERIFIED[..])] {
-        if let Some(target) = target
-            && is_verified(column)?
-        {
+    for target in [email, phone].into_iter().flatten() {
+        if is_verified(cells, &target)? {
             account.prove(&target, now);
         }
     }
@@ -82,6 +73,26 @@ fn of_cells(cells: &Cells, default_region: Option<&str>, now: Timestamp) -> Resu
         account.targets().map(Target::address).chain(hash).chain([given_id.as_str()]).collect();
     account.imported_from = Some(short_fingerprint(&content));
     Ok(Row::Account(Exported::of(account).into()))
+}
+
+/// By its usual column, or else by every column that speaks of verifying and not of the other kind of target.
+/// A file with none is taken to list only what was verified.
+fn is_verified(cells: &Cells, target: &Target) -> Result<bool, String> {
+    let (usual, other_kind) =
+        if target.is_phone() { (PHONE_VERIFIED, &EMAIL[..]) } else { (EMAIL_VERIFIED, &PHONE[..]) };
+    let has_any = |name: &str, words: &[&str]| words.iter().any(|word| name.contains(word));
+    let may_say = |name: &&str| has_any(name, &["verif", "confirm"]) && !has_any(name, other_kind);
+    let columns = match usual.into_iter().find(|name| cells.contains_key(*name)) {
+        Some(name) => vec![name],
+        None => cells.keys().map(String::as_str).filter(may_say).collect(),
+    };
+    columns.into_iter().try_fold(true, |so_far, name| {
+        let is_negative = has_any(name, &["unverif", "unconfirm", "not", "pending", "need", "token", "sent"]);
+        let said = cell(cells, &[name]).and_then(is_yes).filter(|_| !is_negative);
+        Ok(said
+            .ok_or(format!("{name} does not say whether it is verified: that takes true, false or a date"))?
+            && so_far)
+    })
 }
 
 fn of_export(line: Value) -> Result<Row, String> {

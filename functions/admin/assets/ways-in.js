@@ -20,13 +20,14 @@ export function waysIn(user) {
 
 /** Each has a label, a route under the user, and the question to ask first. */
 export function resets(user) {
-  const [hasPasskey, identities] = [user.authProviders.includes("passkey"), linked(user).join(" and ")];
-  const ways = [user.email, user.phone, hasPasskey, identities].filter(Boolean);
-  const ask = (what) =>
-    ways.length > 1 ? `Remove ${what}, and sign the account out?` : "This is the account's only way in. Remove it?";
+  const [hasPasskey, hasTelegram] = ["passkey", "telegram"].map((provider) => user.authProviders.includes(provider));
+  const identities = [...linked(user), hasTelegram && "Telegram"].filter(Boolean).join(" and ");
+  const ways = [user.email, user.phone, hasPasskey, linked(user).length].filter(Boolean);
+  const ask = (what) => `Remove ${what}, and sign the account out?`;
+  const aboutPhone = ways.length > 1 ? ask("the phone") : "This is the account's only way in. Remove it?";
   const second = [user.totp && "the authenticator app", user.twoFactor && "the phone"].filter(Boolean).join(" and ");
   return [
-    user.phone && ["Remove phone", "remove-phone", ask("the phone")],
+    user.phone && ["Remove phone", "remove-phone", aboutPhone],
     second && ["Reset second factor", "reset-two-factor", `Turn off the second factor, and remove ${second}?`],
     hasPasskey && ["Remove passkeys", "remove-passkeys", ask("every passkey")],
     identities && [`Unlink ${identities}`, "remove-identities", ask(identities)],

@@ -85,14 +85,10 @@ pub async fn remove_passkeys(
     Call { app, admin }: Call,
     PathId(id): PathId,
 ) -> Result<Json<Dossier>, Refusal> {
-    Ok(dossier(
-        app.accounts
-            .remove_factors(&admin, id, "remove_passkeys", |factors| factors.passkeys.clear())
-            .await?,
-    ))
+    Ok(dossier(app.accounts.remove_passkeys(&admin, id).await?))
 }
 
-/// Unlink an account's Google and Apple identities
+/// Unlink an account's Google, Apple and Telegram identities
 ///
 /// It ends every sign-in, and tells the owner.
 #[utoipa::path(post, path = "/admin/users/{id}/remove-identities", tag = "admin", operation_id = "removeUsersIdentities", security(("bearer" = [])), params(("id" = Uuid, Path)), responses(
@@ -103,11 +99,7 @@ pub async fn remove_identities(
     Call { app, admin }: Call,
     PathId(id): PathId,
 ) -> Result<Json<Dossier>, Refusal> {
-    Ok(dossier(
-        app.accounts
-            .remove_factors(&admin, id, "remove_identities", |factors| factors.identities.clear())
-            .await?,
-    ))
+    Ok(dossier(app.accounts.remove_identities(&admin, id).await?))
 }
 
 fn dossier(UserRecord { account, audit }: UserRecord) -> Json<Dossier> {

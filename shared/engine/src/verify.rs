@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rules::Error;
-use rules::challenge::{Challenge, IssuedCode, KeyedGuess, NetworkCount, Purpose};
+use rules::challenge::{Challenge, IssuedCode, KeyedGuess, Lane, NetworkCount, Purpose};
 use rules::code::Code;
 use rules::device::Device;
 use rules::error::Limit;
@@ -63,18 +63,19 @@ pub struct Verified {
     pub at: Timestamp,
     /// The account that it was for.
     pub by: Option<Uuid>,
-    pub device_id: String,
+    device: Device,
 }
 
 impl Verified {
     pub(crate) fn of(challenge: &Challenge, code: &IssuedCode, by: Option<Uuid>, at: Timestamp) -> Self {
         let (purpose, channel) = (challenge.purpose.clone(), challenge.channel_of(code));
-        Self { purpose, channel, at, by, device_id: challenge.device_id() }
+        // A device is as old as its code, and ends with what ends that. A member's outlives the change that it makes.
+        let issued_at = if challenge.lane == Lane::Member && by.is_some() { at } else { code.asked_at };
+        Self { purpose, channel, at, by, device: Device { id: challenge.device_id(), issued_at } }
     }
 
     pub fn device_token(&self, runtime: &Runtime) -> String {
-        Device { id: self.device_id.clone(), issued_at: self.at }
-            .token(&runtime.keyring, &self.purpose.target)
+        self.device.token(&runtime.keyring, &self.purpose.target)
     }
 
     /// A JWT that says who was verified, and for what.
