@@ -4,7 +4,7 @@ const OWNERS = {
   "The AWS SDK": /\baws_(sdk|smithy|sigv4|runtime|types|credential)/,
   "TLS, and the root certificates": /\b(rustls|tokio_rustls|webpki)(_\w+)?::|countersign_runtime::tls::/,
   "HTTP, tokio, axum and Lambda's events": /\b(hyper|tokio|mio|axum|tower|lambda|aws_lambda)(_\w+)?::/,
-  "Signing the proof": /\bjsonwebtoken::|keyring::Signer/,
+  "Signing the proof": /\bjsonwebtoken::|keyring::(Signer|Keyring::sign)/,
   "Phone numbers": /\brlibphonenumber::/,
   "The message's template": /\bminijinja::|::phrases::/,
   "Our rules, items and log line": /\b(countersign_\w+|otp_request|otp_verify)::/,

@@ -5,14 +5,15 @@
 
 use std::sync::OnceLock;
 
-use aws_lc_rs::encoding::{AsDer, Pkcs8V1Der};
+use aws_lc_rs::rand::SystemRandom;
+use aws_lc_rs::signature::{ECDSA_P256_SHA256_FIXED_SIGNING, EcdsaKeyPair};
 use aws_lc_rs::{agreement, hkdf, hmac};
 use base64::Engine as _;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
-use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
+use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_json::Value;
+use serde_json::{Value, json};
 use utoipa::ToSchema;
 
 use crate::Error;
@@ -38,8 +39,10 @@ pub struct Root {
 }
 
 struct Signer {
-    private: EncodingKey,
+    private: EcdsaKeyPair,
     public: Jwk,
+    /// The first part of every JWT that it signs.
+    header: String,
 }
 
 /// A public P-256 key (RFC 7517).
@@ -91,12 +94,12 @@ impl Keyring {
         self.roots().fold(false, |found, root| found | hmac::verify(&root.code_key, &message, &tag).is_ok())
     }
 
-    /// An ES256 JWT.
+    /// An ES256 JWT. `jsonwebtoken` would parse and check the private key again for each one.
     pub fn sign(&self, claims: &impl Serialize) -> String {
-        let signer = self.current.signer();
-        let mut header = Header::new(Algorithm::ES256);
-        header.kid = Some(signer.public.kid.clone());
-        jsonwebtoken::encode(&header, claims, &signer.private).expect("a P-256 key signs any JSON")
+        let Signer { private, header, .. } = self.current.signer();
+        let message = format!("{header}.{}", jwt_part(claims));
+        let signature = private.sign(&SystemRandom::new(), message.as_bytes()).expect("a P-256 key signs");
+        format!("{message}.{}", BASE64_URL_SAFE_NO_PAD.encode(signature))
     }
 
     /// The claims of a JWT that we signed for `audience`. The issuer is pinned too, and each key to its
@@ -190,16 +193,22 @@ impl Root {
 
 impl Signer {
     fn from_scalar(scalar: &[u8]) -> Option<Self> {
-        // Only the key-agreement type can be built from a bare scalar. It serves to encode the key as PKCS#8.
+        // Only the key-agreement type can be built from a bare scalar. It gives the public point.
         let key = agreement::PrivateKey::from_private_key(&agreement::ECDH_P256, scalar).ok()?;
-        let pkcs8: Pkcs8V1Der = key.as_der().ok()?;
         let point = key.compute_public_key().ok()?;
+        let algorithm = &ECDSA_P256_SHA256_FIXED_SIGNING;
+        let private = EcdsaKeyPair::from_private_key_and_public_key(algorithm, scalar, point.as_ref()).ok()?;
         let (x, y) = point.as_ref().get(1..)?.split_at(32);
         let (x, y) = (BASE64_URL_SAFE_NO_PAD.encode(x), BASE64_URL_SAFE_NO_PAD.encode(y));
         let public =
             Jwk { kty: "EC", crv: "P-256", alg: "ES256", usage: "sig", kid: fingerprint(&[&x, &y]), x, y };
-        Some(Self { private: EncodingKey::from_ec_der(pkcs8.as_ref()), public })
+        let header = jwt_part(&json!({"typ": "JWT", "alg": public.alg, "kid": public.kid}));
+        Some(Self { private, public, header })
     }
+}
+
+fn jwt_part(part: &impl Serialize) -> String {
+    BASE64_URL_SAFE_NO_PAD.encode(serde_json::to_vec(part).expect("headers and claims are plain data"))
 }
 
 fn derive(seed: &hkdf::Prk, purpose: &[&[u8]]) -> [u8; 32] {

@@ -1,12 +1,9 @@
 //! Counting a guess before anyone compares it: comparing first would let parallel guesses through.
 
-use std::collections::BTreeSet;
-
 use rules::challenge::{Challenge, KeyedGuess};
 use rules::code::{Code, Shape};
 use rules::time::Timestamp;
 use runtime::random;
-use serde::Deserialize;
 use serde_dynamo::string_set::StringSet;
 use uuid::Uuid;
 
@@ -37,13 +34,6 @@ pub enum Counted {
     /// The challenge has ended or has no attempts left, or none of its codes looks like the guess.
     No(Challenge),
     NoSuchChallenge,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct Guesses {
-    guess_ids: BTreeSet<String>,
-    keyed_guesses: BTreeSet<String>,
 }
 
 /// Adds to the write that stores a code what it looks like, so that a slip of the finger costs no attempt.
@@ -87,10 +77,9 @@ impl Store {
         let Some(challenge) = stored.get(&key)?.filter(|challenge| scope.includes(challenge)) else {
             return Ok(Counted::NoSuchChallenge);
         };
-        let Guesses { guess_ids, keyed_guesses } = stored.get(&key)?.unwrap_or_default();
-        let counted_before =
-            mark.is_some_and(|mark| keyed_guesses.contains(mark)) && challenge.ended(now).is_none();
-        Ok(if guess_ids.contains(&guess_id) || counted_before {
+        let counted_before = mark.is_some_and(|mark| stored.set_holds(&key, "keyedGuesses", mark))
+            && challenge.ended(now).is_none();
+        Ok(if stored.set_holds(&key, "guessIds", &guess_id) || counted_before {
             Counted::Yes(challenge)
         } else {
             Counted::No(challenge)

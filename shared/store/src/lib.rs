@@ -110,6 +110,12 @@ impl Items {
             .collect())
     }
 
+    /// Whether an item's set of strings called `name` has `member`.
+    fn set_holds(&self, key: &Key, name: &str, member: &str) -> bool {
+        let set = self.raw(key).and_then(|item| item.get(name)?.as_ss().ok());
+        set.is_some_and(|set| set.iter().any(|it| it == member))
+    }
+
     fn raw(&self, key: &Key) -> Option<&Item> {
         self.0.get(key).filter(|item| !item.is_empty())
     }
