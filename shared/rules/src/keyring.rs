@@ -197,7 +197,8 @@ impl Signer {
         let key = agreement::PrivateKey::from_private_key(&agreement::ECDH_P256, scalar).ok()?;
         let point = key.compute_public_key().ok()?;
         let algorithm = &ECDSA_P256_SHA256_FIXED_SIGNING;
-        let private = EcdsaKeyPair::from_private_key_and_public_key(algorithm, scalar, point.as_ref()).ok()?;
+        let private =
+            EcdsaKeyPair::from_private_key_and_public_key(algorithm, scalar, point.as_ref()).ok()?;
         let (x, y) = point.as_ref().get(1..)?.split_at(32);
         let (x, y) = (BASE64_URL_SAFE_NO_PAD.encode(x), BASE64_URL_SAFE_NO_PAD.encode(y));
         let public =
