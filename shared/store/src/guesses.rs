@@ -74,12 +74,12 @@ impl Store {
                 .value(":mark", mark);
         }
         let (Ok(stored) | Err(stored)) = self.update(write).await?;
-        let Some(challenge) = stored.get(&key)?.filter(|challenge| scope.includes(challenge)) else {
+        let counted_now = stored.set_holds(&key, "guessIds", &guess_id);
+        let counted_before = mark.is_some_and(|mark| stored.set_holds(&key, "keyedGuesses", mark));
+        let Some(challenge) = stored.into_record(&key)?.filter(|challenge| scope.includes(challenge)) else {
             return Ok(Counted::NoSuchChallenge);
         };
-        let counted_before = mark.is_some_and(|mark| stored.set_holds(&key, "keyedGuesses", mark))
-            && challenge.ended(now).is_none();
-        Ok(if stored.set_holds(&key, "guessIds", &guess_id) || counted_before {
+        Ok(if counted_now || (counted_before && challenge.ended(now).is_none()) {
             Counted::Yes(challenge)
         } else {
             Counted::No(challenge)

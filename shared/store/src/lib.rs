@@ -91,7 +91,12 @@ impl Items {
     }
 
     pub fn get<T: DeserializeOwned>(&self, key: &Key) -> Result<Option<T>, StoreError> {
-        self.raw(key).map(decode).transpose()
+        self.raw(key).cloned().map(decode).transpose()
+    }
+
+    /// As [`Self::get`], without a copy.
+    fn into_record<T: DeserializeOwned>(mut self, key: &Key) -> Result<Option<T>, StoreError> {
+        self.0.remove(key).filter(|item| !item.is_empty()).map(decode).transpose()
     }
 
     /// `None` if `key` is not among these. An item that is among them and does not exist has been erased.
@@ -126,8 +131,8 @@ fn is_known_format(item: &Item) -> bool {
     item.get("v").and_then(|v| v.as_n().ok()?.parse().ok()) == Some(FORMAT)
 }
 
-fn decode<T: DeserializeOwned>(item: &Item) -> Result<T, StoreError> {
-    let decoded = is_known_format(item).then(|| serde_dynamo::from_item(item.clone()).ok()).flatten();
+fn decode<T: DeserializeOwned>(item: Item) -> Result<T, StoreError> {
+    let decoded = is_known_format(&item).then(|| serde_dynamo::from_item(item).ok()).flatten();
     decoded.ok_or(StoreError::Unreadable(std::any::type_name::<T>()))
 }
 
@@ -141,7 +146,7 @@ impl Store {
     }
 
     pub async fn get<T: DeserializeOwned>(&self, key: &Key) -> Result<Option<T>, StoreError> {
-        self.read([key.clone()]).await?.get(key)
+        self.read([key.clone()]).await?.into_record(key)
     }
 
     /// Up to 100 distinct items in one round trip, strongly consistent.

@@ -115,6 +115,7 @@ fn retained<'a, T: DeserializeOwned>(
     items
         .into_iter()
         .filter(|item| expiry(item).is_none_or(|at| at > now.epoch_seconds()))
+        .cloned()
         .map(decode)
         .collect()
 }

@@ -39,6 +39,9 @@ pub(crate) enum Repeat {
 /// How many of an item's latest writes [`Write::once`] can tell apart, at best.
 const REMEMBERED_WRITES: u32 = 8;
 
+/// Room for this many from the start saves hashing them again as a map grows.
+const USUAL_PLACEHOLDERS: usize = 14;
+
 #[derive(Clone)]
 enum Action {
     Put(Item),
@@ -84,7 +87,7 @@ impl Write {
             clauses: Vec::new(),
             conditions: Vec::new(),
             names: HashMap::new(),
-            values: Item::new(),
+            values: Item::with_capacity(USUAL_PLACEHOLDERS),
             repeat: Repeat::Harmless,
         }
     }
@@ -257,13 +260,15 @@ impl Write {
             if c.contains(" OR ") && self.conditions.len() > 1 { format!("({c})") } else { c.clone() }
         };
         let condition = self.conditions.iter().map(grouped).collect::<Vec<_>>().join(" AND ");
-        let mut names = HashMap::new();
+        let mut names = HashMap::with_capacity(USUAL_PLACEHOLDERS);
         let texts = self.clauses.iter().map(|clause| &clause.1).chain([&condition]);
         for rest in texts.flat_map(|text| text.match_indices('#').map(|(at, _)| &text[at..])) {
             let length = rest.bytes().skip(1).take_while(|c| c.is_ascii_alphanumeric() || *c == b'_').count();
             let placeholder = &rest[..=length];
-            let name = self.names.get(placeholder).map_or(&placeholder[1..], String::as_str);
-            names.insert(placeholder.to_owned(), name.to_owned());
+            if !names.contains_key(placeholder) {
+                let name = self.names.get(placeholder).map_or(&placeholder[1..], String::as_str);
+                names.insert(placeholder.to_owned(), name.to_owned());
+            }
         }
         (
             Some(condition).filter(|condition| !condition.is_empty()),
