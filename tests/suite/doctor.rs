@@ -92,6 +92,61 @@ async fn sms_to_the_united_states_needs_an_active_number_there() {
     }
 }
 
+/// End User Messaging for an account that is still in the sandbox. Its numbers come in two pages.
+async fn new_messaging_account(headers: HeaderMap, body: String) -> Json<Value> {
+    let number = |digits, status, capabilities: &[&str]| json!({"PhoneNumber": digits, "Status": status, "NumberCapabilities": capabilities});
+    let limit = |name, dollars| json!({"Name": name, "EnforcedLimit": dollars, "MaxLimit": dollars, "Overridden": false});
+    Json(match headers["x-amz-target"].to_str().unwrap().strip_prefix("PinpointSMSVoiceV2.").unwrap() {
+        "DescribeAccountAttributes" => {
+            json!({"AccountAttributes": [{"Name": "ACCOUNT_TIER", "Value": "SANDBOX"}]})
+        }
+        "DescribeSpendLimits" => json!({"SpendLimits": [
+            limit("TEXT_MESSAGE_MONTHLY_SPEND_LIMIT", 500),
+            limit("VOICE_MESSAGE_MONTHLY_SPEND_LIMIT", 1),
+        ]}),
+        "DescribePhoneNumbers" if body.contains("second") => {
+            json!({"PhoneNumbers": [number("+18005550100", "ACTIVE", &["SMS", "VOICE"])]})
+        }
+        "DescribePhoneNumbers" => json!({"NextToken": "second", "PhoneNumbers": [
+            number("+18005550101", "PENDING", &["SMS", "VOICE"]),
+            number("+18005550102", "ACTIVE", &["SMS"]),
+        ]}),
+        other => panic!("doctor called {other}"),
+    })
+}
+
+#[tokio::test]
+async fn end_user_messaging_needs_production_access_money_and_an_active_number() {
+    let mut moto = Peer::start(python("moto_account.py").arg("healthy"));
+    let (url, messaging) =
+        (moto.said().await, Server::start(Router::new().route("/", post(new_messaging_account))).await);
+    let variables =
+        [aws_at(text(&url)), vec![("AWS_ENDPOINT_URL_PINPOINT_SMS_VOICE_V2", &messaging.url)]].concat();
+    // The last column is for texts, and then for calls.
+    for (from, numbers) in [
+        ("+18005550100", vec!["ok", "ok"]),
+        ("+18005550101", vec!["problem", "problem"]),
+        ("+18005550102", vec!["ok", "problem"]),
+        ("+18005550199", vec!["problem", "problem"]),
+        ("pool-1", vec![]),
+    ] {
+        let settings = format!(
+            r#"channels = {{ sms = ["aws_sms"], voice = ["aws_sms"], email = [] }}
+            providers.aws_sms.origination_identity = "{from}""#
+        );
+        let report = doctor(&settings, "--table codes --secret-ids root", &variables).await.json(1);
+        let statuses = |check: &str| {
+            let findings = report["findings"].as_array().unwrap().iter().filter(|it| it["check"] == check);
+            findings.map(|finding| text(&finding["status"])).collect::<Vec<_>>()
+        };
+        assert_eq!(statuses("aws_sms.number"), numbers, "{from}: {report}");
+        assert_eq!(
+            (statuses("aws_sms.sandbox"), statuses("aws_sms.spend")),
+            (vec!["problem"], vec!["ok", "warning"])
+        );
+    }
+}
+
 #[tokio::test]
 async fn a_region_without_ses_is_told_from_a_network_fault() {
     let mut moto = Peer::start(python("moto_account.py").arg("healthy"));
