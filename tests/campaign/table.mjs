@@ -29,8 +29,8 @@ export async function startTable(binary) {
   try {
     await once(server, "spawn");
     const [line] = await once(createInterface(server.stdout), "line", { signal: AbortSignal.timeout(TIMEOUT_MS) });
-    const { url } = JSON.parse(line);
-    const send = (action, body) => post(url, agent, action, body);
+    const { url, tableUrl } = JSON.parse(line);
+    const send = (action, body) => post(tableUrl, agent, action, body);
     const call = async (action, input) => {
       const reply = await send(action, JSON.stringify({ TableName: TABLE, ...input }));
       if (reply.status !== 200) throw new Error(`${action}: ${reply.body}`);
