@@ -3,9 +3,12 @@
 import base64
 import hmac
 import json
-import resource
+import re
+import sys
 import unittest
 from contextlib import ExitStack
+from pathlib import Path
+from unittest import mock
 
 from tests.contract.examples import OPENAPI, Examples
 from tests.contract.ways_in import providers_keys
@@ -29,19 +32,24 @@ identity_providers.google = { client_ids = ["app"], jwks_url = "KEYS" }
 
 class CappedStack(LocalStack):
     origin = "https://app.example.com"
+    cap = MEMORY_CAP
 
     def start(self, cleanups, name):
         secrets = self.recorder.secrets[self.stack.ref("ProviderSecret")]
         secrets |= {"WHATSAPP_APP_SECRET": PROVIDER_SECRET, "TWILIO_AUTH_TOKEN": PROVIDER_SECRET}
-        function = super().start(cleanups, name)
-        cap(function, MEMORY_CAP)
-        return function
+        return super().start(cleanups, name)
+
+    def request(self, method, path, headers=None, body=b"", function=None):
+        reply = super().request(method, path, headers, body, function)
+        peak = peak_memory(self.functions[function or self.stack.route(method, path)])
+        assert peak <= self.cap, f"the function's memory reached {peak // KIB} KiB"
+        return reply
 
 
-def cap(function, size):
-    """RLIMIT_DATA counts heap and stacks. RLIMIT_AS would count a debug binary's code too."""
-    resource.prlimit(function.process.pid, resource.RLIMIT_CORE, (0, 0))
-    resource.prlimit(function.process.pid, resource.RLIMIT_DATA, (size, size))
+def peak_memory(function):
+    """Resident memory, as Lambda counts it. A limit on address space would miss what an allocator has reserved."""
+    status = Path(f"/proc/{function.process.pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s+(\d+)", status)[1]) * KIB
 
 
 def oversize(limit):
@@ -85,7 +93,7 @@ def encoded(form):
     return "&".join(f"{name}={value}" for name, value in form).encode()
 
 
-@unittest.skipUnless(hasattr(resource, "prlimit"), "the cap needs Linux")
+@unittest.skipUnless(sys.platform == "linux", "the cap needs Linux")
 class LargeBodies(unittest.TestCase):
     @classmethod
     def setUpClass(cls):
@@ -172,10 +180,12 @@ class LargeBodies(unittest.TestCase):
             self.expect(413, "POST", path, {"the largest": b"[" * LARGEST}, lambda _, it=headers: it)
 
     def test_a_function_that_outgrows_its_cap_is_caught(self):
-        function = self.local.start(self.cleanups, "OtpVerify")
-        self.local.functions["Starved"] = function
+        self.local.functions["Starved"] = self.local.start(self.cleanups, "OtpVerify")
         path = "/functions/v1/otp-verify"
         self.assertEqual(self.local.request("POST", path, body=b"[", function="Starved")[0], 400)
-        cap(function, KIB)
-        with self.assertRaisesRegex(AssertionError, "memory allocation"):
-            self.local.request("POST", path, body=b"[" * PROVIDER_BODY_LIMIT, function="Starved")
+        cap = peak_memory(self.local.functions["Starved"]) + LARGEST // 2
+        with (
+            mock.patch.object(self.local, "cap", cap),
+            self.assertRaisesRegex(AssertionError, "memory reached"),
+        ):
+            self.local.request("POST", path, body=b"[" * LARGEST, function="Starved")
