@@ -31,6 +31,8 @@ pub enum Fault {
     Because(&'static str),
     /// A batch read that returns every key as unprocessed.
     Unprocessed,
+    /// A batch read without `ConsistentRead` that meets a replica with none of its items yet.
+    Stale,
     /// Waits until `AwsProxy::while_held` is done, then goes through.
     Hold,
 }
@@ -260,7 +262,12 @@ fn refusal(fault: Fault, operation: &str, body: &[u8]) -> Option<Response> {
         Fault::Unprocessed => {
             (StatusCode::OK, json!({"Responses": {}, "UnprocessedKeys": request["RequestItems"]}))
         }
-        Fault::Hang | Fault::LoseReply | Fault::Hold => return None,
+        Fault::Stale
+            if request["RequestItems"].as_object()?.values().all(|it| it["ConsistentRead"] == false) =>
+        {
+            (StatusCode::OK, json!({"Responses": {}}))
+        }
+        Fault::Hang | Fault::LoseReply | Fault::Hold | Fault::Stale => return None,
     };
     Some((status, [("content-type", "application/x-amz-json-1.0")], reply.to_string()).into_response())
 }

@@ -57,6 +57,17 @@ async fn a_new_country_gets_thirty_and_two_more_for_each_verified_until_support_
 }
 
 #[tokio::test]
+async fn a_read_that_lags_lets_nothing_past_an_allowance_and_costs_the_caller_nothing() {
+    let app = TestApp::with(&format!("{BLOCK}\nlimits.per_ip = [{{ max = 1, seconds = 60 }}]")).await;
+    app.aws.fail(GUARD, ALWAYS, Fault::Stale);
+    fill_france(&app).await;
+    for n in 30..33 {
+        app.request(french(n)).await.refused(403, "OTP_DESTINATION_BLOCKED");
+    }
+    app.request(about(PHONE, "signup")).await.ok();
+}
+
+#[tokio::test]
 async fn a_doubted_browser_is_asked_for_a_puzzle_unless_it_is_known() {
     let carriers = Carriers::start().await;
     let app = carriers.setup(&format!("{BLOCK}\n{ASK}")).start().await;

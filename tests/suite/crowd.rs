@@ -85,8 +85,8 @@ async fn a_verification_by_sms_stays_within_its_units() {
     for (adaptive, key, writes, reads) in [
         ("off", None, 17.0, 4.0),
         ("off", Some("k"), 18.0, 4.0),
-        ("block", None, 19.0, 6.0),
-        ("block", Some("k"), 20.0, 6.0),
+        ("block", None, 19.0, 5.0),
+        ("block", Some("k"), 20.0, 5.0),
     ] {
         let (app, phone) = (TestApp::with(&format!("guard.adaptive = \"{adaptive}\"")).await, PHONE);
         app.proof(OTHER_PHONE, "signup").await;

@@ -6,6 +6,7 @@ pub mod budgets;
 pub mod challenges;
 mod change;
 pub mod counters;
+mod endpoint;
 mod erasure;
 pub mod guesses;
 pub mod history;
@@ -26,21 +27,24 @@ mod write;
 use std::collections::HashMap;
 
 use aws_sdk_dynamodb::Client;
+use aws_sdk_dynamodb::config::Builder;
 use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
 use aws_sdk_dynamodb::operation::update_item::UpdateItemError;
 use aws_sdk_dynamodb::types::{
     AttributeValue, KeysAndAttributes, ReturnValue, ReturnValuesOnConditionCheckFailure, TransactWriteItem,
 };
 pub use change::Decision;
+use endpoint::OneEndpoint;
 pub use keys::Key;
 use listing::Listing;
 pub use listing::Page;
 use retry::{Backoff, Fault, with_retries, with_retries_if};
 use rules::Error;
 use runtime::aws::Aws;
-use runtime::{Runtime, log, random};
+use runtime::{Runtime, log};
 use serde::de::DeserializeOwned;
 pub use shared_counts::Take;
+use uuid::Uuid;
 use write::Repeat;
 pub use write::Write;
 
@@ -142,7 +146,8 @@ impl Store {
     }
 
     pub fn new(aws: &Aws, table: &str) -> Self {
-        Self { client: Client::new(&aws.config("DYNAMODB")), table: table.to_owned() }
+        let config = Builder::from(&aws.config("DYNAMODB")).endpoint_resolver(OneEndpoint::default());
+        Self { client: Client::from_conf(config.build()), table: table.to_owned() }
     }
 
     pub async fn get<T: DeserializeOwned>(&self, key: &Key) -> Result<Option<T>, StoreError> {
@@ -151,10 +156,19 @@ impl Store {
 
     /// Up to 100 distinct items in one round trip, strongly consistent.
     pub async fn read(&self, keys: impl IntoIterator<Item = Key>) -> Result<Items, StoreError> {
-        let mut wanted: Vec<Item> = keys.into_iter().map(|key| key.attributes()).collect();
+        self.read_batch(keys.into_iter().map(|key| key.attributes()).collect(), true).await
+    }
+
+    /// At half the price, and perhaps without the last second's writes.
+    async fn read_loosely(&self, keys: impl IntoIterator<Item = Key>) -> Result<Items, StoreError> {
+        self.read_batch(keys.into_iter().map(|key| key.attributes()).collect(), false).await
+    }
+
+    async fn read_batch(&self, mut wanted: Vec<Item>, is_consistent: bool) -> Result<Items, StoreError> {
         let (mut items, mut backoff) = (Items::default(), Backoff::new());
         while !wanted.is_empty() {
-            let request = KeysAndAttributes::builder().set_keys(Some(wanted)).consistent_read(true).build();
+            let request =
+                KeysAndAttributes::builder().set_keys(Some(wanted)).consistent_read(is_consistent).build();
             let call =
                 self.client.batch_get_item().request_items(&self.table, request.expect("keys are set"));
             let output = with_retries("BatchGetItem", || async { Ok(call.clone().send().await?) }).await?;
@@ -214,7 +228,7 @@ impl Store {
         let keys: Vec<Key> = writes.iter().map(|write| write.key().clone()).collect();
         let actions: Vec<TransactWriteItem> =
             writes.into_iter().map(|write| write.into_action(&self.table)).collect();
-        let token = format!("{}{}", random::id(), random::id());
+        let token = Uuid::new_v4().to_string();
         let call =
             self.client.transact_write_items().set_transact_items(Some(actions)).client_request_token(token);
         with_retries("TransactWriteItems", || async {

@@ -53,9 +53,10 @@ pub fn trust(place: &Place, until: Timestamp, now: Timestamp) -> Write {
 
 impl Store {
     /// In the order of `places`. `None` if they cannot be had in time.
+    /// They may lag, since a send is judged again on what [`Self::count_in`] gives.
     pub async fn counts_of(&self, places: &[Place]) -> Option<Vec<Counts>> {
         briefly(async {
-            let items = self.read(places.iter().map(key)).await?;
+            let items = self.read_loosely(places.iter().map(key)).await?;
             places.iter().map(|place| counts(&items, place)).collect()
         })
         .await

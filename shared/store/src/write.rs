@@ -22,7 +22,7 @@ pub struct Write {
     action: Action,
     clauses: Vec<(&'static str, String)>,
     conditions: Vec<String>,
-    names: HashMap<String, String>,
+    names: Vec<(String, String)>,
     values: Item,
     pub(crate) repeat: Repeat,
 }
@@ -86,7 +86,7 @@ impl Write {
             action,
             clauses: Vec::new(),
             conditions: Vec::new(),
-            names: HashMap::new(),
+            names: Vec::new(),
             values: Item::with_capacity(USUAL_PLACEHOLDERS),
             repeat: Repeat::Harmless,
         }
@@ -191,7 +191,7 @@ impl Write {
     }
 
     pub fn name(mut self, placeholder: &str, name: &str) -> Self {
-        self.names.insert(placeholder.to_owned(), name.to_owned());
+        self.names.push((placeholder.to_owned(), name.to_owned()));
         self
     }
 
@@ -260,20 +260,26 @@ impl Write {
             if c.contains(" OR ") && self.conditions.len() > 1 { format!("({c})") } else { c.clone() }
         };
         let condition = self.conditions.iter().map(grouped).collect::<Vec<_>>().join(" AND ");
-        let mut names = HashMap::with_capacity(USUAL_PLACEHOLDERS);
         let texts = self.clauses.iter().map(|clause| &clause.1).chain([&condition]);
-        for rest in texts.flat_map(|text| text.match_indices('#').map(|(at, _)| &text[at..])) {
-            let length = rest.bytes().skip(1).take_while(|c| c.is_ascii_alphanumeric() || *c == b'_').count();
-            let placeholder = &rest[..=length];
-            if !names.contains_key(placeholder) {
-                let name = self.names.get(placeholder).map_or(&placeholder[1..], String::as_str);
-                names.insert(placeholder.to_owned(), name.to_owned());
-            }
-        }
+        let mut placeholders: Vec<&str> = texts.flat_map(|text| name_placeholders(text)).collect();
+        placeholders.sort_unstable();
+        placeholders.dedup();
+        let named = |placeholder: &str| {
+            let name = self.names.iter().rfind(|(it, _)| it == placeholder).map(|(_, name)| name.as_str());
+            (placeholder.to_owned(), name.unwrap_or(&placeholder[1..]).to_owned())
+        };
+        let names: HashMap<String, String> = placeholders.into_iter().map(named).collect();
         (
             Some(condition).filter(|condition| !condition.is_empty()),
             Some(names).filter(|names| !names.is_empty()),
             Some(std::mem::take(&mut self.values)).filter(|values| !values.is_empty()),
         )
     }
+}
+
+fn name_placeholders(expression: &str) -> impl Iterator<Item = &str> {
+    expression.match_indices('#').map(|(at, _)| {
+        let name = expression.bytes().skip(at + 1).take_while(|c| c.is_ascii_alphanumeric() || *c == b'_');
+        &expression[at..=at + name.count()]
+    })
 }
