@@ -131,7 +131,8 @@ fn functions(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Result<Router,
         .merge(twilio_compat::routes(runtime, delivery))
         .merge(hooks::routes(runtime, delivery)?);
     let known = origins::Known::new(&runtime.settings.allowed_origins);
-    Ok(api::service(runtime, routes)
+    Ok(Router::new()
+        .fallback_service(api::service(runtime, routes))
         .layer(middleware::map_request_with_state(known, origins::report_unknown)))
 }
 

@@ -1,25 +1,25 @@
 //! API Gateway's events, payloads 1.0 and 2.0, as requests to a router.
 
-use axum::Router;
+use axum::body::Body;
 use axum::http::Uri;
 use lambda_http::request::RequestContext;
 use lambda_http::{Adapter, LambdaEvent, Request, RequestExt};
 use serde_json::Value;
 use tower::ServiceExt;
 
-use crate::Peer;
+use crate::{Peer, Service};
 
-pub async fn serve(service: Router) -> Result<(), lambda_http::Error> {
+pub async fn serve(service: Service) -> Result<(), lambda_http::Error> {
     lambda_http::run(service.map_request(from_gateway)).await
 }
 
 /// For a function that also takes events that are not HTTP: answers one that is.
-pub async fn answer_event(service: Router, event: LambdaEvent<Value>) -> Result<Value, lambda_http::Error> {
+pub async fn answer_event(service: Service, event: LambdaEvent<Value>) -> Result<Value, lambda_http::Error> {
     let event = LambdaEvent::new(serde_json::from_str(&event.payload.to_string())?, event.context);
     Ok(serde_json::to_value(Adapter::from(service.map_request(from_gateway)).oneshot(event).await?)?)
 }
 
-fn from_gateway(mut request: Request) -> Request {
+fn from_gateway(mut request: Request) -> axum::extract::Request {
     let (source_ip, gateway_id, stage) = match request.request_context_ref() {
         Some(RequestContext::ApiGatewayV1(v1)) => {
             (v1.identity.source_ip.clone(), v1.request_id.clone(), v1.stage.clone())
@@ -37,7 +37,7 @@ fn from_gateway(mut request: Request) -> Request {
     if let Some(uri) = stage.and_then(|stage| without_stage(request.uri(), &stage)) {
         *request.uri_mut() = uri;
     }
-    request
+    request.map(Body::new)
 }
 
 /// `lambda_http` puts any stage but `$default` in front of the path.

@@ -22,18 +22,20 @@ pub use lambda::{answer_event, serve};
 pub use refusal::{ErrorReply, Outcome, Refusal};
 use rules::Error;
 use runtime::{Runtime, log};
-use tower::ServiceExt;
+use tower::util::MapRequest;
 use tower_http::cors::{AllowOrigin, CorsLayer};
 
+pub type Service = MapRequest<Router, fn(Request) -> Request>;
+
 /// Wraps a function's routes. The Lambda binaries and the dev server both serve what this returns.
-pub fn service(runtime: &Arc<Runtime>, routes: Router) -> Router {
+pub fn service(runtime: &Arc<Runtime>, routes: Router) -> Service {
     let routes = routes
         .fallback(async || Refusal::from(Error::NoSuchRoute))
         .method_not_allowed_fallback(async || Refusal::from(Error::WrongMethod))
         .layer(cors(&runtime.settings.allowed_origins))
         .layer(middleware::from_fn_with_state(runtime.clone(), answer));
     // A router's layers run after it has matched the path, so this goes round it.
-    Router::new().fallback_service(routes.map_request(without_trailing_slash))
+    MapRequest::new(routes, without_trailing_slash)
 }
 
 fn without_trailing_slash(mut request: Request) -> Request {

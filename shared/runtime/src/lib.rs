@@ -7,6 +7,7 @@ pub mod environment;
 mod error_messages;
 pub mod languages;
 pub mod log;
+mod metrics;
 pub mod phrases;
 pub mod random;
 mod runtime;

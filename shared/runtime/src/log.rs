@@ -11,26 +11,13 @@ use std::sync::OnceLock;
 use std::time::Instant;
 
 use rules::target::Target;
+use serde::Serialize;
 use serde_json::{Map, Value, json};
-use strum::IntoStaticStr;
 use uuid::Uuid;
 
 use crate::clock::{Clock, SystemClock};
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, IntoStaticStr)]
-pub enum Metric {
-    Sent,
-    /// No provider took a message. A bad target or an opt-out is not one.
-    SendFailures,
-    Verified,
-    Refusals,
-    Errors,
-    BudgetUsedPercent,
-    /// The adaptive guard refused a request, or asked for a puzzle.
-    GuardStopped,
-    /// It doubted a request, and let it go.
-    GuardWatched,
-}
+pub use crate::metrics::Metric;
+use crate::metrics::Metrics;
 
 /// What the code under a request has learnt that belongs on its line.
 #[derive(Default)]
@@ -38,6 +25,22 @@ struct Notes {
     fields: Map<String, Value>,
     faults: Vec<String>,
     metrics: BTreeMap<Metric, i64>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Line<'a> {
+    timestamp: String,
+    request_id: &'a str,
+    route: &'a str,
+    outcome: &'a str,
+    duration_ms: f64,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    faults: String,
+    #[serde(flatten)]
+    fields: Map<String, Value>,
+    #[serde(flatten)]
+    metrics: Option<Metrics<'a>>,
 }
 
 struct Sink {
@@ -70,25 +73,21 @@ pub async fn logged<T>(
 ) -> T {
     let started = Instant::now();
     let noted = async { (work.await, NOTES.with(RefCell::take)) };
-    let (result, Notes { fields, faults, mut metrics }) = NOTES.scope(RefCell::default(), noted).await;
+    let (result, mut notes) = NOTES.scope(RefCell::default(), noted).await;
     let Some(sink) = SINK.get() else { return result };
-    let (mut line, outcome, now) = (Value::Object(fields), outcome(&result), SystemClock.now());
-    line["timestamp"] = json!(now.rfc3339());
-    line["requestId"] = json!(request_id);
-    line["route"] = json!(route);
-    line["outcome"] = json!(outcome);
-    line["durationMs"] = json!(started.elapsed().as_micros() as f64 / 1000.0);
-    if !faults.is_empty() {
-        line["faults"] = json!(faults.join("; "));
-    }
-    metrics.extend((outcome == "unavailable").then_some((Metric::Errors, 1)));
-    if !metrics.is_empty() {
-        let names: Vec<Value> = metrics.keys().map(|metric| json!({"Name": <&str>::from(metric)})).collect();
-        line["_aws"] = json!({"Timestamp": now.0, "CloudWatchMetrics": [{"Namespace": "Countersign", "Dimensions": [["Stack"]], "Metrics": names}]});
-        line["Stack"] = json!(sink.stack);
-        metrics.into_iter().for_each(|(metric, value)| line[<&str>::from(metric)] = json!(value));
-    }
-    (sink.write)(&format!("{line}\n"));
+    let (outcome, now) = (outcome(&result), SystemClock.now());
+    notes.metrics.extend((outcome == "unavailable").then_some((Metric::Errors, 1)));
+    let line = Line {
+        timestamp: now.rfc3339(),
+        request_id,
+        route,
+        outcome,
+        duration_ms: started.elapsed().as_micros() as f64 / 1000.0,
+        faults: notes.faults.join("; "),
+        fields: notes.fields,
+        metrics: Metrics::of(&notes.metrics, &sink.stack, now),
+    };
+    (sink.write)(&(serde_json::to_string(&line).expect("a line is plain data") + "\n"));
     result
 }
 
