@@ -14,7 +14,7 @@ LAMBDA_BUILD = PATH="$(abspath $(DEPLOY_TOOLS)):$$PATH" cargo lambda build --rel
 FUNCTIONS := otp-request otp-verify otp-worker hooks auth admin twilio-compat
 
 .PHONY: dev test test-stack test-contract coverage lint generate simulate browser deploy smoke restart sam-build \
-	package test-install release-binaries bench profile campaign broken-builds upgrade
+	package test-install release-binaries symbol-binaries bench profile link-order campaign broken-builds upgrade
 
 ## Run the service on this machine. Pass flags with ARGS="--port 4000 --data .data".
 dev:
@@ -86,11 +86,17 @@ release-binaries: $(DEPLOY_TOOLS)/.installed
 bench: release-binaries bench/node_modules/.package-lock.json
 	node bench/run.mjs --binaries $(TARGET)/lambda $(ARGS)
 
-## Sample otp-request and otp-verify with perf, and rewrite the profile in docs/performance.md.
-profile: release-binaries bench/node_modules/.package-lock.json
+symbol-binaries: release-binaries
 	$(LAMBDA_BUILD) $(FUNCTIONS:%=--bin %) --lambda-dir $(TARGET)/symbols \
 		--config profile.release.package.otp-request.strip=false --config profile.release.package.otp-verify.strip=false
+
+## Sample otp-request and otp-verify with perf, and rewrite the profile in docs/performance.md.
+profile: symbol-binaries bench/node_modules/.package-lock.json
 	node bench/run.mjs --profile --binaries $(TARGET)/symbols --binaries $(TARGET)/lambda $(ARGS)
+
+## Trace otp-verify with Valgrind, and rewrite the order in which its functions are linked.
+link-order: symbol-binaries bench/node_modules/.package-lock.json
+	node bench/link-order.mjs $(TARGET)/symbols $(TARGET)/lambda
 
 bench/node_modules/.package-lock.json: bench/package-lock.json
 	npm ci --prefix bench --no-audit --no-fund
