@@ -35,7 +35,8 @@ READ = re.compile(
 
 def variables_read(*folders):
     files = [file for folder in folders for file in (REPOSITORY / folder).rglob("*.rs")]
-    return {name for file in files for name in READ.findall(file.read_text())}
+    # A build script reads Cargo's variables, and is no part of a function.
+    return {name for file in files if file.name != "build.rs" for name in READ.findall(file.read_text())}
 
 
 class Template(unittest.TestCase):
