@@ -1,22 +1,19 @@
 """Puts built binaries into a stack's functions, tests them, and puts the old code back if that fails."""
 
 import argparse
-import signal
-import subprocess
 import sys
 import urllib.request
 from pathlib import Path
 from typing import NamedTuple
 
 from deploy import architecture, smoke
+from deploy.cancellation import Cancellation
 from deploy.errors import AWS_ERRORS, DeployError, exit_on_failure
 from deploy.revision import revision
 from deploy.stack import DeployedStack
 
 # Any other function has its binary's name.
 SHARED_BINARIES = {"otp-tasks": "otp-worker"}
-# A cancelled workflow sends the first, and a few seconds later the second.
-CANCELLATIONS = [signal.SIGINT, signal.SIGTERM]
 PUT_BACK_TRIES = 3
 
 
@@ -26,8 +23,8 @@ class Saved(NamedTuple):
 
 
 class Release:
-    def __init__(self, stack: DeployedStack, binaries: Path) -> None:
-        self.stack, self.binaries = stack, binaries
+    def __init__(self, stack: DeployedStack, binaries: Path, cancellation: Cancellation) -> None:
+        self.stack, self.binaries, self.cancellation = stack, binaries, cancellation
         # Workers go first, so that no new kind of job meets an old worker.
         self.functions = sorted(stack.functions, key=lambda name: stack.short_name(name) in smoke.PROBES)
 
@@ -40,13 +37,14 @@ class Release:
         touched = []
         try:
             for function in self.functions:
+                self.cancellation.check()
                 touched.append(function)
                 self.upload(function, saved[function].layers)
                 self.stack.wait_until_updated(function)
+            self.cancellation.check()
             smoke.run(self.stack, self.stack.outputs["ApiUrl"])
+            self.cancellation.check()
         except BaseException:
-            for cancellation in CANCELLATIONS:
-                signal.signal(cancellation, signal.SIG_IGN)
             for function in reversed(touched):
                 self.put_back(function, saved[function].code)
             raise
@@ -56,6 +54,7 @@ class Release:
         return self.binaries / SHARED_BINARIES.get(name, name) / "bootstrap"
 
     def check_and_save(self, function: str) -> Saved:
+        self.cancellation.check()
         current = self.stack.lambda_client.get_function(FunctionName=function)
         configuration = current["Configuration"]
         architecture.require(self.binary(function), configuration["Architectures"][0])
@@ -67,7 +66,7 @@ class Release:
         # layers that the function has. Any flag for memory, variables and the like would do the same.
         flags = [flag for layer in layers for flag in ["--layer", layer]]
         command = ["cargo", "lambda", "deploy", "--binary-path", str(self.binary(function)), *flags, function]
-        if subprocess.run(command, check=False).returncode:
+        if self.cancellation.run(command):
             raise DeployError(f"cargo lambda could not update {function}, for the reason above")
 
     def put_back(self, function: str, code: bytes) -> None:
@@ -89,10 +88,9 @@ def main() -> None:
     parser.add_argument("stack")
     parser.add_argument("--binaries", type=Path, default=Path("target/lambda"))
     arguments = parser.parse_args()
-    for cancellation in CANCELLATIONS:
-        signal.signal(cancellation, signal.default_int_handler)
+    cancellation = Cancellation()
     with exit_on_failure(f"{arguments.stack} was not released"):
-        Release(DeployedStack(arguments.stack), arguments.binaries).run()
+        Release(DeployedStack(arguments.stack), arguments.binaries, cancellation).run()
     print(f"{arguments.stack} is released")
 
 

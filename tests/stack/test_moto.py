@@ -41,8 +41,8 @@ class Moto(unittest.TestCase):
             expiry = {"AttributeName": "ttl", "Enabled": ttl_is_on}
             tables.update_time_to_live(TableName=table, TimeToLiveSpecification=expiry)
             command = [BINARIES / "countersign", "doctor", "--json", "--table", table, "--config", SETTINGS]
-            report = subprocess.run(command, env=variables, capture_output=True, check=False).stdout
-            findings = json.loads(report)["findings"]
+            report = subprocess.run(command, env=variables, capture_output=True, timeout=120, check=False)
+            findings = json.loads(report.stdout)["findings"]
             of_table = [it for it in findings if it["check"].startswith("table")]
             self.assertGreaterEqual(len(of_table), 3)
             return [it["check"] for it in of_table if it["status"] != "ok"]

@@ -16,6 +16,21 @@ from tests.stack.local_stack import LocalStack
 from tests.stack.template import EVERYTHING, STACK, Stack
 
 PYTHON = tools.DEPLOY_TOOLS / "python"
+# The SDK's signer hands over its result from a C callback, which swallows any exception.
+RELEASE_CANCELLED_WHILE_SIGNING = """
+import itertools, os, runpy, signal
+from concurrent.futures import Future
+
+signatures, set_result = itertools.count(1), Future.set_result
+
+def cancel_first(future, result):
+    if next(signatures) == int(os.environ["CANCELLED_SIGNATURE"]):
+        signal.raise_signal(signal.SIGTERM)
+    set_result(future, result)
+
+Future.set_result = cancel_first
+runpy.run_module("deploy.release", run_name="__main__")
+"""
 
 
 class Deployed(unittest.TestCase):
@@ -56,8 +71,8 @@ class Release(Deployed):
             wanted = self.binary(self.local.stack.binary(function.logical_id)).read_bytes()
             self.assertEqual(function.bootstrap(), wanted)
 
-    def assert_fails(self, cause, still_new=()):
-        status, output = tools.run(self.command, self.account.variables(RELEASE_ROLE))
+    def assert_fails(self, cause, still_new=(), **variables):
+        status, output = tools.run(self.command, self.account.variables(RELEASE_ROLE) | variables)
         self.assertEqual((status, self.account.denied), (1, []), output)
         self.assertIn(cause, output)
         self.assertNotIn("Traceback", output)
@@ -105,15 +120,25 @@ class Release(Deployed):
     def test_a_release_that_is_cancelled_during_an_update_goes_back(self):
         slow = self.function("admin")
         slow.update_takes = 3
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        quiet = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
         variables = self.account.variables(RELEASE_ROLE)
-        with subprocess.Popen(self.command, env=variables, cwd=REPOSITORY, **quiet) as release:
-            while not slow.busy_for and release.poll() is None:
-                time.sleep(0.005)
-            slow.update_takes = 0
-            release.send_signal(signal.SIGTERM)
-        self.assertEqual((release.returncode, slow.uploads), (1, 2))
+        release = self.enterContext(subprocess.Popen(self.command, env=variables, cwd=REPOSITORY, **quiet))
+        self.addCleanup(release.kill)
+        deadline = time.monotonic() + tools.PATIENCE
+        while not slow.busy_for and release.poll() is None and time.monotonic() < deadline:
+            time.sleep(0.005)
+        slow.update_takes = 0
+        release.send_signal(signal.SIGTERM)
+        self.assertEqual((release.wait(tools.PATIENCE), slow.uploads), (1, 2))
         self.assertEqual(set(self.account.code().values()), {b"old"})
+
+    def test_a_release_that_is_cancelled_inside_the_sdk_goes_back(self):
+        self.command[1:3] = ["-c", RELEASE_CANCELLED_WHILE_SIGNING]
+        # Two calls read the stack, and one saves each function's code.
+        before_any_upload = 2 + len(self.account.functions)
+        for signature, uploads in [(before_any_upload, 0), (before_any_upload + 1, 2)]:
+            self.assert_fails("interrupted", CANCELLED_SIGNATURE=str(signature))
+            self.assertEqual(sum(it.uploads for it in self.account.functions.values()), uploads)
 
     def test_a_wrong_or_missing_binary_is_refused(self):
         last = self.binary("twilio-compat")

@@ -6,6 +6,7 @@ import subprocess
 from deploy.revision import REPOSITORY
 
 DEPLOY_TOOLS = REPOSITORY / ".tools/deploy/bin"
+PATIENCE = 600
 
 
 def variables(url, caller):
@@ -35,5 +36,7 @@ def variables(url, caller):
 def run(command, variables, folder=REPOSITORY, typed=""):
     """Gives the exit code, and both kinds of output as one text."""
     output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    done = subprocess.run(command, env=variables, cwd=folder, input=typed, timeout=600, check=False, **output)
+    done = subprocess.run(
+        command, env=variables, cwd=folder, input=typed, timeout=PATIENCE, check=False, **output
+    )
     return done.returncode, done.stdout
