@@ -41,8 +41,7 @@ class Release:
                 touched.append(function)
                 self.upload(function, saved[function].layers)
                 self.stack.wait_until_updated(function)
-            self.cancellation.check()
-            smoke.run(self.stack, self.stack.outputs["ApiUrl"])
+            smoke.run(self.stack, self.stack.outputs["ApiUrl"], before_each=self.cancellation.check)
             self.cancellation.check()
         except BaseException:
             for function in reversed(touched):

@@ -5,6 +5,7 @@ import json
 import urllib.error
 import urllib.request
 import uuid
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from deploy.errors import DeployError, exit_on_failure
@@ -60,8 +61,13 @@ def fault(stack: DeployedStack, api_url: str, function: str) -> str | None:
     return worker_fault(stack.lambda_client, function)
 
 
-def run(stack: DeployedStack, api_url: str) -> None:
-    if faults := [found for function in stack.functions if (found := fault(stack, api_url, function))]:
+def run(stack: DeployedStack, api_url: str, before_each: Callable[[], None] = lambda: None) -> None:
+    faults = []
+    for function in stack.functions:
+        before_each()
+        if found := fault(stack, api_url, function):
+            faults.append(found)
+    if faults:
         if "DomainTarget" in stack.outputs and api_url == stack.outputs["ApiUrl"]:
             faults.append(f"If the domain is not reached, point it at {stack.outputs['DomainTarget']}.")
         raise DeployError(f"the smoke test failed at {api_url}:\n" + "\n".join(faults))

@@ -7,6 +7,7 @@ import time
 import unittest
 from contextlib import ExitStack
 from pathlib import Path
+from unittest import mock
 
 from deploy.revision import REPOSITORY, revision
 from tests.stack import tools
@@ -64,6 +65,13 @@ class Release(Deployed):
     def binary(self, name):
         return self.binaries / name / "bootstrap"
 
+    def start(self):
+        quiet = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
+        variables = self.account.variables(RELEASE_ROLE)
+        release = self.enterContext(subprocess.Popen(self.command, env=variables, cwd=REPOSITORY, **quiet))
+        self.addCleanup(release.kill)
+        return release
+
     def assert_released(self):
         status, output = tools.run(self.command, self.account.variables(RELEASE_ROLE))
         self.assertEqual((status, self.account.denied), (0, []), output)
@@ -120,16 +128,23 @@ class Release(Deployed):
     def test_a_release_that_is_cancelled_during_an_update_goes_back(self):
         slow = self.function("admin")
         slow.update_takes = 3
-        quiet = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
-        variables = self.account.variables(RELEASE_ROLE)
-        release = self.enterContext(subprocess.Popen(self.command, env=variables, cwd=REPOSITORY, **quiet))
-        self.addCleanup(release.kill)
+        release = self.start()
         deadline = time.monotonic() + tools.PATIENCE
         while not slow.busy_for and release.poll() is None and time.monotonic() < deadline:
             time.sleep(0.005)
         slow.update_takes = 0
         release.send_signal(signal.SIGTERM)
         self.assertEqual((release.wait(tools.PATIENCE), slow.uploads), (1, 2))
+        self.assertEqual(set(self.account.code().values()), {b"old"})
+
+    def test_a_release_that_is_cancelled_during_the_smoke_test_goes_back_without_finishing_it(self):
+        def cancel(*_request):
+            release.send_signal(signal.SIGINT)
+            return 401, {}, b"AUTH_INVALID_TOKEN"
+
+        with mock.patch.object(self.local, "request", side_effect=cancel) as probes:
+            release = self.start()
+            self.assertEqual((release.wait(tools.PATIENCE), probes.call_count), (1, 1))
         self.assertEqual(set(self.account.code().values()), {b"old"})
 
     def test_a_release_that_is_cancelled_inside_the_sdk_goes_back(self):
