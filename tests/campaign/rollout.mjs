@@ -5,6 +5,9 @@ import { FUNCTIONS } from "./fleet.mjs";
 import { isInDoubt } from "./history.mjs";
 import { NO_DOUBT } from "./store-faults.mjs";
 
+/** As in `deploy/release.py`: the worker, and then the others by name. */
+const RELEASE_ORDER = [...new Set(["otp-worker", ...FUNCTIONS.toSorted()])];
+
 /** Each begins, waits for `swap()` to give the next release, and ends. `swap()` is false after the last. */
 const STRADDLERS = {
   async session({ owner, random }, swap) {
@@ -41,7 +44,10 @@ const STRADDLERS = {
 
 /** Gives what `epoch` gives. `seen` also counts who got across, and each one who did not is a violation. */
 export async function rollout({ binaries, previous, operationsAStep, onStep, ...rest }) {
-  const steps = [binaries, previous].flatMap((from) => FUNCTIONS.map((name) => ({ name, from })));
+  const steps = [
+    ...RELEASE_ORDER.map((name) => ({ name, from: binaries })),
+    ...RELEASE_ORDER.toReversed().map((name) => ({ name, from: previous })),
+  ];
   const [crossed, stranded] = [{}, []];
 
   async function direct({ fleet, tell, goesOn, done }) {
