@@ -19,6 +19,7 @@ mod erasure;
 mod faults;
 mod first_steps;
 mod fuzz;
+mod fuzz_calls;
 mod fuzz_files;
 mod identities;
 mod lambda;

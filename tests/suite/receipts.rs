@@ -9,7 +9,7 @@ async fn twilio_signature(token: &str, url: &str, form: &Value) -> String {
         .to_owned()
 }
 
-fn callback(app: &TestApp, form: &Value, signature: &str) -> Call {
+pub fn callback(app: &TestApp, form: &Value, signature: &str) -> Call {
     Call(app.call("POST", "/receipts/twilio").0.form(form)).header("x-twilio-signature", signature)
 }
 
@@ -33,7 +33,7 @@ fn from_meta(app: &TestApp, secret: &str, status: Value) -> Call {
     )
 }
 
-fn signed_by_meta(app: &TestApp, secret: &str, body: String) -> Call {
+pub fn signed_by_meta(app: &TestApp, secret: &str, body: String) -> Call {
     let tag = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()), body.as_bytes());
     let hex: String = tag.as_ref().iter().map(|byte| format!("{byte:02x}")).collect();
     app.call("POST", "/receipts/meta").header("x-hub-signature-256", &format!("sha256={hex}")).body(body)

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 const ID: &str = "6d1d1cd7-daca-4115-a1da-3990c01fa1f6";
 
 /// Gives the exit status and standard output.
-async fn users(app: &TestApp, arguments: &[&str]) -> (i32, Vec<u8>) {
+pub async fn users(app: &TestApp, arguments: &[&str]) -> (i32, Vec<u8>) {
     let own = app.variables.iter().filter(|(name, _)| !name.starts_with("AWS_ENDPOINT_URL_"));
     let output = command(&binary("countersign"))
         .envs(own)
