@@ -40,14 +40,14 @@ export async function subjects(rig) {
     after: (result) => codes.push(verifyEvent(result)),
   };
   const code = "012345";
-  async function nodeEvents(count) {
+  async function peerEvents(count) {
     const ids = times(count, () => randomUUID());
     const item = (id) => ({
       pk: { S: `PEER#${id}` },
       sk: { S: "-" },
       guesses: { N: "0" },
       expiresAt: { N: String(Date.now() + 300_000) },
-      codeHash: { S: createHmac("sha256", rig.secret).update(id).update(code).digest("hex") },
+      codeHash: { S: createHmac("sha256", rig.secret).update(id).update(code).digest("base64") },
     });
     await rig.table.put(ids.map(item));
     return ids.map((challengeId) => post("/verify", { challengeId, code }));
@@ -57,7 +57,8 @@ export async function subjects(rig) {
   return [
     { name: "otp-request", ...request },
     { name: "otp-verify", ...verify },
-    { name: "Node", command: node("node"), events: nodeEvents },
+    { name: "Bare Rust", command: [rig.binary("bare-verify")], events: peerEvents },
+    { name: "Node", command: node("node"), events: peerEvents },
     { name: "Better Auth", command: node("better-auth"), events: (count) => times(count, signIn) },
     // As in the template: otp-verify reads one secret, and otp-request two.
     { name: "otp-request with secrets", ...request, variables: fetching("root,providers"), coldOnly: true },
@@ -65,7 +66,7 @@ export async function subjects(rig) {
     {
       name: "Node with secrets",
       command: node("node-secrets"),
-      events: nodeEvents,
+      events: peerEvents,
       variables: fetching("root"),
       coldOnly: true,
     },

@@ -23,7 +23,7 @@ export const verifier = (secret) => async (event) => {
       ReturnValues: "ALL_NEW",
     });
     const offered = createHmac("sha256", secret).update(challengeId).update(code).digest();
-    if (!timingSafeEqual(offered, Buffer.from(Attributes.codeHash.S, "hex"))) return { statusCode: 400, body: "{}" };
+    if (!timingSafeEqual(offered, Buffer.from(Attributes.codeHash.S, "base64"))) return { statusCode: 400, body: "{}" };
     await update({
       UpdateExpression: "SET verifiedAt = :now",
       ConditionExpression: "expiresAt > :now AND attribute_not_exists(verifiedAt)",

@@ -18,7 +18,7 @@ ${rounds} rounds, each of one cold start and ${calls} warm calls. Starting a pro
 }
 
 export function comparison(samples, { calls }) {
-  const names = [...OURS, "Node", "Better Auth"].flatMap((name) => [name, `${name} with secrets`]);
+  const names = [...OURS, "Bare Rust", "Node", "Better Auth"].flatMap((name) => [name, `${name} with secrets`]);
   const [early, late] = [`calls 2 to ${calls + 1}`, `after ${calls * SETTLING_BLOCKS} calls`];
   const figures = table(
     [
@@ -52,7 +52,7 @@ export function comparison(samples, { calls }) {
 }
 
 export function phaseTable(samples) {
-  const columns = [...OURS, "Node"].flatMap((name) => ["cold", "warm"].map((when) => [name, when]));
+  const columns = [...OURS, "Bare Rust", "Node"].flatMap((name) => ["cold", "warm"].map((when) => [name, when]));
   const spent = (name, when, phase) => median(samples[name][`${when}Phases`].map((phases) => phases[phase]));
   return table(
     ["Median ms", ...columns.map((column) => column.join(", "))],
