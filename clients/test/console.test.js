@@ -1,18 +1,18 @@
 import assert from "node:assert/strict";
-import { test } from "node:test";
+import { after, test } from "node:test";
 import { Countersign } from "../dist/index.js";
 import { launchBrowser, NO_LIMITS, openPage, sees, startServer, wrong } from "./support.js";
 
 const HOSTILE = "<img src=x onerror=alert(1)>";
 const PHONE = "+447400123456";
 
+const browser = await launchBrowser();
+after(() => browser.close());
+
 test("an admin signs in, reads a story, acts on it and sees the charts; a stranger does not", async (t) => {
-  const [server, browser] = await Promise.all([
-    startServer(`admin_domains = ["example.com"]\n${NO_LIMITS}`),
-    launchBrowser(),
-  ]);
+  const server = await startServer(`admin_domains = ["example.com"]\n${NO_LIMITS}`);
+  t.after(server.stop);
   const page = await openPage(t, browser, `${server.url}/admin`, { viewport: { width: 1200, height: 1500 } });
-  t.after(() => Promise.all([server.stop(), browser.close()]));
   const api = new Countersign(server);
   await api.requestCode({ phone: PHONE, context: "login" });
   await api.signIn(await api.verifyCode({ phone: PHONE, context: "login", code: await server.code(PHONE) }));
@@ -69,8 +69,8 @@ test("an admin signs in, reads a story, acts on it and sees the charts; a strang
 });
 
 test("the console and the dev page run no script that text puts in them", async (t) => {
-  const [server, browser] = await Promise.all([startServer(""), launchBrowser()]);
-  t.after(() => Promise.all([server.stop(), browser.close()]));
+  const server = await startServer("");
+  t.after(server.stop);
   for (const path of ["/admin", "/"]) {
     const page = await browser.newPage();
     const policy = (await page.goto(server.url + path)).headers()["content-security-policy"];
@@ -84,9 +84,9 @@ test("the console and the dev page run no script that text puts in them", async 
 });
 
 test("the console shows what the guard saved, and lifts it for a country or a network", async (t) => {
-  const [server, browser] = await Promise.all([startServer('admin_domains = ["example.com"]'), launchBrowser()]);
+  const server = await startServer('admin_domains = ["example.com"]');
+  t.after(server.stop);
   const page = await openPage(t, browser, `${server.url}/admin`, { viewport: { width: 1200, height: 1500 } });
-  t.after(() => Promise.all([server.stop(), browser.close()]));
   await page.route("**/admin/statistics", async (route) => {
     const json = await (await route.fetch()).json();
     json.at(-2).counts = { "guard|block|surge": 7, "guard|watch|network": 5 };

@@ -30,17 +30,12 @@ cpSync(join(repository, "examples"), app, { recursive: true });
 const browser = await launchBrowser();
 after(() => browser.close());
 
-async function freePort() {
-  const listener = createServer().listen(0, "127.0.0.1");
-  await once(listener, "listening");
-  const { port } = listener.address();
-  await once(listener.close(), "close");
-  return port;
-}
-
 /** Starts the service and an example's backend, and opens that backend's page. */
 async function openExample(t, command) {
-  const port = await freePort();
+  // Holds the backend's port until the service has chosen its own.
+  const holder = createServer().listen(0, "127.0.0.1").unref();
+  await once(holder, "listening");
+  const { port } = holder.address();
   const origin = `http://127.0.0.1:${port}`;
   const server = await startServer(`allowed_origins = ["${origin}"]\n${NO_LIMITS}`);
   const { OTP_API_KEY } = server.variables;
@@ -51,6 +46,7 @@ async function openExample(t, command) {
     FLASK_RUN_PORT: port,
     AUTH_SECRET: "x".repeat(32),
   };
+  await once(holder.close(), "close");
   const backend = spawn(command[0], command.slice(1), { cwd: app, env, stdio: "ignore" });
   t.after(() => [server.stop(), backend.kill()]);
   for (let tries = 0; tries < 300 && !(await fetch(origin).catch(() => false)); tries++)

@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { test } from "node:test";
+import { after, test } from "node:test";
 import { gzipSync } from "node:zlib";
 import { createElement } from "react";
 import { renderToString } from "react-dom/server";
@@ -14,6 +14,9 @@ import { launchBrowser, openPage, repository, scratchFolder, serve, startServer,
 
 const npm = (cwd, ...words) => execFileSync("npm", ["--silent", ...words], { cwd, encoding: "utf8" });
 const clients = join(repository, "clients");
+
+const browser = await launchBrowser();
+after(() => browser.close());
 
 test("the generated files are current, and the form is under 25 kB gzipped", (t) => {
   npm(clients, "run", "schema", "--", "--check");
@@ -72,7 +75,8 @@ test("the packed tarball verifies a code in an empty Vite app, as the HTML and t
         : "Joined",
     );
   });
-  const [server, browser] = await Promise.all([startServer(`allowed_origins = ["${origin}"]`), launchBrowser()]);
+  const server = await startServer(`allowed_origins = ["${origin}"]`);
+  t.after(server.stop);
   writeFileSync(join(app, "package.json"), "{}");
   npm(app, "install", "--offline", join(app, npm(clients, "pack", "--pack-destination", app).trim()));
   for (const peer of ["react", "react-dom"])
@@ -89,7 +93,6 @@ test("the packed tarball verifies a code in an empty Vite app, as the HTML and t
   });
 
   const page = await openPage(t, browser, `${origin}/html/index.html`);
-  t.after(() => Promise.all([server.stop(), browser.close()]));
   await page.getByLabel("Phone number").fill("+447400123456");
   assert.equal(await page.evaluate(() => document.forms[0].checkValidity()), false);
   await page.keyboard.press("Enter");

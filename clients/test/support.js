@@ -27,7 +27,8 @@ export async function startServer(settings, variables = {}) {
     env: variables,
     stdio: ["ignore", "pipe", "ignore"],
   });
-  const url = String(await once(child.stdout, "data")).match(/http:\S+/)[0];
+  const banner = await once(child.stdout, "data", { signal: AbortSignal.timeout(60_000) });
+  const url = String(banner).match(/http:\S+/)[0];
   child.stdout.resume();
   const messages = async (to) => (await fetch(`${url}/dev/messages?${new URLSearchParams({ to })}`)).json();
   return {
