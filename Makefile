@@ -14,7 +14,7 @@ LAMBDA_BUILD = PATH="$(abspath $(DEPLOY_TOOLS)):$$PATH" cargo lambda build --rel
 FUNCTIONS := otp-request otp-verify otp-worker hooks auth admin twilio-compat
 
 .PHONY: dev test test-stack test-contract coverage lint generate simulate browser deploy smoke restart sam-build \
-	package test-install release-binaries symbol-binaries bench profile link-order campaign broken-builds upgrade
+	package test-install release-binaries symbol-binaries bench profile link-order campaign launch-day broken-builds upgrade
 
 ## Run the service on this machine. Pass flags with ARGS="--port 4000 --data .data".
 dev:
@@ -30,11 +30,11 @@ test: $(TOOLS) browser
 
 ## Hold the template and the deployment tools against the binaries that are already built.
 test-stack: $(PYTHON_TOOLS)/.installed $(DEPLOY_TOOLS)/.installed
-	$(PYTHON_TOOLS)/python -m unittest discover --start-directory tests/stack --top-level-directory .
+	$(PYTHON_TOOLS)/python -m unittest discover --verbose --start-directory tests/stack --top-level-directory .
 
 ## Schemathesis, oversize bodies under a memory cap, the API against its baseline, and dependencies' licences.
 test-contract: $(PYTHON_TOOLS)/.installed
-	$(PYTHON_TOOLS)/python -m unittest discover --start-directory tests/contract --top-level-directory .
+	$(PYTHON_TOOLS)/python -m unittest discover --verbose --start-directory tests/contract --top-level-directory .
 
 ## Line coverage of the Rust, which must stay above 80 %.
 coverage: $(TOOLS)
@@ -79,7 +79,7 @@ test-install: package
 
 # Two builds, so that the functions are as deployed: the emulator turns on more features of the crates they share.
 release-binaries: $(DEPLOY_TOOLS)/.installed
-	$(LAMBDA_BUILD) $(FUNCTIONS:%=--bin %)
+	$(LAMBDA_BUILD) $(FUNCTIONS:%=--bin %) --bin bare-verify
 	$(LAMBDA_BUILD) --bin countersign
 
 ## Measure the release binaries, and rewrite the figures in docs/performance.md.
@@ -104,6 +104,10 @@ bench/node_modules/.package-lock.json: bench/package-lock.json
 ## 100,000 operations under faults, with a checker of their history. Pass flags with ARGS="--seed 2".
 campaign: release-binaries
 	node tests/campaign/run.mjs --binaries $(TARGET)/lambda $(ARGS)
+
+## 200 people at once through 40 processes of each function. Fails if one is refused, or a write conflicts.
+launch-day: release-binaries
+	node tests/campaign/launch-day.mjs $(TARGET)/lambda
 
 ## Break each promise in a scratch copy of the last commit, and see the campaign's checker notice.
 BROKEN = $(abspath $(TARGET))/broken

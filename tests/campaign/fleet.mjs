@@ -16,7 +16,7 @@ export function binary(folder, name) {
 }
 
 /** With `previous`, every other process runs that release, as while one is rolled out. */
-export async function startFleet(folder, variables, previous = folder) {
+export async function startFleet(folder, variables, { previous = folder, processes }) {
   const [byKey, pools] = [new Map(), {}];
   async function start(name, path) {
     const key = `dummy-${name}-${byKey.size}`;
@@ -30,7 +30,7 @@ export async function startFleet(folder, variables, previous = folder) {
   const paths = FUNCTIONS.map((name) => [name, [binary(folder, name), binary(previous, name)]]);
   for (const [name, releases] of paths) {
     pools[name] = { free: [], waiting: [], current: [] };
-    for (let place = 0; place < PROCESSES[name]; place++)
+    for (let place = 0; place < (processes?.[name] ?? PROCESSES[name]); place++)
       pools[name].current.push(await start(name, releases[place % 2]));
     pools[name].free = [...pools[name].current];
   }

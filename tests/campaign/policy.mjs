@@ -35,7 +35,7 @@ export const contextOf = (code) =>
   Object.keys(CONTEXTS).find((name) => CONTEXTS[name].code_length === code.length) ?? PRIVATE;
 
 /** The release before this one does not start with the new keys. */
-export function settings(proxyUrl, { withNewKeys }) {
+export function settings(proxyUrl, { withNewKeys, moreLimits = "" }) {
   const contexts = [...Object.entries(CONTEXTS), ...PRIVATE_CONTEXTS].flatMap(([name, own]) => [
     `[contexts.${name}]`,
     ...Object.entries({ ...own, max_attempts: MAX_ATTEMPTS, cooldown_seconds: COOLDOWN_SECONDS, show_bind: true }).map(
@@ -51,6 +51,7 @@ export function settings(proxyUrl, { withNewKeys }) {
   return [
     `allowed_origins = ["${ORIGIN}"]`,
     "[limits]",
+    moreLimits,
     `per_account = [{ max = ${PASSWORD_TRIES}, seconds = 3600 }]`,
     `per_target = [{ max = ${SENDS_PER_TARGET}, seconds = 3600 }]`,
     `lock_after_failures = ${LOCK_AFTER_FAILURES}`,

@@ -19,14 +19,14 @@ const refusal = (type, more, status = 400) =>
   reply({ __type: `com.amazonaws.dynamodb.v20120810#${type}`, message: "injected", ...more }, status);
 
 /** `answer` gives the reply to a process's call, or nothing if its connection is to be cut. */
-export function storeFaults({ send: sendAtOnce, random, count, odds }) {
+export function storeFaults({ send: sendAtOnce, random, count, odds, transactionMs = 10 }) {
   const firstWritten = new Map();
   const sendAndNote = (action, input) => {
     const writes = input.TransactItems?.flatMap(Object.values) ?? (isWrite(action) ? [input] : []);
     for (const key of writes.map(keyOf)) if (!firstWritten.has(key)) firstWritten.set(key, Date.now());
     return sendAtOnce(action, input);
   };
-  const send = withOverlap(sendAndNote, (held) => {
+  const send = withOverlap(sendAndNote, transactionMs, (held) => {
     count("conflict");
     return conflict(held);
   });

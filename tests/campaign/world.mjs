@@ -13,7 +13,8 @@ import { startStream } from "./stream.mjs";
 import { startTable } from "./table.mjs";
 
 /** Adds what must be undone to `cleanUp`, even if it fails half-way. `count` is told of each fault. */
-export async function startWorld({ binaries, previous, seed, sabotage, odds, count }, cleanUp) {
+export async function startWorld(setUp, cleanUp) {
+  const { binaries, previous, processes, moreLimits, seed, sabotage, odds, transactionMs, count } = setUp;
   const [history, errors] = [new History(), []];
   let isCalm = false;
   const faultSource = (name) => {
@@ -32,7 +33,7 @@ export async function startWorld({ binaries, previous, seed, sabotage, odds, cou
     if (reply.status === 400 && reply.body.includes("ValidationException")) errors.push(new Error(reply.body));
     return reply;
   };
-  const store = storeFaults({ send, random: faultSource("store"), count, odds });
+  const store = storeFaults({ send, random: faultSource("store"), count, odds, transactionMs });
   const proxy = await startProxy({
     ...providers({ history, random: faultSource("providers"), count }),
     store(action, input, key) {
@@ -48,8 +49,8 @@ export async function startWorld({ binaries, previous, seed, sabotage, odds, cou
     OTP_TELEGRAM_URL: `${proxy.url}/telegram`,
     AWS_ENDPOINT_URL: proxy.url,
   };
-  await writeFile(variables.OTP_CONFIG, settings(proxy.url, { withNewKeys: !previous }));
-  const fleet = await startFleet(binaries, variables, previous);
+  await writeFile(variables.OTP_CONFIG, settings(proxy.url, { withNewKeys: !previous, moreLimits }));
+  const fleet = await startFleet(binaries, variables, { previous, processes });
   cleanUp.push(fleet.close);
   const stream = startStream({ fleet, table, random: faultSource("stream"), count });
   cleanUp.push(stream.close);
