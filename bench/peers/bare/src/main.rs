@@ -1,7 +1,5 @@
 //! What `../verify.mjs` does, with otp-verify's SDK, connections and allocator, and nothing else of it.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use aws_lc_rs::hmac;
 use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::AttributeValue::{N, S};
@@ -9,6 +7,7 @@ use aws_sdk_dynamodb::types::ReturnValue;
 use base64::prelude::*;
 use lambda_runtime::{Error, LambdaEvent, service_fn};
 use runtime::aws::Aws;
+use runtime::clock::{Clock, SystemClock};
 use runtime::environment::Environment;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -40,7 +39,7 @@ async fn main() -> Result<(), Error> {
 
 async fn verify(client: &Client, table: &str, key: &hmac::Key, event: Event) -> Result<Value, Error> {
     let Guess { challenge_id, code } = serde_json::from_str(&event.body)?;
-    let now = SystemTime::now().duration_since(UNIX_EPOCH)?.as_millis();
+    let now = SystemClock.now().epoch_seconds() * 1000;
     let update = || {
         client
             .update_item()
