@@ -1,5 +1,6 @@
 // What a person holds: an authenticator app (RFC 6238), and a passkey (WebAuthn, ES256).
-import { createHash, createHmac, generateKeyPairSync, randomBytes, sign } from "node:crypto";
+import { createHash, createHmac, randomBytes, sign } from "node:crypto";
+import { keyPair } from "./key-pair.mjs";
 import { ORIGIN, RP_ID } from "./policy.mjs";
 
 const BASE32 = "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567";
@@ -22,7 +23,7 @@ export function appCode(secret, ahead = 0) {
 
 /** Its counter stays at 0, as a synced passkey's does, so only the ticket stops a replay. */
 export function newPasskey() {
-  const { publicKey, privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
+  const { publicKey, privateKey } = keyPair("ec", { namedCurve: "P-256" });
   const id = randomBytes(16);
   const header = (flags) => bytes(sha256(RP_ID), Buffer.of(flags), "00000000");
   const clientData = (type, { challenge }) => Buffer.from(JSON.stringify({ type, challenge, origin: ORIGIN }));

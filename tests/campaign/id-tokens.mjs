@@ -1,9 +1,10 @@
 // A stand-in for Google and Apple: one key, which the proxy publishes, and ID tokens signed with it.
-import { generateKeyPairSync, randomUUID, sign } from "node:crypto";
+import { randomUUID, sign } from "node:crypto";
+import { keyPair } from "./key-pair.mjs";
 import { CLIENT_ID } from "./policy.mjs";
 
 const ISSUERS = { google: "https://accounts.google.com", apple: "https://appleid.apple.com" };
-const { publicKey, privateKey } = generateKeyPairSync("rsa", { modulusLength: 2048 });
+const { publicKey, privateKey } = keyPair("rsa", { modulusLength: 2048 });
 const encode = (value) => Buffer.from(JSON.stringify(value)).toString("base64url");
 
 export const KEY_SET = { keys: [{ ...publicKey.export({ format: "jwk" }), kid: "only", alg: "RS256", use: "sig" }] };
