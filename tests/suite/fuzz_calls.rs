@@ -21,7 +21,7 @@ fn odd_texts(sound: &str) -> Vec<String> {
 /// Copies of `sound` with damage to its text, and others with one of its values replaced.
 fn odd_documents(sound: &Value, pointers: &[&str]) -> Vec<String> {
     let odd = json!([null, "", "9".repeat(3000), -1, u64::MAX, i64::MIN, 1e300, [], {}]);
-    let mut documents = damaged_texts(&sound.to_string(), 100);
+    let mut documents = damaged_texts(&sound.to_string(), 200);
     for pointer in pointers {
         for value in odd.as_array().unwrap() {
             let mut copy = sound.clone();
