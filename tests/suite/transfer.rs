@@ -60,6 +60,21 @@ async fn supabases_users_keep_their_ids_and_passwords_and_a_second_run_changes_n
 }
 
 #[tokio::test]
+async fn the_empty_passwords_hash_is_no_password_and_a_nul_never_matches_bcrypt() {
+    let app = TestApp::with(NO_LIMITS).await;
+    let [of_nothing, real] = ["", PASSWORD].map(|it| bcrypt_of(it, bcrypt::Version::TwoA));
+    let file = format!("email,encrypted_password\n{EMAIL},{of_nothing}\nb@example.com,{real}\n");
+    assert_eq!(import(&app, file, &[]).await.1["imported"], 2);
+    for count in [1, 8, 72] {
+        app.login(EMAIL, &"\0".repeat(count)).await.refused(401, "AUTH_INVALID_CREDENTIALS");
+    }
+    assert_ne!(app.login(EMAIL, "").await.status, 200);
+    let repeated = format!("{PASSWORD}\0{PASSWORD}");
+    app.login("b@example.com", &repeated).await.refused(401, "AUTH_INVALID_CREDENTIALS");
+    app.login("b@example.com", PASSWORD).await.ok();
+}
+
+#[tokio::test]
 async fn a_spreadsheet_goes_in_however_it_was_saved_and_bad_rows_are_named_by_line() {
     let hash = bcrypt_of(PASSWORD, bcrypt::Version::TwoY);
     let rows = [

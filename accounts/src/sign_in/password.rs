@@ -66,9 +66,11 @@ impl Password {
 
     async fn matches_as_is(&self, hash: Option<&str>) -> Result<bool, Error> {
         let Some(hash) = hash.map(str::to_owned) else { return self.hash().await.map(|_| false) };
-        self.with_argon2(move |argon2, bytes| match is_bcrypt(&hash) {
-            true => Some(bcrypt::verify(bytes, &hash).unwrap_or(false)),
-            false => Some(argon2.verify_password(bytes, hash.as_str()).is_ok()),
+        self.with_argon2(move |_, bytes| {
+            // Some services store the empty password's hash for a user who has none. bcrypt ends a
+            // password with a NUL and repeats it, so a run of NULs would pass for the empty one.
+            let can_match = !(bytes.is_empty() || is_bcrypt(&hash) && bytes.contains(&0));
+            Some(is_hash_of(bytes, &hash) && can_match)
         })
         .await
     }
@@ -106,6 +108,13 @@ pub fn new_salt() -> String {
 
 fn is_bcrypt(hash: &str) -> bool {
     ["$2a$", "$2b$", "$2y$"].iter().any(|prefix| hash.starts_with(prefix))
+}
+
+fn is_hash_of(password: &[u8], hash: &str) -> bool {
+    match is_bcrypt(hash) {
+        true => bcrypt::verify(password, hash).unwrap_or(false),
+        false => Argon2::default().verify_password(password, hash).is_ok(),
+    }
 }
 
 /// Says why a login could not use `hash`, if it could not.
