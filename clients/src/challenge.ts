@@ -23,8 +23,10 @@ export interface Sent {
 export interface Transport<Input, Result> {
   send(input: Input, options: CallOptions, earlier?: Sent): Promise<Sent>;
   check(input: Input, sent: Sent, code: string, options: CallOptions): Promise<Result>;
-  /** The same for inputs that ask for the same code, so that a code which was left can be taken up again. */
+  /** The same only for inputs that surely ask for the same code, so that a code which was left can be taken up again. */
   identify?(input: Input): string;
+  /** The same for inputs that may be two spellings of one request. The service is asked whether they are. */
+  resemble?(input: Input): string;
 }
 
 export interface ChallengeState<Input, Result> {
@@ -53,10 +55,35 @@ export function codeTransport(client: Countersign, captcha?: Captcha): Transport
       ),
     check: ({ context, bind, signedIn }, { challengeId }, code, options) =>
       client.verifyCode({ challengeId, context, bind, code }, { ...options, signedIn }),
-    // A number's last digits are the same however its start is written.
-    identify: ({ phone, email, context, bind }) =>
-      JSON.stringify([phone && plain(phone).replace(/\D/g, "").slice(-7), email?.trim().toLowerCase(), context, bind]),
+    identify: (to) =>
+      requestName(
+        to,
+        plain(to.phone ?? "").replace(/[\s().-]/g, "") +
+          (to.email ?? "").trim().replace(/[A-Z]/g, (letter) => letter.toLowerCase()),
+      ),
+    // A number ends in the same digits however its start is written, and a mailbox is the same however its domain is.
+    resemble: (to) =>
+      requestName(
+        to,
+        plain(`${to.phone ?? ""}${to.email ?? ""}`)
+          .replace(/@.*|\W/gs, "")
+          .toLowerCase()
+          .slice(-4),
+      ),
   };
+}
+
+function requestName({ email, context, channel, bind, signedIn }: Destination, target: string): string {
+  return JSON.stringify([target, context, channel ?? (email ? "email" : "sms"), bind ?? "", !signedIn]);
+}
+
+/** A live code that a `reset` walked away from. */
+interface Left<Input> {
+  input: Input;
+  sent: Sent;
+  expiresAt: number;
+  /** The `Idempotency-Key` that it was sent with. */
+  key?: string;
 }
 
 const SPENDING = ["OTP_MAX_ATTEMPTS", "OTP_NOT_FOUND", "OTP_ALREADY_USED"];
@@ -76,14 +103,16 @@ export class Challenge<Input, Result> {
   #call?: AbortController;
   /** Kept after a lost connection, so that asking again cannot send twice. */
   #unanswered?: { input: string; key: string };
-  readonly #setAside: SetAside<{ sent: Sent; expiresAt: number }>;
+  /** The `Idempotency-Key` of the current code. */
+  #key?: string;
+  readonly #setAside: SetAside<Left<Input>>;
 
   /** With a `storageKey`, a reload keeps the challenge. */
   constructor(
     private readonly transport: Transport<Input, Result>,
     private readonly storageKey?: string,
   ) {
-    this.#setAside = new SetAside(storageKey && `${storageKey}:aside`);
+    this.#setAside = new SetAside(storageKey && `${storageKey}:left`);
   }
 
   readonly getState = (): ChallengeState<Input, Result> => this.#state;
@@ -102,8 +131,13 @@ export class Challenge<Input, Result> {
   };
 
   /** Like `resend` and `verify`, it puts a refusal in the state, and does nothing while another call is under way. */
-  readonly request = async (input: Input): Promise<boolean> =>
-    !this.#call && ((await this.#send(input)) || this.#takeUpAgain(input));
+  readonly request = async (input: Input): Promise<boolean> => {
+    if (this.#call) return false;
+    const current = this.#state.input;
+    // If this request is refused, another target's code must not be left to verify in its place.
+    if (current !== undefined && this.#name(current) !== this.#name(input)) this.reset();
+    return (await this.#send(input)) || this.#takeUpAgain(input);
+  };
 
   readonly resend = async (changes?: Partial<Input>): Promise<boolean> => {
     const { input, sent } = this.#state;
@@ -120,9 +154,9 @@ export class Challenge<Input, Result> {
 
   readonly reset = (): void => {
     const { input, sent, status } = this.#state;
-    const name = input !== undefined && this.transport.identify?.(input);
+    const name = input !== undefined && this.#name(input);
     if (name && sent && status !== "verified" && status !== "spent")
-      this.#setAside.keep(name, { sent, expiresAt: this.#expiresAt });
+      this.#setAside.keep(name, { input, sent, expiresAt: this.#expiresAt, key: this.#key });
     this.#call?.abort();
     this.#call = undefined;
     this.#expiresAt = this.#resendAt = 0;
@@ -137,32 +171,59 @@ export class Challenge<Input, Result> {
   };
 
   /** Takes up a code that another call has sent. */
-  adopt(input: Input, sent: Sent, since = Date.now()): void {
+  adopt(input: Input, sent: Sent, since = Date.now(), idempotencyKey?: string): void {
+    this.#key = idempotencyKey;
     this.#expiresAt = since + sent.expiresIn * 1000;
     this.#resendAt = Date.now() + sent.resendIn * 1000;
     this.#update({ status: "sent", input, sent, error: undefined, devOtp: sent.fallback?.devOtp, result: undefined });
   }
 
-  /** It is too soon for another code, so go back to the one that this target was sent before a `reset`. */
-  #takeUpAgain(input: Input): boolean {
-    const [{ error, resendIn }, name] = [this.#state, this.transport.identify?.(input)];
-    const earlier = name && error?.code === "OTP_RATE_LIMIT" && this.#setAside.take(name);
-    if (earlier) this.adopt(input, { ...earlier.sent, expiresIn: (earlier.expiresAt - Date.now()) / 1000, resendIn });
-    return Boolean(earlier);
+  #name(input: Input): string {
+    return this.transport.identify?.(input) ?? "";
   }
 
-  async #send(input: Input, earlier?: Sent): Promise<boolean> {
-    const [since, asked] = [Date.now(), JSON.stringify(input)];
-    const sent = await this.#run("sending", (signal) => {
-      if (this.#unanswered?.input !== asked) this.#unanswered = { input: asked, key: randomKey() };
-      return this.transport.send(input, { signal, idempotencyKey: this.#unanswered.key }, earlier);
-    });
-    if (sent) {
-      this.#unanswered = undefined;
-      this.#setAside.take(this.transport.identify?.(input) ?? "");
-      this.adopt(input, sent, since);
+  /**
+   * It is too soon for another code, so go back to the one that this target was sent before a `reset`.
+   *
+   * Only the service can tell whether two spellings are one target. It keeps a reply with its target, so a request under
+   * an earlier code's key gets that code's reply if the target is the same, and is refused again if it is not.
+   */
+  async #takeUpAgain(input: Input): Promise<boolean> {
+    const isTooSoon = (): boolean => this.#state.error?.code === "OTP_RATE_LIMIT";
+    const same = isTooSoon() && this.#setAside.take(this.#name(input));
+    if (same) return this.#goBackTo(same);
+    const likeness = this.transport.resemble?.(input);
+    for (const left of this.#setAside.all()) {
+      const isAlike = likeness && left.key && likeness === this.transport.resemble?.(left.input);
+      if (isAlike && isTooSoon() && (await this.#send(input, undefined, left))) return true;
     }
-    return sent !== undefined;
+    return false;
+  }
+
+  #goBackTo({ input, sent, expiresAt, key }: Left<Input>): true {
+    const now = Date.now();
+    this.adopt(input, { ...sent, expiresIn: (expiresAt - now) / 1000, resendIn: this.#state.resendIn }, now, key);
+    return true;
+  }
+
+  async #send(input: Input, earlier?: Sent, repeated?: Left<Input>): Promise<boolean> {
+    if (this.#call) return false;
+    const [since, asked] = [Date.now(), JSON.stringify(input)];
+    if (this.#unanswered?.input !== asked) this.#unanswered = { input: asked, key: randomKey() };
+    const idempotencyKey = repeated?.key ?? this.#unanswered.key;
+    const sent = await this.#run("sending", (signal) =>
+      this.transport.send(input, { signal, idempotencyKey }, earlier),
+    );
+    if (!sent) return false;
+    this.#unanswered = undefined;
+    const isThisOne = (left: Left<Input>): boolean =>
+      this.#name(left.input) === this.#name(input) ||
+      Boolean(sent.challengeId && sent.challengeId === left.sent.challengeId);
+    this.#setAside.drop(isThisOne);
+    // A repeated reply has the durations of its first time.
+    if (repeated && isThisOne(repeated)) return this.#goBackTo(repeated);
+    this.adopt(input, sent, since, idempotencyKey);
+    return true;
   }
 
   async #run<T>(status: "sending" | "verifying", work: (signal: AbortSignal) => Promise<T>): Promise<T | undefined> {
@@ -213,15 +274,16 @@ export class Challenge<Input, Result> {
     if (!this.storageKey) return;
     const [{ status, input, sent }, storage] = [this.#state, browserStorage("sessionStorage")];
     if (sent && status !== "verified" && status !== "spent")
-      storage.setItem(this.storageKey, JSON.stringify([input, sent, this.#expiresAt, this.#resendAt]));
+      storage.setItem(this.storageKey, JSON.stringify([input, sent, this.#expiresAt, this.#resendAt, this.#key]));
     else storage.removeItem(this.storageKey);
   }
 
   #restore(): void {
     const saved = this.storageKey && browserStorage("sessionStorage").getItem(this.storageKey);
     if (!saved) return;
-    const [input, sent, expiresAt, resendAt]: [Input, Sent, number, number] = JSON.parse(saved);
+    const [input, sent, expiresAt, resendAt, key]: [Input, Sent, number, number, string?] = JSON.parse(saved);
     const left = (time: number): number => (time - Date.now()) / 1000;
-    if (left(expiresAt) > 0) this.adopt(input, { ...sent, expiresIn: left(expiresAt), resendIn: left(resendAt) });
+    if (left(expiresAt) > 0)
+      this.adopt(input, { ...sent, expiresIn: left(expiresAt), resendIn: left(resendAt) }, undefined, key);
   }
 }

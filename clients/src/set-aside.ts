@@ -16,6 +16,14 @@ export class SetAside<Entry extends { expiresAt: number }> {
     return entries.find(([other]) => other === name)?.[1];
   }
 
+  all(): Entry[] {
+    return this.#read().map(([, entry]) => entry);
+  }
+
+  drop(isOver: (entry: Entry) => boolean): void {
+    this.#write(this.#read().filter(([, entry]) => !isOver(entry)));
+  }
+
   #read(): [string, Entry][] {
     const saved = this.storageKey && browserStorage("sessionStorage").getItem(this.storageKey);
     const entries: [string, Entry][] = saved ? JSON.parse(saved) : this.#entries;

@@ -1,7 +1,8 @@
 // The form in someone else's page, loaded by the script tag.
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
-import { launchBrowser, NO_LIMITS, openPage, sees, serve, startServer, wrong } from "./support.js";
+import { decodeJwt } from "jose";
+import { launchBrowser, NO_LIMITS, openPage, PASSWORD, sees, serve, startServer, wrong } from "./support.js";
 
 let server;
 const site = (t) =>
@@ -72,6 +73,50 @@ test("going back to a number within its cooldown takes up its code again", async
   await page.keyboard.type(await server.code("+447400200001"));
   await page.getByText("You are verified.").waitFor();
   assert.equal((await server.messages("+447400200001")).length, 1);
+});
+
+test("going back past a number that ends alike proves the number that is typed", async (t) => {
+  const page = await open(t);
+  for (const phone of ["+1 202 555 0177", "+1 212 555 0177"]) {
+    await begin(page, phone);
+    await page.getByRole("button", { name: "Change number" }).click();
+  }
+  await begin(page, "+1 202 555 0177");
+  await page.locator("#code").fill(await server.code("+12025550177"));
+  await page.getByText("You are verified.").waitFor();
+  const proof = await page.evaluate(() => new FormData(document.forms[0]).get("proof"));
+  assert.equal(decodeJwt(proof).sub, "+12025550177");
+});
+
+test("a form does not resume the code of one that asks for something else", async (t) => {
+  const page = await open(t, { form: 'accept="email"' });
+  await begin(page, "resume@example.com");
+  await page.locator("#code").waitFor();
+  for (const form of ['accept="phone"', 'accept="email" signed-in']) {
+    await page.goto(`${origin}/?${new URLSearchParams({ form })}`);
+    await page.getByRole("button", { name: "Send code" }).waitFor();
+  }
+});
+
+test("a resumed registration announces its own address, whatever was typed meanwhile", async (t) => {
+  const page = await open(t, { form: 'mode="register"' });
+  const form = page.locator("countersign-form");
+  const setMode = (mode) => form.evaluate((form, mode) => form.setAttribute("mode", mode), mode);
+  await page.getByLabel("New password").fill(PASSWORD);
+  await begin(page, "first@example.com");
+  await page.locator("#code").waitFor();
+  await setMode("verify");
+  await begin(page, "second@example.com");
+  await page.locator("#code").waitFor();
+  await setMode("register");
+  await form.evaluate((form) =>
+    form.addEventListener("countersign-registered", ({ detail }) => {
+      window.registered = detail.email;
+    }),
+  );
+  await page.locator("#code").fill(await server.code("first@example.com"));
+  await page.getByText("Your account is ready.").waitFor();
+  assert.equal(await page.evaluate(() => window.registered), "first@example.com");
 });
 
 test("an expired proof leaves the surrounding form, and the focus stays where it is", async (t) => {

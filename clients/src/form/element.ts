@@ -116,10 +116,9 @@ export class CountersignForm extends Base {
         locale: this.#language,
         cookie: this.hasAttribute("cookie"),
       });
-    const key = [
-      "countersign-form",
-      ...["url", "mode", "context", "bind", "name"].map((name) => this.getAttribute(name)),
-    ].join(":");
+    // Forms that ask for different things must not resume each other's codes.
+    const terms = ["mode", "context", "bind", "name", "accept", "signed-in"].map((name) => this.getAttribute(name));
+    const key = `countersign-form:${JSON.stringify([this.#api.options.url, ...terms])}`;
     this.#challenge = new Challenge(formTransport(this.#api, this.#asPerson, this.#remember), key);
     this.#steps = {
       api: this.#api,
@@ -136,6 +135,8 @@ export class CountersignForm extends Base {
     );
     this.#root.replaceChildren();
     this.#unsubscribe = this.#challenge.subscribe(() => this.#follow());
+    const resumed = this.#challenge.getState().input;
+    this.#entry.typed = resumed?.email ?? resumed?.phone ?? this.#entry.typed;
     if (this.#codeScreen || this.#appFactor.resume()) return;
     if (this.#mode === "account") this.#openAccount();
     else this.#entry.show();
@@ -181,7 +182,6 @@ export class CountersignForm extends Base {
     const state = this.#challenge.getState();
     if (!state.sent || state.status === "verified") return;
     if (!this.#codeScreen || this.#codeScreen.code.length !== state.sent.codeLength) {
-      this.#entry.typed ||= state.input?.email ?? state.input?.phone ?? "";
       const verify = (code: string): Promise<void> => this.#frame.attempt(() => this.#verify(code));
       const resend = (channel?: Schemas["Channel"]): Promise<void> => this.#frame.attempt(() => this.#resend(channel));
       const screen = new CodeScreen(state, this.#say, this.#channels(), this.hasAttribute("letters"), {

@@ -41,7 +41,10 @@ export function formTransport(
         return client.confirmRegistration({ email: email ?? "", otp: code, registrationId }, options);
       return codes.check(wanted, sent, code, options);
     },
-    identify: (wanted) => (wanted.ticket || wanted.context === REGISTER ? "" : (codes.identify?.(wanted) ?? "")),
+    // The first screen offers no choice of channel, so going back takes up a code that was resent by another.
+    identify: (wanted) =>
+      wanted.ticket || wanted.context === REGISTER ? "" : (codes.identify?.({ ...wanted, channel: null }) ?? ""),
+    resemble: codes.resemble,
   };
 }
 
