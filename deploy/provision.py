@@ -4,9 +4,7 @@ import argparse
 import subprocess
 from pathlib import Path
 
-import boto3
-
-from deploy import build, parameters, settings, smoke, without_mail
+from deploy import build, parameters, region, settings, smoke, without_mail
 from deploy.errors import DeployError, exit_on_failure
 from deploy.revision import REPOSITORY, revision, settings_file
 from deploy.stack import DeployedStack, NoSuchStack
@@ -22,8 +20,10 @@ def previous_parameters(stack: str) -> dict[str, str]:
         return {}
 
 
-def checked_parameters(given: dict[str, str], previous: dict[str, str], countersign: Path) -> dict[str, str]:
-    values = parameters.resolve(given, previous, boto3.Session().region_name)
+def checked_parameters(
+    given: dict[str, str], previous: dict[str, str], region_name: str, countersign: Path
+) -> dict[str, str]:
+    values = parameters.resolve(given, previous, region_name)
     path = settings_file(values["Stage"])
     settings.check(path, countersign, values)
     return values | {
@@ -34,12 +34,14 @@ def checked_parameters(given: dict[str, str], previous: dict[str, str], counters
     }
 
 
-def sam_deploy(stack: str, values: dict[str, str]) -> None:
+def sam_deploy(stack: str, region_name: str, values: dict[str, str]) -> None:
     template = build.BUILT / "template.yaml"
     if not values["EmailFrom"] and values["SesSenderInSettings"] == "false":
         print("No sender is named, so the stack gets no SES resource.", flush=True)
         template = without_mail.write(template)
     command = ["sam", "deploy", "--template-file", str(template), "--stack-name", stack, "--resolve-s3"]
+    # A region in samconfig.toml would win over the environment.
+    command += ["--region", region_name]
     command += ["--capabilities", "CAPABILITY_IAM", "--confirm-changeset", "--no-fail-on-empty-changeset"]
     command += ["--parameter-overrides", *parameters.overrides(values)]
     if subprocess.run(command, cwd=REPOSITORY, check=False).returncode:
@@ -49,13 +51,16 @@ def sam_deploy(stack: str, values: dict[str, str]) -> None:
 def deploy(name: str, words: list[str], countersign: Path) -> tuple[DeployedStack, bool]:
     """Gives the stack, and whether its domain is new."""
     given = parameters.parse(words)
+    region_name = region.choose()
     previous = previous_parameters(name)
     if not previous and len(name) > LONGEST_NAME:
         raise DeployError(f"a stack's name can have {LONGEST_NAME} characters at most")
-    values = checked_parameters(given, previous, countersign)
+    values = checked_parameters(given, previous, region_name, countersign)
+    if not previous:
+        print(f"{name} will be a new stack in {region_name}, with an empty table.", flush=True)
     print(f"Building {name}: stage {values['Stage']}, for {values['Architecture']}.", flush=True)
     build.build(values["Architecture"])
-    sam_deploy(name, values)
+    sam_deploy(name, region_name, values)
     stack = DeployedStack(name)
     # SAM exits with 0 when its question is answered with no.
     if any(stack.parameters.get(key) != value for key, value in values.items()):

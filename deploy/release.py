@@ -6,7 +6,7 @@ import urllib.request
 from pathlib import Path
 from typing import NamedTuple
 
-from deploy import architecture, smoke
+from deploy import architecture, region, smoke
 from deploy.cancellation import Cancellation
 from deploy.errors import AWS_ERRORS, DeployError, exit_on_failure
 from deploy.revision import revision
@@ -89,6 +89,7 @@ def main() -> None:
     arguments = parser.parse_args()
     cancellation = Cancellation()
     with exit_on_failure(f"{arguments.stack} was not released"):
+        region.choose()
         Release(DeployedStack(arguments.stack), arguments.binaries, cancellation).run()
     print(f"{arguments.stack} is released")
 

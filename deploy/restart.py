@@ -3,7 +3,7 @@
 import argparse
 from datetime import UTC, datetime
 
-from deploy import smoke
+from deploy import region, smoke
 from deploy.errors import AWS_ERRORS, DeployError, exit_on_failure
 from deploy.stack import DeployedStack
 
@@ -29,6 +29,7 @@ def main() -> None:
     parser.add_argument("stack")
     name = parser.parse_args().stack
     with exit_on_failure(f"{name} was not restarted"):
+        region.choose()
         stack = DeployedStack(name)
         restart(stack)
     with exit_on_failure(f"{name} is restarted, but does not work"):

@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from deploy import region
 from deploy.errors import DeployError, exit_on_failure
 from deploy.stack import DeployedStack
 
@@ -78,6 +79,7 @@ def main() -> None:
     parser.add_argument("stack")
     name = parser.parse_args().stack
     with exit_on_failure(name):
+        region.choose()
         stack = DeployedStack(name)
         run(stack, stack.outputs["ApiUrl"])
     print(f"{name} answers at {stack.outputs['ApiUrl']}")

@@ -29,6 +29,8 @@ class Account:
     def __init__(self, cleanups, local):
         self.local, self.functions, self.objects, self.denied = local, {}, {}, []
         self.domain_is_pointed = False
+        # Those that requests were signed for.
+        self.regions = set()
         self.url = serve(cleanups, self.answer)
         self.gateway_url, self.domain_url = serve(cleanups, self.gateway), serve(cleanups, self.domain)
         self.stacks = CloudFormation(
@@ -66,7 +68,9 @@ class Account:
     def answer(self, method, path, headers, body):
         if path.startswith("/code/"):
             return 200, {}, self.functions[path.removeprefix("/code/")].code
-        caller, service = re.search(r"Credential=(\w+)/\d+/[\w-]+/(\w+)/", headers["authorization"]).groups()
+        scope = re.search(r"Credential=(\w+)/\d+/([\w-]+)/(\w+)/", headers["authorization"])
+        caller, region, service = scope.groups()
+        self.regions.add(region)
 
         def authorize(action, resource):
             if caller != OPERATOR and not Role(self.stacks.stack, "ReleaseRole").allows(action, resource):

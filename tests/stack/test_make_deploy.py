@@ -10,7 +10,7 @@ from tests.stack import tools
 from tests.stack.account import DOMAIN, OPERATOR, RELEASE_ROLE, Account
 from tests.stack.checkout import ARM_LAPTOP, WRONG_LINKER, Checkout
 from tests.stack.local_stack import LocalStack
-from tests.stack.template import STACK, Stack
+from tests.stack.template import REGION, STACK, Stack
 from tests.stack.test_update import RELEASED
 
 SETTINGS = 'allowed_countries = ["GB"]\n'
@@ -30,7 +30,8 @@ class MakeDeploy(unittest.TestCase):
 
     def deploy(self, *arguments):
         status, output = self.checkout.make(self.variables, "deploy", *arguments)
-        self.assertEqual(status, 0, output)
+        self.assertEqual((status, self.account.regions), (0, {REGION}), output)
+        self.assertIn(f"The region is {REGION}, from AWS_REGION.", output)
         return output
 
     def assert_refused(self, cause, *arguments):
@@ -53,6 +54,7 @@ class MakeDeploy(unittest.TestCase):
         staging = SETTINGS + 'app_name = "Staging"\n'
         self.checkout.write("config/staging.toml", staging)
         output = self.deploy("STAGE=staging", "PARAMETERS=GitHubRepository=acme@1234/auth@5678")
+        self.assertIn(f"will be a new stack in {REGION}", output)
         self.assertIn(f"answers at {self.account.gateway_url}", output)
         self.assertEqual(self.settings_of_the_functions(), staging)
 
@@ -70,7 +72,11 @@ class MakeDeploy(unittest.TestCase):
         self.account.stacks.put(Stack(RELEASED, Stage="staging", Accounts="false"))
         settings = SETTINGS + 'providers.ses.from = "codes@example.com"\n'
         self.checkout.write("config/countersign.toml", settings)
+        self.checkout.write(
+            "samconfig.toml", 'version = 0.1\ndefault.deploy.parameters.region = "eu-north-1"\n'
+        )
         output = self.deploy("PARAMETERS=" + " ".join(map("=".join, DOMAIN.items())))
+        self.assertNotIn("new stack", output)
         self.assertIn("Now point auth.example.com at", output)
         stack = self.account.stacks.stack
         self.assertEqual((stack.ref("Stage"), stack.ref("Accounts")), ("staging", "false"))

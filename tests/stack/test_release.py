@@ -1,5 +1,6 @@
 """`deploy.release` with the real Cargo Lambda, under the template's release role; and `deploy.restart`."""
 
+import os
 import signal
 import subprocess
 import tempfile
@@ -14,7 +15,7 @@ from tests.stack import tools
 from tests.stack.account import DOMAIN, OPERATOR, RELEASE_ROLE, Account, program
 from tests.stack.lambda_service import CRASH, zipped
 from tests.stack.local_stack import LocalStack
-from tests.stack.template import EVERYTHING, STACK, Stack
+from tests.stack.template import EVERYTHING, REGION, STACK, Stack
 
 PYTHON = tools.DEPLOY_TOOLS / "python"
 # The SDK's signer hands over its result from a C callback, which swallows any exception.
@@ -74,7 +75,7 @@ class Release(Deployed):
 
     def assert_released(self):
         status, output = tools.run(self.command, self.account.variables(RELEASE_ROLE))
-        self.assertEqual((status, self.account.denied), (0, []), output)
+        self.assertEqual((status, self.account.denied, self.account.regions), (0, [], {REGION}), output)
         for function in self.account.functions.values():
             wanted = self.binary(self.local.stack.binary(function.logical_id)).read_bytes()
             self.assertEqual(function.bootstrap(), wanted)
@@ -190,6 +191,41 @@ class Restart(Deployed):
         self.assertIn("/receipts/ses gave 500", output)
 
     def test_an_unknown_stack_is_named(self):
-        self.assertEqual(
-            self.restart("other"), (1, "other was not restarted: there is no stack other in us-east-1\n")
+        status, output = self.restart("other")
+        self.assertEqual(status, 1)
+        self.assertTrue(
+            output.endswith("other was not restarted: there is no stack other in us-east-1\n"), output
         )
+
+
+class Region(Deployed):
+    def run_tool(self, tool, **variables):
+        self.account.regions.clear()
+        others = {name: it for name, it in self.account.variables(OPERATOR).items() if name != "AWS_REGION"}
+        return tools.run([PYTHON, "-m", f"deploy.{tool}", STACK], others | variables)
+
+    def test_aws_region_comes_first_then_aws_default_region_and_then_the_profile(self):
+        for variables, region, source in [
+            ({"AWS_REGION": "eu-west-2"}, "eu-west-2", "AWS_REGION"),
+            ({"AWS_REGION": "eu-west-2", "AWS_DEFAULT_REGION": "eu-west-1"}, "eu-west-2", "AWS_REGION"),
+            ({"AWS_REGION": "eu-west-2", "AWS_CONFIG_FILE": os.devnull}, "eu-west-2", "AWS_REGION"),
+            ({"AWS_REGION": "", "AWS_DEFAULT_REGION": "eu-west-1"}, "eu-west-1", "AWS_DEFAULT_REGION"),
+            ({"AWS_DEFAULT_REGION": ""}, "ap-south-1", "your AWS profile"),
+        ]:
+            for tool in ["smoke", "restart"]:
+                with self.subTest(tool, **variables):
+                    status, output = self.run_tool(tool, **variables)
+                    self.assertEqual((status, self.account.regions), (0, {region}), output)
+                    self.assertIn(f"The region is {region}, from {source}.", output)
+
+    def test_a_missing_or_malformed_region_is_refused_before_any_call(self):
+        for variables, cause in [
+            ({"AWS_CONFIG_FILE": os.devnull}, "export AWS_REGION="),
+            ({"AWS_REGION": "eu west 2"}, "'eu west 2'"),
+        ]:
+            for tool in ["provision", "release", "restart", "smoke"]:
+                with self.subTest(tool, **variables):
+                    status, output = self.run_tool(tool, **variables)
+                    self.assertEqual((status, self.account.regions), (1, set()), output)
+                    self.assertIn(cause, output)
+                    self.assertNotIn("Traceback", output)

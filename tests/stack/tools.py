@@ -2,11 +2,14 @@
 
 import os
 import subprocess
+from pathlib import Path
 
 from deploy.revision import REPOSITORY
+from tests.stack.template import REGION
 
 DEPLOY_TOOLS = REPOSITORY / ".tools/deploy/bin"
 PATIENCE = 600
+PROFILE = Path(__file__).with_name("profile-elsewhere.ini")
 
 
 def variables(url, caller):
@@ -20,11 +23,11 @@ def variables(url, caller):
     return inherited | {
         "PATH": f"{DEPLOY_TOOLS}:{os.environ['PATH']}",
         "AWS_ENDPOINT_URL": url,
-        "AWS_REGION": "us-east-1",
-        "AWS_DEFAULT_REGION": "us-east-1",
+        # The manual sets no other variable for the region.
+        "AWS_REGION": REGION,
         "AWS_ACCESS_KEY_ID": caller,
         "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_CONFIG_FILE": str(PROFILE),
         "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
         "AWS_EC2_METADATA_DISABLED": "true",
         "SAM_CLI_TELEMETRY": "0",
