@@ -8,6 +8,7 @@ use rules::Error;
 use rules::device::Device;
 use rules::history::{Audit, Caller};
 use rules::job::Task;
+use rules::notice::Notice;
 use rules::target::Target;
 use runtime::{Runtime, log};
 use serde_json::json;
@@ -109,11 +110,7 @@ impl Accounts {
         locale: &str,
     ) -> Vec<Write> {
         let real = targets.into_iter().filter(|target| self.runtime.settings.test_code(target).is_none());
-        let notice = |target: &Target| Task::Notice {
-            target: target.clone(),
-            template: template.to_owned(),
-            locale: locale.to_owned(),
-        };
+        let notice = |target: &Target| Task::Notice(Notice::new(target, template, locale));
         real.map(|target| jobs::create_about(&keys::account(user_id), notice(target), self.runtime.now()))
             .collect()
     }

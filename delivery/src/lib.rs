@@ -24,6 +24,7 @@ use providers::Provider;
 pub use providers::check::{Checked, check_provider, ses_sender};
 pub use providers::{LogSink, meta_failure_kind, twilio_failure_kind};
 use rules::history::{Failure, FailureKind, ProviderResult, Route};
+use rules::notice::Notice;
 use rules::target::{Channel, Target};
 use runtime::log::Metric;
 use runtime::sender::{BotCheck, CodeToSend, DELIVERY_TIME, Sender};
@@ -167,13 +168,10 @@ impl Delivery {
 
 #[async_trait]
 impl Sender for Delivery {
-    async fn notify(&self, target: &Target, template: &str, locale: &str) -> Vec<ProviderResult> {
-        let mut routes = self.routes(target, [target.default_channel()]);
+    async fn notify(&self, notice: &Notice) -> Vec<ProviderResult> {
+        let mut routes = self.routes(&notice.target, [notice.target.default_channel()]);
         routes.retain(|route| !route.is_twilio_verify());
-        self.try_until_taken(routes, INLINE_TRIES, DELIVERY_TIME, |_| {
-            self.composer.notice(target, template, locale)
-        })
-        .await
+        self.try_until_taken(routes, INLINE_TRIES, DELIVERY_TIME, |_| self.composer.notice(notice)).await
     }
 
     fn bot_check(&self) -> Option<&dyn BotCheck> {

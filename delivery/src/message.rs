@@ -1,7 +1,10 @@
 //! The words that a code travels in.
 
+use std::collections::BTreeMap;
+
 use minijinja::{Value, context};
 use rules::code::Code;
+use rules::notice::{Detail, Notice};
 use rules::target::{Channel, Target};
 use rules::time::HOUR;
 use runtime::StartError;
@@ -132,9 +135,15 @@ impl Composer {
         }
     }
 
-    pub fn notice<'a>(&self, target: &'a Target, template: &str, locale: &'a str) -> Message<'a> {
+    pub fn notice<'a>(&self, notice: &'a Notice) -> Message<'a> {
+        let Notice { target, template, locale, details } = notice;
         let (language, channel) = (self.phrases.language(locale, template), target.default_channel());
         let variables = context! { code => "", context => "", bind => "", purpose => "", lifetime => "", seconds => 0, minutes => 0, attempts => 0 };
+        let details = details.iter().map(|(name, detail)| match detail {
+            Detail::Text(text) => (name.clone(), Value::from(text.as_str())),
+            Detail::List(texts) => (name.clone(), Value::from(texts.clone())),
+        });
+        let variables = context! { ..variables, ..Value::from(details.collect::<BTreeMap<_, _>>()) };
         let (subject, text, html) = match channel {
             Channel::Email => self.mail(&language, "notice_subject", template, &variables),
             _ => (String::new(), self.phrases.render(&language, template, &variables), String::new()),

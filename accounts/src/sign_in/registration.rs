@@ -12,6 +12,7 @@ use rules::code::Code;
 use rules::error::{Block, Limit};
 use rules::history::{Actor, Caller, Human, ProviderResult};
 use rules::idempotency::Idempotency;
+use rules::notice::Notice;
 use rules::target::Target;
 use runtime::Runtime;
 use runtime::sender::{BotCheck, CodeToSend, Sender};
@@ -228,7 +229,10 @@ impl Sender for RegistrationSender<'_> {
 
     async fn deliver(&self, outgoing: &CodeToSend<'_>) -> Vec<ProviderResult> {
         let results = match self.is_taken {
-            true => self.notify(&outgoing.purpose.target, "address_taken", &outgoing.wording.locale).await,
+            true => {
+                self.notify(&Notice::new(&outgoing.purpose.target, "address_taken", &outgoing.wording.locale))
+                    .await
+            }
             false => self.inner.deliver(outgoing).await,
         };
         self.outcome.get_or_init(|| match results.last() {
@@ -240,8 +244,8 @@ impl Sender for RegistrationSender<'_> {
         results
     }
 
-    async fn notify(&self, target: &Target, template: &str, locale: &str) -> Vec<ProviderResult> {
-        self.inner.notify(target, template, locale).await
+    async fn notify(&self, notice: &Notice) -> Vec<ProviderResult> {
+        self.inner.notify(notice).await
     }
 
     fn bot_check(&self) -> Option<&dyn BotCheck> {

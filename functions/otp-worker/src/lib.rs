@@ -11,7 +11,7 @@ use engine::{JobId, Jobs, QueuedSends, StoreError, Tallies, Try};
 use futures_util::{StreamExt, stream};
 use rules::history::{Failure, FailureKind};
 use rules::job::{Job, Task};
-use rules::target::Target;
+use rules::notice::Notice;
 use rules::time::{HOUR, Timestamp};
 use runtime::sender::Sender;
 use runtime::{Runtime, StartError, log};
@@ -105,9 +105,7 @@ impl Worker {
             Task::Approve { verification, provider } => {
                 self.jobs.attempt(job, self.approve(job, provider.as_deref(), verification)).await
             }
-            Task::Notice { target, template, locale } => {
-                self.jobs.attempt(job, self.notify(job, target, template, locale)).await
-            }
+            Task::Notice(notice) => self.jobs.attempt(job, self.notify(job, notice)).await,
             Task::Chat { body } => self.jobs.attempt(job, self.reply_in_chat(job, body)).await,
             Task::Webhook { body } => self.jobs.attempt(job, self.post_webhook(job, body)).await,
         }
@@ -137,13 +135,12 @@ impl Worker {
         }
     }
 
-    async fn notify(&self, job: &Job, target: &Target, template: &str, locale: &str) -> Try {
+    async fn notify(&self, job: &Job, notice: &Notice) -> Try {
+        let target = &notice.target;
         log::note_target(target);
         let failure = match self.jobs.has_bounced(target).await {
             Ok(true) => None,
-            Ok(false) => {
-                self.delivery.notify(target, template, locale).await.pop().and_then(|last| last.failure)
-            }
+            Ok(false) => self.delivery.notify(notice).await.pop().and_then(|last| last.failure),
             Err(error) => Some(Failure::new(FailureKind::Declined, error)),
         };
         // A message that may have gone is not repeated: an SMS could be paid for each hour of a day.

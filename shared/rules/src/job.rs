@@ -6,6 +6,7 @@ use uuid::Uuid;
 use crate::adaptive::Watched;
 use crate::challenge::{Lane, Purpose};
 use crate::history::{Caller, Erasure};
+use crate::notice::Notice;
 use crate::owner::{Owner, Quota, slot_name};
 use crate::target::{Channel, Target};
 use crate::target_state::Slot;
@@ -36,7 +37,7 @@ pub enum Task {
         provider: Option<String>,
     },
     /// Tell someone of a change to their account.
-    Notice { target: Target, template: String, locale: String },
+    Notice(Notice),
     /// Wrong guesses have locked this target. If an account has it, tell the owner.
     Locked { target: Target },
     /// A reply that Telegram could not take yet: the body of `sendMessage`, as JSON text.

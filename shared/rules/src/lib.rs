@@ -13,6 +13,7 @@ mod inbox;
 pub mod job;
 pub mod keyring;
 pub mod lock;
+pub mod notice;
 pub mod owner;
 pub mod phone;
 pub mod pumping;

@@ -109,9 +109,13 @@ impl Phrases {
         }
         let (environment, variables) = (environment(), self.with_common(language, sample));
         let template = environment.template_from_str(source).map_err(|error| error.to_string())?;
+        // A notice's details are in no sample, but its built-in template names them.
+        let built_in = environment.template_from_str(&names[name]).map_err(|error| error.to_string())?;
+        let details = built_in.undeclared_variables(false);
         // Rendering alone would miss a name in a branch that the sample does not take.
         let is_known = |variable: &String| {
             variables.get_attr(variable).is_ok_and(|value| !value.is_undefined())
+                || details.contains(variable)
                 || environment.globals().any(|(global, _)| global == variable)
         };
         if let Some(unknown) =

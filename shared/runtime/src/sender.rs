@@ -8,6 +8,7 @@ use rules::Error;
 use rules::challenge::{Purpose, Wording};
 use rules::code::Code;
 use rules::history::{ProviderResult, Route};
+use rules::notice::Notice;
 use rules::target::{Channel, Target};
 
 use crate::settings::Context;
@@ -39,7 +40,7 @@ pub trait Sender: Send + Sync {
     async fn deliver(&self, outgoing: &CodeToSend<'_>) -> Vec<ProviderResult>;
 
     /// Sends a message that has no code, such as "your password was changed".
-    async fn notify(&self, target: &Target, template: &str, locale: &str) -> Vec<ProviderResult>;
+    async fn notify(&self, notice: &Notice) -> Vec<ProviderResult>;
 
     /// `None` if the settings ask for none.
     fn bot_check(&self) -> Option<&dyn BotCheck>;
