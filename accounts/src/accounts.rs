@@ -3,10 +3,13 @@
 use std::sync::{Arc, OnceLock};
 
 use account_rules::account::Account;
+use account_rules::admission::Door;
+use account_rules::endings::{Held, Tenure};
+use account_rules::ways_in::{Kind, WayIn};
 use engine::webhook;
 use rules::Error;
 use rules::device::Device;
-use rules::history::{Audit, Caller};
+use rules::history::{Actor, Audit, Caller};
 use rules::job::Task;
 use rules::notice::Notice;
 use rules::target::Target;
@@ -40,11 +43,15 @@ impl Accounts {
         accounts::named(&self.store, &self.store.read([holder.clone()]).await?, holder).await
     }
 
+    pub async fn tenure(&self, target: &Target) -> Result<Tenure, StoreError> {
+        accounts::tenure(&self.store, &keys::holder(target)).await
+    }
+
     pub async fn is_held(&self, target: &Target) -> Result<bool, StoreError> {
         Ok(self.store.read([keys::holder(target)]).await?.has(&keys::holder(target)))
     }
 
-    /// The device that a token vouches for, unless the target's account has changed its credentials since.
+    /// The device that a token vouches for, unless the target's account has ended it.
     /// Only someone who has proved the target causes this read, so its time tells nobody anything new.
     pub async fn device(
         &self,
@@ -53,7 +60,8 @@ impl Accounts {
     ) -> Result<Option<(Device, Option<Account>)>, StoreError> {
         let Some(device) = self.runtime.device(token, target) else { return Ok(None) };
         let account = if self.runtime.settings.accounts.enabled { self.holding(target).await? } else { None };
-        Ok(account.as_ref().is_none_or(|account| account.trusts(&device)).then_some((device, account)))
+        let held = Held::DeviceToken { device: &device, target };
+        Ok(account.as_ref().is_none_or(|it| it.holds(held, self.runtime.now())).then_some((device, account)))
     }
 
     /// Stores the account as `change` leaves it, with the writes that it gives.
@@ -72,9 +80,8 @@ impl Accounts {
         changed.await
     }
 
-    /// Stores a new account, and tells the app of it. Refused where sign-up is closed.
-    pub fn create(&self, account: &mut Account, caller: &Caller) -> Result<Vec<Write>, Error> {
-        self.check_sign_up_is_open()?;
+    /// Stores a new account, and tells the app of it.
+    pub fn create(&self, account: &mut Account, caller: &Caller) -> Vec<Write> {
         let mut writes = accounts::save(None, account);
         writes.extend(webhook::event(
             &self.runtime,
@@ -83,7 +90,11 @@ impl Accounts {
             json!({"user": account.user()}),
         ));
         writes.push(self.audit("account_created", account.id, caller));
-        Ok(writes)
+        writes
+    }
+
+    pub fn app_door(&self) -> Door<'static> {
+        Door::App { sign_up_is_open: self.runtime.settings.accounts.allow_signup }
     }
 
     pub fn check_sign_up_is_open(&self) -> Result<(), Error> {
@@ -94,6 +105,13 @@ impl Accounts {
     /// The record of something that succeeded.
     pub fn audit(&self, action: &str, user_id: Uuid, caller: &Caller) -> Write {
         history::audit(&Audit { user_id: Some(user_id), ..Audit::new(action, caller, self.runtime.now()) })
+    }
+
+    /// The record of a change, and the notice that tells the owner of it.
+    pub fn records(&self, account: &Account, action: &str, notice: &str, actor: Actor<'_>) -> Vec<Write> {
+        let mut writes = self.notices(account.id, account.contact(), notice, actor.locale);
+        writes.push(self.audit(action, account.id, actor.caller));
+        writes
     }
 
     pub fn pending_audit(&self, action: &str, caller: &Caller) -> PendingAudit<'_> {
@@ -109,10 +127,19 @@ impl Accounts {
         template: &str,
         locale: &str,
     ) -> Vec<Write> {
-        let real = targets.into_iter().filter(|target| self.runtime.settings.test_code(target).is_none());
-        let notice = |target: &Target| Task::Notice(Notice::new(target, template, locale));
-        real.map(|target| jobs::create_about(&keys::account(user_id), notice(target), self.runtime.now()))
+        self.tell(user_id, targets.into_iter().map(|target| Notice::new(target, template, locale)))
+    }
+
+    pub fn tell(&self, user_id: Uuid, notices: impl IntoIterator<Item = Notice>) -> Vec<Write> {
+        let real = notices.into_iter().filter(|it| self.runtime.settings.test_code(&it.target).is_none());
+        real.map(|it| jobs::create_about(&keys::account(user_id), Task::Notice(it), self.runtime.now()))
             .collect()
+    }
+
+    /// Tells the owner if any of `gone` is a way in that left with its target.
+    pub fn tell_of_followers(&self, account: &Account, gone: &[WayIn], locale: &str) -> Vec<Write> {
+        let has_follower = gone.iter().any(|it| !matches!(it.kind, Kind::Email | Kind::Phone));
+        self.notices(account.id, account.contact().filter(|_| has_follower), "way_in_removed", locale)
     }
 }
 

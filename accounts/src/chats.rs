@@ -3,8 +3,12 @@
 use std::sync::Arc;
 
 use account_rules::account::{Account, Onboarding};
+use account_rules::admission::{SignIn, Verdict, admit};
 use account_rules::chat::{Admission, Chat, Pace, Step};
+use account_rules::endings::Held;
 use account_rules::link::Link;
+use account_rules::method::{AuthProvider, Method};
+use account_rules::ways_in::Source;
 use engine::{ExtraWrites, Guess, Request, Requests, Subject, webhook};
 use rules::Error;
 use rules::challenge::Challenge;
@@ -171,25 +175,43 @@ impl Chats {
     pub async fn offer_link(&self, user: TelegramUser<'_>, token: &str) -> Result<Account, Error> {
         let (user_id, link) = Link::read(token).ok_or(Error::InvalidToken)?;
         let account = self.accounts.get(user_id).await?.ok_or(Error::InvalidToken)?;
-        account.check_link(Some(&link), self.accounts.runtime.now())?;
+        self.source_of_link(&account, Some(&link))?;
         self.go_to(user, Step::ConfirmLink { user_id, link }).await.map(|()| account)
     }
 
     /// Telegram vouches that the contact is this person's, and the app that the account's owner asked.
     pub async fn link_by_phone(&self, user: TelegramUser<'_>, phone: &Target) -> Result<Account, Error> {
-        self.link(user, self.accounts.holding(phone).await?.ok_or(Error::InvalidToken)?.id, None).await
+        let user_id = self.accounts.holding(phone).await?.ok_or(Error::InvalidToken)?.id;
+        let source = |account: &Account| {
+            let (asked, by_phone) = (self.source_of_link(account, None)?, account.through(phone));
+            Ok(Source { password_at: asked.password_at.or(by_phone.password_at), ..by_phone })
+        };
+        self.finish_link(user, user_id, source).await
     }
 
     /// `link` is the fingerprint of the token that was offered.
-    pub async fn link(
+    pub async fn link(&self, user: TelegramUser<'_>, user_id: Uuid, link: &str) -> Result<Account, Error> {
+        self.finish_link(user, user_id, |account| self.source_of_link(account, Some(link))).await
+    }
+
+    fn source_of_link(&self, account: &Account, fingerprint: Option<&str>) -> Result<Source, Error> {
+        let holds = account.holds(Held::Link { fingerprint }, self.accounts.runtime.now());
+        account
+            .telegram_link
+            .as_ref()
+            .filter(|_| holds)
+            .map(|it| it.source.clone())
+            .ok_or(Error::InvalidToken)
+    }
+
+    async fn finish_link(
         &self,
         user: TelegramUser<'_>,
         user_id: Uuid,
-        link: Option<&str>,
+        source: impl Fn(&Account) -> Result<Source, Error>,
     ) -> Result<Account, Error> {
         let linked = self.accounts.change(user_id, |account| {
-            account.check_link(link, self.accounts.runtime.now())?;
-            account.link_telegram(user.id)?;
+            account.link_telegram(user.id, source(account)?, self.accounts.runtime.now())?;
             let writes =
                 vec![chats::forget(user.id), self.accounts.audit("telegram_linked", user_id, &user.caller())];
             Ok([writes, self.tell_of_link(account, user)].concat())
@@ -206,23 +228,26 @@ impl Chats {
         challenge: Challenge,
         code_length: usize,
     ) -> Result<ExtraWrites<Joined>, Error> {
-        let (target, caller) = (&challenge.purpose.target, user.caller());
-        let before = self.accounts.holding(target).await?;
-        let mut account = before
-            .clone()
-            .unwrap_or_else(|| Account::new(Uuid::new_v4(), target, self.accounts.runtime.now()));
-        account.link_telegram(user.id)?;
-        let (mut writes, output) = match &before {
-            // One code must not get round a second factor.
-            Some(before) if before.needs_second_factor() => {
-                return Err(Error::Forbidden(Forbidden::LinkFromApp));
-            }
-            Some(before) if challenge.was_asked_before(before.voided_at) => return Err(Error::Expired),
+        let (target, caller, now) = (&challenge.purpose.target, user.caller(), self.accounts.runtime.now());
+        let tenure = self.accounts.tenure(target).await?;
+        let mut account =
+            tenure.holder.clone().unwrap_or_else(|| Account::new(Uuid::new_v4(), &challenge, now));
+        account.link_telegram(user.id, account.through(target), now)?;
+        let sign_in =
+            SignIn { account: &account, method: &Method::new(AuthProvider::Telegram, &[]), at: now };
+        // One code must not get round a second factor, and a chat cannot ask for one.
+        if admit(&sign_in, &self.accounts.app_door())? == Verdict::NeedsSecondFactor {
+            return Err(Error::Forbidden(Forbidden::LinkFromApp));
+        }
+        if !tenure.holds(Held::Proof(&challenge), now) {
+            return Err(Error::Expired);
+        }
+        let (mut writes, output) = match &tenure.holder {
             Some(before) => (
                 [accounts::save(Some(before), &mut account), self.tell_of_link(before, user)].concat(),
                 Joined::Linked,
             ),
-            None => (self.accounts.create(&mut account, &caller)?, Joined::Registered),
+            None => (self.accounts.create(&mut account, &caller), Joined::Registered),
         };
         writes.push(self.accounts.audit("telegram_linked", account.id, &caller));
         writes.push(self.save_step(user, Step::Verified { code_length }));

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use account_rules::endings::Held;
 use engine::{Challenges, ExtraWrites, Guess, Request, Requests, Sent, Subject, Verifications, Verified};
 use rules::Error;
 use rules::challenge::{Challenge, Lane};
@@ -13,7 +14,7 @@ use runtime::Runtime;
 use runtime::sender::Sender;
 
 use crate::accounts::Accounts;
-use crate::items::{accounts, keys};
+use crate::items::accounts;
 use crate::members::Member;
 
 /// In this context, a member's right code puts the target on their account.
@@ -144,23 +145,18 @@ impl CodeVerifications {
         actor: Actor<'_>,
     ) -> Result<ExtraWrites<()>, Error> {
         let (id, target, now) = (member.account.id, &challenge.purpose.target, self.accounts.runtime.now());
-        let items = self
-            .accounts
-            .store
-            .read(accounts::own_keys(id).into_iter().chain([keys::holder(target)]))
-            .await?;
-        let before = accounts::load(&items, id)?.ok_or(Error::InvalidToken)?;
-        member.check_still_in(&before, now)?;
-        if challenge.was_asked_before(before.voided_at) {
-            return Err(Error::Expired);
-        }
-        if items.has(&keys::holder(target)) && !before.has(target) {
+        let (tenure, before) =
+            (self.accounts.tenure(target).await?, member.read_again(&self.accounts).await?);
+        if tenure.holder.as_ref().is_some_and(|holder| holder.id != id) {
             return Err(Error::Conflict(Conflict::TargetTaken));
         }
+        if !(tenure.holds(Held::Proof(&challenge), now) && before.holds(Held::Proof(&challenge), now)) {
+            return Err(Error::Expired);
+        }
         let mut account = before.clone();
-        account.prove(target, now);
-        member.keep_device(&before, &mut account);
-        let mut writes = accounts::save(Some(&before), &mut account);
+        let gone = account.change_target(target, challenge.asked_at(), &member.session, now);
+        let mut writes = member.save(&before, &mut account, now);
+        writes.extend(self.accounts.tell_of_followers(&account, &gone, actor.locale));
         writes.push(self.accounts.audit(&format!("{}_verified", target.field()), id, actor.caller));
         let replaces = before.targets().any(|old| old.is_phone() == target.is_phone());
         let template = format!("{}_{}", target.field(), if replaces { "changed" } else { "added" });

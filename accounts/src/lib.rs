@@ -16,7 +16,7 @@ mod support;
 mod users;
 mod voice;
 
-pub use account_rules::{account, chat, factors, link, session};
+pub use account_rules::{account, chat, endings, factors, link, session, user, ways_in};
 pub use chats::{Admitted, Chats, Joined, TelegramUser};
 pub use codes::{CodeRequests, CodeVerifications};
 pub use recipients::AccountHolders;

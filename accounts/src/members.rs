@@ -1,12 +1,14 @@
 //! Who holds an access token.
 
 use account_rules::account::Account;
-use account_rules::session::{ACCESS_AUDIENCE, FRESH_FOR, Session};
+use account_rules::endings::Held;
+use account_rules::session::{ACCESS_AUDIENCE, Session};
 use rules::Error;
 use rules::history::Caller;
 use rules::owner::Owner;
 use rules::time::Timestamp;
-use serde::Deserialize;
+use runtime::Runtime;
+use serde::{Deserialize, Serialize};
 use store::{Decision, Write};
 use uuid::Uuid;
 
@@ -19,27 +21,35 @@ pub struct Member {
     pub session: Session,
 }
 
-#[derive(Deserialize)]
-struct AccessClaims {
-    sub: Uuid,
-    sid: Uuid,
+/// Whom an access token names. Their sign-in may have ended since.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Bearer {
+    pub sub: Uuid,
+    pub sid: Uuid,
+}
+
+impl Bearer {
+    pub fn read(runtime: &Runtime, access_token: Option<&str>) -> Result<Self, Error> {
+        runtime.read_token(access_token.ok_or(Error::InvalidToken)?, ACCESS_AUDIENCE)
+    }
 }
 
 impl Member {
     /// Checks the token, and then the store, so that a sign-out or a reset takes hold at once.
     pub async fn authenticate(accounts: &Accounts, access_token: Option<&str>) -> Result<Self, Error> {
-        let claims: AccessClaims =
-            accounts.runtime.read_token(access_token.ok_or(Error::InvalidToken)?, ACCESS_AUDIENCE)?;
-        let session_key = keys::session(claims.sid);
+        Self::named_by(accounts, Bearer::read(&accounts.runtime, access_token)?).await
+    }
+
+    async fn named_by(accounts: &Accounts, Bearer { sub, sid }: Bearer) -> Result<Self, Error> {
         let items = accounts
             .store
-            .read(items::accounts::own_keys(claims.sub).into_iter().chain([session_key.clone()]))
+            .read(items::accounts::own_keys(sub).into_iter().chain([keys::session(sid)]))
             .await?;
-        let (account, session) = items::accounts::load(&items, claims.sub)?
-            .zip(items.get(&session_key)?)
+        let (account, session) = items::accounts::load(&items, sub)?
+            .zip(items.get(&keys::session(sid))?)
             .ok_or(Error::InvalidToken)?;
-        let member = Self { account, session };
-        member.check_still_in(&member.account, accounts.runtime.now()).map(|()| member)
+        let holds = account.holds(Held::Session(&session), accounts.runtime.now());
+        if holds { Ok(Self { account, session }) } else { Err(Error::InvalidToken) }
     }
 
     /// A stale token that tries `action` goes on record.
@@ -49,10 +59,19 @@ impl Member {
         action: &str,
         caller: &Caller,
     ) -> Result<Self, Error> {
-        let (member, audit) =
-            (Self::authenticate(accounts, access_token).await?, accounts.pending_audit(action, caller));
-        audit.note_user(member.account.id);
-        audit.record_failure(member.check_fresh(accounts.runtime.now())).await.map(|()| member)
+        let member = Self::authenticate(accounts, access_token).await?;
+        member.insist_on_fresh(accounts, action, caller).await.map(|()| member)
+    }
+
+    pub async fn insist_on_fresh(
+        &self,
+        accounts: &Accounts,
+        action: &str,
+        caller: &Caller,
+    ) -> Result<(), Error> {
+        let audit = accounts.pending_audit(action, caller);
+        audit.note_user(self.account.id);
+        audit.record_failure(self.check_fresh(accounts.runtime.now())).await
     }
 
     /// Changes the member's account, unless they have been signed out meanwhile.
@@ -70,16 +89,10 @@ impl Member {
         accounts: &Accounts,
         change: impl Fn(&mut Account) -> Result<Vec<Write>, Error>,
     ) -> Result<Decision<Account>, Error> {
-        let before = accounts.get(self.account.id).await?.ok_or(Error::InvalidToken)?;
-        self.check_still_in(&before, accounts.runtime.now())?;
+        let before = self.read_again(accounts).await?;
         let mut account = before.clone();
         let mut writes = change(&mut account)?;
-        self.keep_device(&before, &mut account);
-        // A change that ends every sign-in spares the one that made it.
-        if account.generation != before.generation {
-            writes.push(items::sessions::carry_over(self.session.id, account.generation));
-        }
-        writes.extend(items::accounts::save(Some(&before), &mut account));
+        writes.extend(self.save(&before, &mut account, accounts.runtime.now()));
         Ok(Decision::new(writes, account))
     }
 
@@ -87,20 +100,23 @@ impl Member {
         Owner::person(&self.account.id.to_string())
     }
 
-    /// A change of credentials ends every device token but that of the device which made it.
-    pub fn keep_device(&self, before: &Account, after: &mut Account) {
+    /// Stores the member's change. Whatever it ends, it spares the sign-in and the device that made it.
+    pub fn save(&self, before: &Account, after: &mut Account, now: Timestamp) -> Vec<Write> {
         if after.stamp() != before.stamp() {
-            after.kept_device = self.session.device_id.clone();
+            after.spare_device(self.session.device_id.clone());
         }
+        let would_end = !after.holds(Held::Session(&self.session), now);
+        let spared = would_end.then(|| items::sessions::carry_over(self.session.id, after));
+        spared.into_iter().chain(items::accounts::save(Some(before), after)).collect()
     }
 
     /// For what a stolen access token must not be enough for.
     pub fn check_fresh(&self, now: Timestamp) -> Result<(), Error> {
-        if self.session.signed_in_at.plus(FRESH_FOR) > now { Ok(()) } else { Err(Error::NotFresh) }
+        if self.session.is_fresh(now) { Ok(()) } else { Err(Error::NotFresh) }
     }
 
-    /// For an account that was read again: the session may have been voided since it was checked.
-    pub fn check_still_in(&self, account: &Account, now: Timestamp) -> Result<(), Error> {
-        if self.session.is_live(account, now) { Ok(()) } else { Err(Error::InvalidToken) }
+    /// Refused if the sign-in has been ended since it was checked.
+    pub async fn read_again(&self, accounts: &Accounts) -> Result<Account, Error> {
+        Ok(Self::named_by(accounts, Bearer { sub: self.account.id, sid: self.session.id }).await?.account)
     }
 }

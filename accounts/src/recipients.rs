@@ -20,10 +20,16 @@ impl AccountHolders {
         Self(Accounts::new(runtime))
     }
 
-    /// Tells the owner of the account that has `target`, at most once a day.
-    pub async fn tell_of_lock(&self, target: &Target) -> Result<(), Error> {
+    /// Tells the owner of the account that has `target`. Of a lock that any stranger can cause, at most once a day.
+    pub async fn tell_of_lock(&self, target: &Target, at_second_step: bool) -> Result<(), Error> {
         let told = self.0.store.change(|_| async {
             let Some(before) = self.0.holding(target).await? else { return Ok(Decision::done(())) };
+            if at_second_step {
+                return Ok(Decision::new(
+                    self.0.notices(before.id, before.contact(), "second_step_locked", ""),
+                    (),
+                ));
+            }
             let mut account = before.clone();
             if !account.note_lock(self.0.runtime.now()) {
                 return Ok(Decision::done(()));

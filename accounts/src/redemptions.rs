@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use account_rules::endings::Held;
 use rules::Error;
 use rules::challenge::{Challenge, Purpose};
 use rules::error::ProofFault;
@@ -75,19 +76,19 @@ impl Redemptions {
         if challenge.spent_at.is_some() {
             return Err(Error::Proof(ProofFault::Spent));
         }
-        if self.is_voided(&challenge).await? {
+        if !self.still_holds(&challenge).await? {
             return Err(withdrawn());
         }
         let now = self.accounts.runtime.now();
         Ok(Decision::single(challenges::spend(claims.jti, challenge.verified_by, Some(mark), now), redeemed))
     }
 
-    async fn is_voided(&self, challenge: &Challenge) -> Result<bool, Error> {
-        // A code that put its target on an account may itself be the change of credentials.
-        if !self.accounts.runtime.settings.accounts.enabled || challenge.verified_by.is_some() {
-            return Ok(false);
+    async fn still_holds(&self, challenge: &Challenge) -> Result<bool, Error> {
+        if !self.accounts.runtime.settings.accounts.enabled {
+            return Ok(true);
         }
-        let account = self.accounts.holding(&challenge.purpose.target).await?;
-        Ok(account.is_some_and(|account| challenge.was_asked_before(account.voided_at)))
+        let tenure = self.accounts.tenure(&challenge.purpose.target).await?;
+        let is_disabled = tenure.holder.as_ref().is_some_and(|account| account.disabled);
+        Ok(!is_disabled && tenure.holds(Held::Proof(challenge), self.accounts.runtime.now()))
     }
 }

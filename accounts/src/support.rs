@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use account_rules::account::Account;
+use account_rules::admission::{Door, SignIn, admit};
+use account_rules::endings::Event;
+use account_rules::ways_in::Kind;
 use engine::Standing;
 use rules::Error;
-use rules::error::Forbidden;
+use rules::error::{Conflict, Forbidden};
 use rules::history::{Admin, Audit};
 use rules::target::Target;
-use rules::time::HOUR;
 use runtime::Runtime;
 use store::{Decision, Write, history};
 use uuid::Uuid;
@@ -16,8 +18,6 @@ use uuid::Uuid;
 use crate::accounts::Accounts;
 use crate::items::{accounts, keys, tries};
 use crate::members::Member;
-
-const ADMIN_SIGN_IN_LASTS: u32 = 12 * HOUR;
 
 pub struct Support {
     accounts: Accounts,
@@ -39,23 +39,16 @@ impl Support {
     pub async fn admins_address(&self, access_token: Option<&str>) -> Result<String, Error> {
         let Member { account, session } = Member::authenticate(&self.accounts, access_token).await?;
         let runtime = &self.accounts.runtime;
-        let is_staff = |mailbox: &&Target| {
+        let is_staff = |mailbox: &Target| {
             // A test target's code is known to others.
             runtime.settings.admin_domains.iter().any(|domain| mailbox.domain() == Some(domain))
                 && runtime.settings.test_code(mailbox).is_none()
                 // A relay may read these as a route to another domain.
                 && !mailbox.address().contains(['%', '!'])
         };
-        let mailbox = account.mailbox().filter(is_staff).ok_or(Error::Forbidden(Forbidden::NotAllowed))?;
-        // Only a recent code to that very inbox shows that they still work there. A password would outlast the job.
-        let had_it_then = account.email.as_ref().is_some_and(|email| email.at <= session.signed_in_at);
-        if !(had_it_then && session.method.amr.iter().any(|method| method == "email")) {
-            return Err(Error::Forbidden(Forbidden::NotAllowed));
-        }
-        if session.signed_in_at.plus(ADMIN_SIGN_IN_LASTS) <= runtime.now() {
-            return Err(Error::NotFresh);
-        }
-        Ok(mailbox.address().to_owned())
+        let sign_in = SignIn { account: &account, method: &session.method, at: session.signed_in_at };
+        admit(&sign_in, &Door::Console { is_staff: &is_staff, now: runtime.now() })?;
+        Ok(account.mailbox().ok_or(Error::Forbidden(Forbidden::NotAllowed))?.address().to_owned())
     }
 
     /// What holds a target back, and whether an account has it.
@@ -74,6 +67,7 @@ impl Support {
             Some(account) => {
                 let unlock = |account: &mut Account| {
                     account.unlocks += 1;
+                    account.undergo(Event::SupportUnlocks, self.accounts.runtime.now());
                     Ok([cleared(account.mailbox()), vec![Write::delete(keys::app_guesses(account.id))]]
                         .concat())
                 };
@@ -108,7 +102,7 @@ impl Support {
     pub async fn disable(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
         let disable = |account: &mut Account| {
             account.disabled = true;
-            account.void_sign_ins(self.accounts.runtime.now());
+            account.undergo(Event::Disabled, self.accounts.runtime.now());
             Ok(Vec::new())
         };
         self.change(admin, id, "disable", disable).await
@@ -140,33 +134,46 @@ impl Support {
     }
 
     pub async fn remove_passkeys(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
-        self.remove_ways_in(admin, id, "remove_passkeys", |account| account.factors.passkeys.clear()).await
+        let is_doomed = |kind| kind == Kind::Passkey;
+        self.remove_ways_in(admin, id, "remove_passkeys", Event::SupportRemovesPasskeys, is_doomed).await
     }
 
     /// Telegram too, which a number's new holder may have linked with one code.
     pub async fn remove_identities(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
-        let remove = |account: &mut Account| {
-            account.factors.identities.clear();
-            account.unlink_telegram();
-        };
-        self.remove_ways_in(admin, id, "remove_identities", remove).await
+        let is_doomed = |kind: Kind| kind.is_identity() || kind == Kind::Telegram;
+        self.remove_ways_in(admin, id, "remove_identities", Event::SupportRemovesIdentities, is_doomed).await
     }
 
-    /// Ends every sign-in. The last way in stays, since nobody could reach the account again.
+    /// Gives a stolen account back to whoever has `keep`.
+    pub async fn secure(&self, admin: &Admin, id: Uuid, keep: &Target) -> Result<UserRecord, Error> {
+        let is_taken = self.accounts.holding(keep).await?.is_some_and(|holder| holder.id != id);
+        let secure = |account: &mut Account| {
+            account.secure(keep, self.accounts.runtime.now())?;
+            if is_taken {
+                return Err(Error::Conflict(Conflict::TargetTaken));
+            }
+            let mut writes = self.accounts.notices(id, [keep], "account_secured", "");
+            writes.push(Write::delete(keys::app_guesses(id)));
+            Ok(writes)
+        };
+        self.change(admin, id, "secure", secure).await
+    }
+
+    /// The last way in stays, since nobody could reach the account again.
     async fn remove_ways_in(
         &self,
         admin: &Admin,
         id: Uuid,
         action: &str,
-        remove: fn(&mut Account),
+        event: Event,
+        is_doomed: fn(Kind) -> bool,
     ) -> Result<UserRecord, Error> {
         let remove = |account: &mut Account| {
-            let (now, had_way_in) = (self.accounts.runtime.now(), account.check_has_way_in().is_ok());
-            remove(account);
+            let had_way_in = account.check_has_way_in().is_ok();
+            account.remove(event, |it| is_doomed(it.kind), None, self.accounts.runtime.now());
             if had_way_in {
                 account.check_has_way_in()?;
             }
-            account.void_sign_ins(now);
             Ok(self.accounts.notices(id, account.contact(), "way_in_removed", ""))
         };
         self.change(admin, id, action, remove).await

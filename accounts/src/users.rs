@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use account_rules::account::{Onboarding, User};
+use account_rules::account::Onboarding;
+use account_rules::user::User;
 use rules::Error;
 use rules::history::{Audit, Caller};
 use runtime::Runtime;

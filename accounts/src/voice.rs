@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use account_rules::account::Account;
+use account_rules::endings::Held;
 use rules::Error;
 use rules::target::Target;
 use rules::time::MINUTE;
@@ -36,7 +37,7 @@ impl VoiceCallers {
         log::note_target(phone);
         Ok(self.0.holding(phone).await?.filter(|account| !account.disabled).map(|account| {
             let claims =
-                Claims { sub: account.id, generation: account.generation, stamp: Some(account.stamp()) };
+                Claims { sub: account.id, generation: account.generation(), stamp: Some(account.stamp()) };
             (account, self.0.runtime.sign_token(AUDIENCE, LIFETIME, json!(claims)))
         }))
     }
@@ -44,12 +45,9 @@ impl VoiceCallers {
     /// The account, if `token` is its own and still good.
     pub async fn check(&self, user_id: &str, token: &str) -> Result<Account, Error> {
         let claims: Claims = self.0.runtime.read_token(token, AUDIENCE)?;
+        let held = Held::VoiceToken { generation: claims.generation, stamp: claims.stamp.as_deref() };
         let is_good = |account: &Account| {
-            user_id.parse() == Ok(account.id)
-                && account.generation == claims.generation
-                && !account.disabled
-                && account.phone.is_some()
-                && claims.stamp.as_ref().is_none_or(|stamp| *stamp == account.stamp())
+            user_id.parse() == Ok(account.id) && account.holds(held, self.0.runtime.now())
         };
         self.0.get(claims.sub).await?.filter(is_good).ok_or(Error::InvalidToken)
     }

@@ -308,6 +308,26 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/admin/users/{id}/secure": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Give a stolen account back to its owner
+         * @description It leaves `keep` as the only way in. It removes the password and every second factor, ends every sign-in, and tells the owner.
+         */
+        post: operations["secureUser"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/v1/portal/link-telegram": {
         parameters: {
             query?: never;
@@ -680,7 +700,7 @@ export interface paths {
         put?: never;
         /**
          * Reset a password
-         * @description It ends every sign-in, and tells the owner by mail.
+         * @description It ends every sign-in, removes each way in that the old password alone added in the last 30 days, and tells the owner.
          */
         post: operations["resetPassword"];
         delete?: never;
@@ -716,7 +736,10 @@ export interface paths {
         get?: never;
         put?: never;
         post?: never;
-        /** End one sign-in */
+        /**
+         * End one sign-in
+         * @description Ending another than the caller's own needs a fresh sign-in. If that device was remembered, it no longer is.
+         */
         delete: operations["endSession"];
         options?: never;
         head?: never;
@@ -781,6 +804,26 @@ export interface paths {
          * @description It ends the account's other sign-ins.
          */
         post: operations["confirmTotp"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/totp/recovery-codes": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Make ten new recovery codes
+         * @description Needs a fresh sign-in. The old codes stop working.
+         */
+        post: operations["renewRecoveryCodes"];
         delete?: never;
         options?: never;
         head?: never;
@@ -1085,6 +1128,8 @@ export interface components {
             deviceToken?: string | null;
             email: string;
             password: string;
+            /** @description Confirm who is signed in, with their access token as bearer. The new sign-in takes that one's place. */
+            reauthenticate?: boolean | null;
             /** @description From an earlier sign-in with `rememberDevice`. It stands in for the second factor, and a bad one gets 401. */
             trustedDevice?: string | null;
         };
@@ -1225,6 +1270,10 @@ export interface components {
             target: string;
             ticket: string;
         };
+        Securing: {
+            /** @description An address or a phone that the account has, or once had and no other account has now. */
+            keep: string;
+        };
         Sending: {
             at: string;
             channel: components["schemas"]["Channel"];
@@ -1308,6 +1357,8 @@ export interface components {
             /** @description From verifying a code in context `login`. */
             proof?: string | null;
             provider?: components["schemas"]["IdentityProvider"] | null;
+            /** @description Confirm who is signed in, with their access token as bearer. The new sign-in takes that one's place. */
+            reauthenticate?: boolean | null;
             recoveryCode?: string | null;
             /** @description With a second factor: also give a `trustedDevice`. */
             rememberDevice?: boolean | null;
@@ -1320,6 +1371,8 @@ export interface components {
         Tokens: {
             /** @description A JWT: ES256, unless the settings choose RS256. */
             accessToken: string;
+            /** @description An address that Google or Apple gave but does not run, and that the account lacks. Offer a code to it in context `signup`, or a later sign-in by code would make a second account. */
+            addressToConfirm?: string;
             /** @description Given at a sign-in. Send it with later calls about the same target, and no stranger can lock this device out. */
             deviceToken?: string;
             /**
@@ -1909,6 +1962,41 @@ export interface operations {
             };
         };
     };
+    secureUser: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["Securing"];
+            };
+        };
+        responses: {
+            /** @description The account. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Dossier"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
     linkTelegram: {
         parameters: {
             query?: never;
@@ -2171,7 +2259,10 @@ export interface operations {
     login: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A repeat with the same key and body succeeds again, and nothing happens twice. */
+                "Idempotency-Key"?: string;
+            };
             path?: never;
             cookie?: never;
         };
@@ -2813,7 +2904,10 @@ export interface operations {
     confirmTotp: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A repeat with the same key and body succeeds again, and nothing happens twice. */
+                "Idempotency-Key"?: string;
+            };
             path?: never;
             cookie?: never;
         };
@@ -2824,6 +2918,38 @@ export interface operations {
         };
         responses: {
             /** @description The app is a second factor. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["RecoveryCodes"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    renewRecoveryCodes: {
+        parameters: {
+            query?: never;
+            header?: {
+                /** @description A repeat with the same key and body succeeds again, and nothing happens twice. */
+                "Idempotency-Key"?: string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The new codes. */
             200: {
                 headers: {
                     [name: string]: unknown;

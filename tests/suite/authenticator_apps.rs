@@ -68,7 +68,7 @@ async fn guesses_are_counted_on_a_lock_that_spans_tickets_and_a_ticket_works_onc
     let replies = in_parallel((0..8).map(|_| finish(&halfway, "totp", &wrong(&code)))).await;
     assert_eq!((count(&replies, "OTP_INVALID_CODE"), count(&replies, "OTP_MAX_ATTEMPTS")), (5, 3));
     for _ in 0..2 {
-        app.second_step("recoveryCode", &"0".repeat(24)).await.await.refused(400, "OTP_INVALID_CODE");
+        app.second_step("totp", &wrong(&code)).await.await.refused(400, "OTP_INVALID_CODE");
     }
     app.second_step("totp", &code).await.await.refused(429, "OTP_LOCKED");
     app.as_admin("targets/unlock", json!({"target": EMAIL})).await.ok();

@@ -1,8 +1,7 @@
-//! An account, and what may be done to it.
+//! An account as it is stored.
 
 use rules::Error;
-use rules::device::Device;
-use rules::digest::{same_secret, short_fingerprint};
+use rules::challenge::Challenge;
 use rules::error::{Conflict, Forbidden};
 use rules::history::{Erasure, Past};
 use rules::target::Target;
@@ -12,12 +11,15 @@ use strum::{EnumString, VariantNames};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use crate::factors::{Factors, IdentityProvider};
+use crate::factors::Factors;
 use crate::link::Link;
+use crate::ways_in::{Kind, Origin, Source, WayIn};
 
 const FORMER_TARGETS_KEPT: usize = 20;
+/// These stay too, so that a thief cannot push the owner's own out by changing address again and again.
+const EARLIEST_TARGETS_KEPT: usize = 10;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Account {
     pub id: Uuid,
@@ -37,13 +39,22 @@ pub struct Account {
     pub onboarding_status: Onboarding,
     pub two_factor: bool,
     pub disabled: bool,
-    /// Sessions, tickets and voice tokens carry the number they were made under, and die when it goes up.
-    pub generation: u32,
+    // From here to `ended_trusts`, the fields belong to `endings`.
+    pub(crate) generation: u32,
     /// When a credential last changed. Codes and device tokens name no account, so they are judged by their time.
-    pub voided_at: Timestamp,
+    pub(crate) voided_at: Timestamp,
     /// The device that made that change, whose token outlives it.
     #[serde(default)]
-    pub kept_device: Option<String>,
+    pub(crate) kept_device: Option<String>,
+    /// A way in that is not listed came from nothing that could end it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) origins: Vec<Origin>,
+    /// The ways in that were removed in this generation.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) removals: Vec<Removal>,
+    /// The trusted devices that were ended since `voided_at`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) ended_trusts: Vec<String>,
     /// How often support has cleared its password tries.
     #[serde(default)]
     pub unlocks: u32,
@@ -69,6 +80,15 @@ pub struct Proven {
     pub at: Timestamp,
 }
 
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Removal {
+    pub way_in: WayIn,
+    /// `Factors::changes` once it had gone.
+    pub changes: u32,
+    pub at: Timestamp,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema, EnumString, VariantNames)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
@@ -79,64 +99,12 @@ pub enum Onboarding {
     Skipped,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum AuthProvider {
-    Credentials,
-    Otp,
-    Telegram,
-    Passkey,
-    Google,
-    Apple,
-}
-
-impl From<IdentityProvider> for AuthProvider {
-    fn from(provider: IdentityProvider) -> Self {
-        match provider {
-            IdentityProvider::Google => Self::Google,
-            IdentityProvider::Apple => Self::Apple,
-        }
-    }
-}
-
-/// An account as its owner and the app see it.
-#[derive(Serialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct User {
-    id: Uuid,
-    #[schema(required)]
-    email: Option<String>,
-    #[schema(required, format = DateTime)]
-    email_verified_at: Option<String>,
-    #[schema(required)]
-    phone: Option<String>,
-    #[schema(required, format = DateTime)]
-    phone_verified_at: Option<String>,
-    #[schema(required)]
-    telegram_id: Option<i64>,
-    #[schema(required)]
-    nickname: Option<String>,
-    nickname_setup_required: bool,
-    auth_providers: Vec<AuthProvider>,
-    onboarding_status: Onboarding,
-    /// Whether a code to the phone is a second factor.
-    two_factor: bool,
-    /// Present if an authenticator app is a second factor.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    totp: Option<Totp>,
-}
-
-#[derive(Serialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct Totp {
-    recovery_codes_left: usize,
-}
-
 impl Account {
-    pub fn new(id: Uuid, target: &Target, now: Timestamp) -> Self {
-        let mut account = Self::empty(id, now);
+    /// For whoever gave the right code to `challenge`.
+    pub fn new(id: Uuid, challenge: &Challenge, now: Timestamp) -> Self {
+        let (mut account, target) = (Self::empty(id, now), &challenge.purpose.target);
         account.prove(target, now);
+        account.note_origin(WayIn::target(target), challenge.asked_at(), Source::default());
         account
     }
 
@@ -160,6 +128,9 @@ impl Account {
             generation: 0,
             voided_at: Timestamp::default(),
             kept_device: None,
+            origins: Vec::new(),
+            removals: Vec::new(),
+            ended_trusts: Vec::new(),
             unlocks: 0,
             told_of_lock_at: None,
             former_telegram_ids: Vec::new(),
@@ -169,19 +140,65 @@ impl Account {
         }
     }
 
-    /// Takes the place of the account's target of the same kind.
-    pub fn prove(&mut self, target: &Target, at: Timestamp) {
-        let place = if target.is_phone() { &mut self.phone } else { &mut self.email };
-        let old = place.replace(Proven { target: target.clone(), at });
-        self.give_up(old.filter(|old| old.target != *target), at);
+    pub fn is_stored(&self) -> bool {
+        !self.revision.is_empty()
     }
 
-    fn give_up(&mut self, old: Option<Proven>, at: Timestamp) {
-        if old.is_some() {
-            self.void_issued(at);
+    /// For a target that it has, or of a kind that it lacks. [`Account::change_target`] replaces one.
+    pub fn prove(&mut self, target: &Target, at: Timestamp) {
+        let place = if target.is_phone() { &mut self.phone } else { &mut self.email };
+        *place = Some(Proven { target: target.clone(), at });
+    }
+
+    pub fn ways_in(&self) -> Vec<WayIn> {
+        let Factors { passkeys, identities, .. } = &self.factors;
+        (self.password_hash.iter().map(|_| WayIn::password()))
+            .chain(self.targets().map(WayIn::target))
+            .chain(passkeys.iter().map(|passkey| WayIn::passkey(&passkey.id)))
+            .chain(identities.iter().map(WayIn::identity))
+            .chain(self.telegram_id.map(WayIn::telegram))
+            .collect()
+    }
+
+    pub fn note_origin(&mut self, way_in: WayIn, since: Timestamp, source: Source) {
+        self.origins.retain(|origin| origin.way_in != way_in);
+        self.origins.push(Origin { way_in, since, source });
+    }
+
+    pub(crate) fn origin(&self, way_in: &WayIn) -> Option<&Origin> {
+        self.origins.iter().find(|origin| origin.way_in == *way_in)
+    }
+
+    /// When the password alone vouched for `way_in`, if that is how it came.
+    pub fn password_behind(&self, way_in: &WayIn) -> Option<Timestamp> {
+        self.origin(way_in)?.source.password_at
+    }
+
+    /// The source of a way in that joins by `target`.
+    pub fn through(&self, target: &Target) -> Source {
+        let target = WayIn::target(target);
+        Source { password_at: self.password_behind(&target), target: Some(target) }
+    }
+
+    /// By itself it ends nothing, so only [`Account::remove`] calls it.
+    pub(crate) fn take_off(&mut self, way_in: &WayIn, now: Timestamp) {
+        self.origins.retain(|origin| origin.way_in != *way_in);
+        match way_in.kind {
+            Kind::Password => self.password_hash = None,
+            Kind::Email | Kind::Phone => {
+                let old = if way_in.kind == Kind::Phone { self.phone.take() } else { self.email.take() };
+                self.former_targets.splice(..0, old.map(|old| Past::of(&old.target, now)));
+                if self.former_targets.len() > FORMER_TARGETS_KEPT + EARLIEST_TARGETS_KEPT {
+                    self.former_targets.remove(FORMER_TARGETS_KEPT);
+                }
+            }
+            Kind::Passkey => self.factors.passkeys.retain(|it| WayIn::passkey(&it.id) != *way_in),
+            Kind::Google | Kind::Apple => self.factors.identities.retain(|it| WayIn::identity(it) != *way_in),
+            Kind::Telegram => {
+                self.former_telegram_ids.splice(..0, self.telegram_id.take());
+                self.former_telegram_ids.truncate(FORMER_TARGETS_KEPT);
+            }
         }
-        self.former_targets.splice(0..0, old.map(|old| Past::of(&old.target, at)));
-        self.former_targets.truncate(FORMER_TARGETS_KEPT);
     }
 
     pub fn erasure(&self, now: Timestamp) -> Erasure {
@@ -200,52 +217,24 @@ impl Account {
     }
 
     pub fn has(&self, target: &Target) -> bool {
-        self.targets().any(|own| own.address() == target.address())
+        self.proven(target).is_some()
+    }
+
+    pub(crate) fn proven(&self, target: &Target) -> Option<&Proven> {
+        self.email.iter().chain(&self.phone).find(|own| own.target.address() == target.address())
     }
 
     pub fn check_enabled(&self) -> Result<(), Error> {
         if self.disabled { Err(Error::Forbidden(Forbidden::AccountDisabled)) } else { Ok(()) }
     }
 
-    /// Whether proving `target` may start a sign-in or a reset. A phone that is the second factor may not.
-    pub fn check_first_factor(&self, target: &Target) -> Result<(), Error> {
-        self.check_enabled()?;
-        if self.two_factor && target.is_phone() {
-            Err(Error::Forbidden(Forbidden::PhoneIsSecondFactor))
-        } else {
-            Ok(())
-        }
-    }
-
-    /// Ends every session, and all that `void_issued` does.
-    pub fn void_sign_ins(&mut self, now: Timestamp) {
-        self.generation += 1;
-        self.void_issued(now);
-    }
-
-    /// Ends every code, proof, ticket, link, voice token and device token so far.
-    pub fn void_issued(&mut self, now: Timestamp) {
-        (self.voided_at, self.telegram_link, self.kept_device) = (now, None, None);
-    }
-
-    /// Changes whenever a credential does. A token that names the account carries it.
-    pub fn stamp(&self) -> String {
-        let proven = self.phone.as_ref().map(|phone| phone.target.address()).unwrap_or_default();
-        short_fingerprint(&[
-            &format!("{} {} {}", self.generation, self.voided_at.0, self.factors.changes),
-            proven,
-        ])
+    /// The phone, if a code to it is a second factor.
+    pub fn second_phone(&self) -> Option<&Target> {
+        self.phone.as_ref().filter(|_| self.two_factor).map(|phone| &phone.target)
     }
 
     pub fn needs_second_factor(&self) -> bool {
         self.two_factor || self.factors.app.is_some()
-    }
-
-    /// Adds or removes a factor, which is a change of credentials.
-    pub fn change_factors(&mut self, now: Timestamp, change: impl FnOnce(&mut Factors)) {
-        change(&mut self.factors);
-        self.factors.changes += 1;
-        self.void_issued(now);
     }
 
     /// Telegram alone is not enough, since it yields no tokens.
@@ -255,10 +244,6 @@ impl Account {
         } else {
             Err(Error::Conflict(Conflict::LastWayIn))
         }
-    }
-
-    pub fn trusts(&self, device: &Device) -> bool {
-        device.issued_at >= self.voided_at || self.kept_device.as_ref() == Some(&device.id)
     }
 
     /// Where a notice goes. Mail comes first, since it is free.
@@ -273,105 +258,10 @@ impl Account {
         is_due
     }
 
-    pub fn unlink_telegram(&mut self) {
-        self.former_telegram_ids.splice(..0, self.telegram_id.take());
-        self.former_telegram_ids.truncate(FORMER_TARGETS_KEPT);
-    }
-
-    /// For a number that is someone else's now, and who may have signed in with it. Says whether there was one.
-    pub fn lose_phone(&mut self, now: Timestamp) -> bool {
-        let Some(old) = self.phone.take() else { return false };
-        self.two_factor = false;
-        self.give_up(Some(old), now);
-        self.void_sign_ins(now);
-        true
-    }
-
-    /// Whether a link from the app is pending and, if `fingerprint` is given, is that one.
-    pub fn check_link(&self, fingerprint: Option<&str>, now: Timestamp) -> Result<(), Error> {
-        let is_it = |link: &Link| {
-            link.expires_at > now && fingerprint.is_none_or(|offered| same_secret(offered, &link.fingerprint))
-        };
-        if self.telegram_link.as_ref().is_some_and(is_it) { Ok(()) } else { Err(Error::InvalidToken) }
-    }
-
-    pub fn link_telegram(&mut self, telegram_id: i64) -> Result<(), Error> {
-        self.check_enabled()?;
-        if self.telegram_id.is_some_and(|own| own != telegram_id) {
-            return Err(Error::Conflict(Conflict::HasTelegram));
-        }
-        (self.telegram_id, self.telegram_link) = (Some(telegram_id), None);
-        Ok(())
-    }
-
-    pub fn set_two_factor(&mut self, on: bool) -> Result<(), Error> {
-        if on && (self.email.is_none() || self.phone.is_none()) {
-            return Err(Error::Conflict(Conflict::NeedsEmailAndPhone));
-        }
-        self.two_factor = on;
-        Ok(())
-    }
-
-    /// For someone who has lost the phone. It goes too, or it would become a first factor. Says whether it was on.
-    pub fn drop_second_factor(&mut self, now: Timestamp) -> bool {
-        let had_app = self.factors.app.is_some();
-        if had_app {
-            self.change_factors(now, |factors| factors.app = None);
-            self.void_sign_ins(now);
-        }
-        (self.two_factor && self.lose_phone(now)) || had_app
-    }
-
     /// A password is used with an address, so it needs one.
     pub fn set_password(&mut self, hash: &str) -> Result<(), Error> {
         self.email.as_ref().ok_or(Error::Conflict(Conflict::NeedsEmail))?;
         self.password_hash = Some(hash.to_owned());
         Ok(())
-    }
-
-    pub fn remove_phone(&mut self, now: Timestamp) -> Result<(), Error> {
-        if self.two_factor {
-            return Err(Error::Conflict(Conflict::SecondFactorIsOn));
-        }
-        let old = self.phone.take();
-        self.give_up(old, now);
-        self.check_has_way_in()
-    }
-
-    pub fn user(&self) -> User {
-        let (password, telegram) = (self.password_hash.is_some(), self.telegram_id.is_some());
-        let has = |provider| self.factors.identities.iter().any(|identity| identity.provider == provider);
-        let providers = [
-            (AuthProvider::Credentials, password),
-            (
-                AuthProvider::Otp,
-                self.has_signed_in_by_code || !(password || telegram || self.factors.has_way_in()),
-            ),
-            (AuthProvider::Telegram, telegram),
-            (AuthProvider::Passkey, !self.factors.passkeys.is_empty()),
-            (AuthProvider::Google, has(IdentityProvider::Google)),
-            (AuthProvider::Apple, has(IdentityProvider::Apple)),
-        ];
-        let address =
-            |proven: &Option<Proven>| proven.as_ref().map(|proven| proven.target.address().to_owned());
-        let verified_at = |proven: &Option<Proven>| proven.as_ref().map(|proven| proven.at.rfc3339());
-        User {
-            id: self.id,
-            email: address(&self.email),
-            email_verified_at: verified_at(&self.email),
-            phone: address(&self.phone),
-            phone_verified_at: verified_at(&self.phone),
-            telegram_id: self.telegram_id,
-            nickname: self.nickname.clone(),
-            nickname_setup_required: self.nickname.is_none(),
-            auth_providers: providers
-                .into_iter()
-                .filter(|(_, has)| *has)
-                .map(|(provider, _)| provider)
-                .collect(),
-            onboarding_status: self.onboarding_status,
-            two_factor: self.two_factor,
-            totp: self.factors.app.as_ref().map(|app| Totp { recovery_codes_left: app.recovery_codes.len() }),
-        }
     }
 }

@@ -16,7 +16,7 @@ pub const MOST: usize = 20;
 #[serde(default, rename_all = "camelCase")]
 pub struct Factors {
     pub revision: String,
-    /// Goes up whenever one is added or removed.
+    /// Goes up with every change of credentials.
     pub changes: u32,
     pub app: Option<App>,
     /// A sealed secret that has been shown, and not yet confirmed.

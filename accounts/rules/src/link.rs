@@ -7,21 +7,26 @@ use rules::time::{DAY, Timestamp};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use crate::ways_in::Source;
+
 const HALF: usize = 32;
 
 /// An account has one at a time.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Link {
     pub fingerprint: String,
     pub expires_at: Timestamp,
+    /// That of the sign-in which asked for it.
+    #[serde(default)]
+    pub source: Source,
 }
 
 impl Link {
     /// Gives the token too. `secret` is at least 32 random URL-safe characters.
-    pub fn new(user_id: Uuid, secret: &str, now: Timestamp) -> (Self, String) {
+    pub fn new(user_id: Uuid, secret: &str, source: Source, now: Timestamp) -> (Self, String) {
         let token = format!("{}{}", user_id.simple(), &secret[..HALF]);
-        (Self { fingerprint: fingerprint(&[&token]), expires_at: now.plus(DAY) }, token)
+        (Self { fingerprint: fingerprint(&[&token]), expires_at: now.plus(DAY), source }, token)
     }
 
     /// The account that a token names, and the token's fingerprint.

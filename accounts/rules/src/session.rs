@@ -4,13 +4,14 @@ use rules::time::{DAY, HOUR, MINUTE, Timestamp};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use crate::account::{Account, AuthProvider};
+use crate::method::Method;
+use crate::ways_in::{Kind, Source, WayIn};
 
 pub const ACCESS_AUDIENCE: &str = "authenticated";
 pub const ACCESS_LIFETIME: u32 = HOUR;
-pub const FRESH_FOR: u32 = 10 * MINUTE;
+const FRESH_FOR: u32 = 10 * MINUTE;
 pub const IDLE_LIFETIME: u32 = 30 * DAY;
-const WHOLE_LIFETIME: u32 = 180 * DAY;
+pub(crate) const WHOLE_LIFETIME: u32 = 180 * DAY;
 /// A refresh token works again for this long, since two tabs may send it at once.
 pub const REUSE_GRACE: u32 = 10;
 /// And for this long while nobody has used what it gave, since that reply may have been lost.
@@ -31,14 +32,18 @@ pub struct Session {
     pub user_agent: Option<String>,
     #[serde(default)]
     pub refreshed_at: Option<Timestamp>,
-}
-
-/// How someone signed in.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Method {
-    pub provider: AuthProvider,
-    /// The `amr` claim: how the first factor was passed, then any second one and `mfa`.
-    pub amr: Vec<String>,
+    /// Its first factor. Where this is absent, `method` still tells the kind.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub way_in: Option<WayIn>,
+    /// The account's `Factors::changes` when it began, or when a change last spared it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub changes: Option<u32>,
+    /// When the password alone vouched for its way in, if it passed nothing else.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub password_at: Option<Timestamp>,
+    /// The id of the trusted device that it was given, or was let in by.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trust: Option<String>,
 }
 
 /// Stored under its hash.
@@ -61,11 +66,24 @@ impl Session {
         self.signed_in_at.plus(WHOLE_LIFETIME)
     }
 
-    pub fn is_live(&self, account: &Account, now: Timestamp) -> bool {
-        self.user_id == account.id
-            && self.generation == account.generation
-            && !account.disabled
-            && self.ends_at() > now
+    /// Whether it may do what a stolen token must not be enough for.
+    pub fn is_fresh(&self, now: Timestamp) -> bool {
+        self.signed_in_at.plus(FRESH_FOR) > now && !self.method.skipped_second_factor()
+    }
+
+    /// The source of a way in that it adds.
+    pub fn as_source(&self, now: Timestamp) -> Source {
+        let is_password_alone = self.method.kind() == Kind::Password && !self.method.has_second_step();
+        Source { password_at: if is_password_alone { Some(now) } else { self.password_at }, target: None }
+    }
+
+    pub(crate) fn came_by(&self, way_in: &WayIn) -> bool {
+        self.way_in.as_ref().map_or(self.method.kind() == way_in.kind, |own| own == way_in)
+    }
+
+    /// A session that names no way in names no trust either. If it was given one, that has the empty id.
+    pub(crate) fn trust_id(&self) -> Option<&str> {
+        self.trust.as_deref().or((self.way_in.is_none() && self.method.has_second_step()).then_some(""))
     }
 }
 

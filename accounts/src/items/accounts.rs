@@ -1,6 +1,7 @@
 //! Accounts, the items that make a target or another way in one account's, and pending registrations.
 
 use account_rules::account::Account;
+use account_rules::endings::Tenure;
 use account_rules::factors::Factors;
 use account_rules::registration::Registrations;
 use rules::target::Target;
@@ -17,18 +18,20 @@ struct Holder {
     user_id: Uuid,
 }
 
+/// Kept for longer than a code and its proof last, or an ID token.
+#[derive(Serialize, Deserialize)]
+struct Release {
+    at: Timestamp,
+}
+
 pub fn holdings(account: &Account) -> Vec<Key> {
-    let Factors { passkeys, identities, .. } = &account.factors;
-    let factors = passkeys
-        .iter()
-        .map(|passkey| keys::passkey_holder(&passkey.id))
-        .chain(identities.iter().map(keys::identity_holder));
-    account
-        .targets()
-        .map(keys::holder)
-        .chain(account.telegram_id.map(keys::telegram_holder))
-        .chain(factors)
-        .collect()
+    let passkeys = account.factors.passkeys.iter().map(|passkey| keys::passkey_holder(&passkey.id));
+    provable(account).chain(account.telegram_id.map(keys::telegram_holder)).chain(passkeys).collect()
+}
+
+/// The holdings whose proof can be kept, and shown after the account has given them up.
+fn provable(account: &Account) -> impl Iterator<Item = Key> {
+    account.targets().map(keys::holder).chain(account.factors.identities.iter().map(keys::identity_holder))
 }
 
 pub fn own_keys(id: Uuid) -> [Key; 2] {
@@ -38,14 +41,13 @@ pub fn own_keys(id: Uuid) -> [Key; 2] {
 /// The one way to read an account. `items` holds what `own_keys` named.
 pub fn load(items: &Items, id: Uuid) -> Result<Option<Account>, StoreError> {
     let factors: Factors = items.get(&keys::factors(id))?.unwrap_or_default();
-    let Some(account) = items.get::<Account>(&keys::account(id))? else { return Ok(None) };
+    let Some(mut account) = items.get::<Account>(&keys::account(id))? else { return Ok(None) };
     // A batch is no snapshot. With a revision that is not the account's, any write is refused, and decided again.
-    let is_torn = account.factors_revision.as_ref().is_some_and(|saved_with| *saved_with != factors.revision);
-    Ok(Some(Account {
-        factors,
-        revision: if is_torn { "torn".to_owned() } else { account.revision.clone() },
-        ..account
-    }))
+    if account.factors_revision.as_ref().is_some_and(|saved_with| *saved_with != factors.revision) {
+        account.revision = "read in mid-change".to_owned();
+    }
+    account.factors = factors;
+    Ok(Some(account))
 }
 
 /// The one way to store an account. It claims what the account has gained and frees what it has lost,
@@ -58,6 +60,11 @@ pub fn save(before: Option<&Account>, after: &mut Account) -> Vec<Write> {
         .filter(|key| !held.contains(key))
         .map(|key| Write::put(key.clone(), &holder).when_absent());
     let releases = held.iter().filter(|key| !wanted.contains(key)).cloned().map(Write::delete);
+    let at = after.changed_at();
+    let given_up = before.into_iter().flat_map(provable).filter(|key| !wanted.contains(key));
+    let releases = releases.chain(
+        given_up.map(|key| Write::put(keys::release(&key), &Release { at }).kept_until(at.plus(2 * DAY))),
+    );
     let read = std::mem::replace(&mut after.revision, runtime::random::id());
     let factors_changed =
         before.map_or(after.factors != Factors::default(), |before| before.factors != after.factors);
@@ -113,4 +120,10 @@ pub async fn named(store: &Store, items: &Items, holder: &Key) -> Result<Option<
     let id = items.get::<Holder>(holder)?.map_or_else(Uuid::new_v4, |holder| holder.user_id);
     // The account may have given the target up between the two reads.
     Ok(load(&store.read(own_keys(id)).await?, id)?.filter(|account| holdings(account).contains(holder)))
+}
+
+pub async fn tenure(store: &Store, holder: &Key) -> Result<Tenure, StoreError> {
+    let items = store.read([holder.clone(), keys::release(holder)]).await?;
+    let released_at = items.get::<Release>(&keys::release(holder))?.map(|release| release.at);
+    Ok(Tenure { holder: named(store, &items, holder).await?, released_at })
 }

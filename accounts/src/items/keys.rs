@@ -32,6 +32,11 @@ pub fn holder(target: &Target) -> Key {
     Key::of_target(target, "HOLDER")
 }
 
+/// Says when the account that `holder` named gave it up.
+pub fn release(holder: &Key) -> Key {
+    Key::new(format!("RELEASED#{}", fingerprint(&[holder.partition()])), "-")
+}
+
 pub fn registrations(target: &Target) -> Key {
     Key::of_target(target, "REGISTRATIONS")
 }

@@ -1,6 +1,7 @@
 //! Sessions and their refresh tokens.
 
-use account_rules::session::{REUSE_GRACE, RefreshToken, Session};
+use account_rules::account::Account;
+use account_rules::session::{IDLE_LIFETIME, REUSE_GRACE, RefreshToken, Session};
 use rules::digest::fingerprint;
 use rules::time::Timestamp;
 use store::{Key, Write};
@@ -26,13 +27,18 @@ fn listed(write: Write, session: &Session) -> Write {
     write.owned_by(&keys::account(session.user_id), "SESSION", session.signed_in_at)
 }
 
-/// Lets one session outlive the voiding of the account's others.
-pub fn carry_over(id: Uuid, generation: u32) -> Write {
-    Write::update(keys::session(id)).when_present().with("generation", generation)
+/// Lets one session outlive the change that `account` has just undergone.
+pub fn carry_over(id: Uuid, account: &Account) -> Write {
+    Write::update(keys::session(id))
+        .when_present()
+        .with("generation", account.generation())
+        .with("changes", account.factors.changes)
 }
 
 /// A used token is kept until it would have expired, so that its reuse is noticed.
-pub fn add_token(key: Key, expires_at: Timestamp) -> Write {
+pub fn add_token(session: &Session, secret: &str, now: Timestamp) -> Write {
+    let (key, expires_at) =
+        (keys::refresh_token(session.id, secret), now.plus(IDLE_LIFETIME).min(session.ends_at()));
     Write::put(key, &RefreshToken { expires_at, ..RefreshToken::default() }).kept_until(expires_at)
 }
 

@@ -50,6 +50,11 @@ impl SingleUse {
             .kept_until(expires_at.plus(HOUR))
     }
 
+    /// The time that `spend` records.
+    pub fn at(&self) -> Timestamp {
+        self.now
+    }
+
     pub fn give_back(&self) -> Write {
         Write::delete(self.key.clone())
     }

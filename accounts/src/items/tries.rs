@@ -22,7 +22,12 @@ pub fn of_strangers<'a>(runtime: &'a Runtime, address: &Target) -> Option<Counte
 pub fn of_device<'a>(runtime: &'a Runtime, account: &Account, device_id: &str) -> Option<Counter<'a>> {
     of(
         runtime,
-        &[&account.id.to_string(), device_id, &account.generation.to_string(), &account.unlocks.to_string()],
+        &[
+            &account.id.to_string(),
+            device_id,
+            &account.generation().to_string(),
+            &account.unlocks.to_string(),
+        ],
     )
 }
 

@@ -1,20 +1,24 @@
-//! Setting an authenticator app (RFC 6238) up as a second factor, and removing it.
+//! Setting an authenticator app (RFC 6238) up as a second factor, renewing its recovery codes, and removing it.
 
 use std::sync::Arc;
 
 use account_rules::account::Account;
+use account_rules::endings::Event;
 use account_rules::factors::{App, Pending};
 use rules::Error;
 use rules::code::Code;
 use rules::error::Conflict;
 use rules::history::{Actor, Caller};
+use rules::idempotency::Idempotency;
 use rules::time::{MINUTE, Timestamp};
 use runtime::{Runtime, random};
 use serde::Serialize;
-use store::Write;
+use store::{Decision, Write};
 use totp_rs::Builder;
 use utoipa::ToSchema;
 
+use super::recovery_codes::RecoveryCodes;
+use super::repeats::{Attempt, Repeats};
 use super::sealing;
 use crate::accounts::Accounts;
 use crate::items::keys;
@@ -22,11 +26,6 @@ use crate::members::Member;
 
 pub const DIGITS: usize = 6;
 const PENDING_FOR: u32 = 15 * MINUTE;
-const RECOVERY_CODES: usize = 10;
-/// 32 characters, with none that is easily taken for another.
-const RECOVERY_ALPHABET: &str = "0123456789abcdefghjkmnpqrstvwxyz";
-const RECOVERY_GROUPS: usize = 4;
-const RECOVERY_GROUP_LENGTH: usize = 6;
 
 #[derive(Serialize, ToSchema)]
 pub struct NewApp {
@@ -45,12 +44,6 @@ pub(super) fn step_of(secret: Vec<u8>, code: &Code, now: Timestamp) -> Option<u6
         .with_skew(1)
         .build_noncompliant()
         .check(code.reveal(), now.epoch_seconds().try_into().ok()?)
-}
-
-pub(super) fn could_be_recovery_code(code: &Code) -> bool {
-    let plain = code.reveal().replace('-', "").to_ascii_lowercase();
-    plain.len() == RECOVERY_GROUPS * RECOVERY_GROUP_LENGTH
-        && plain.chars().all(|c| RECOVERY_ALPHABET.contains(c))
 }
 
 impl AuthenticatorApps {
@@ -91,31 +84,73 @@ impl AuthenticatorApps {
         &self,
         token: Option<&str>,
         code: &Code,
+        idempotency: Option<&Idempotency>,
         actor: Actor<'_>,
     ) -> Result<Vec<String>, Error> {
         let (runtime, member) = (&self.0.runtime, Member::authenticate(&self.0, token).await?);
-        let draw = |_| {
-            [(); RECOVERY_GROUPS].map(|()| random::code(RECOVERY_ALPHABET, RECOVERY_GROUP_LENGTH)).join("-")
-        };
-        let codes: Vec<String> = (0..RECOVERY_CODES).map(draw).collect();
-        let confirmed = member.change(&self.0, |account| {
+        let confirmed = self.give_codes(&member, idempotency, |account, recovery_codes| {
             let (id, now) = (account.id, runtime.now());
-            let pending = account
-                .factors
-                .pending_app
-                .take()
-                .filter(|it| it.session_id == member.session.id && it.expires_at > now);
+            let is_its_own = |it: &Pending| it.session_id == member.session.id && it.expires_at > now;
+            let pending = account.factors.pending_app.take().filter(is_its_own);
             let Pending { sealed_secret, .. } = pending.ok_or(Error::Conflict(Conflict::NothingToConfirm))?;
             let last_step =
                 step_of(sealing::open(runtime, id, &sealed_secret)?, code, now).ok_or(Error::CodeRefused)?;
-            let recovery_codes = codes.iter().map(|code| App::hash_recovery_code(id, code)).collect();
-            account.change_factors(now, |factors| {
-                factors.app = Some(App { sealed_secret, last_step, recovery_codes })
-            });
-            account.void_sign_ins(now);
+            account.factors.app = Some(App { sealed_secret, last_step, recovery_codes });
+            account.undergo(Event::SecondFactorOn, now);
             Ok(self.records(account, "totp_on", "app_added", actor))
         });
-        confirmed.await.map(|_| codes.clone())
+        confirmed.await
+    }
+
+    pub async fn renew_recovery_codes(
+        &self,
+        token: Option<&str>,
+        idempotency: Option<&Idempotency>,
+        actor: Actor<'_>,
+    ) -> Result<Vec<String>, Error> {
+        const ACTION: &str = "recovery_codes_renewed";
+        let (member, audit) =
+            (Member::authenticate(&self.0, token).await?, self.0.pending_audit(ACTION, actor.caller));
+        audit.note_user(member.account.id);
+        let renewed = self.give_codes(&member, idempotency, |account, recovery_codes| {
+            // Checked here, so that the repeat of a call made in the last fresh moment still gets its codes.
+            member.check_fresh(self.0.runtime.now())?;
+            account.factors.app.as_mut().ok_or(Error::Conflict(Conflict::NoApp))?.recovery_codes =
+                recovery_codes;
+            account.undergo(Event::NewRecoveryCodes, self.0.runtime.now());
+            Ok(self.0.records(account, ACTION, ACTION, actor))
+        });
+        let outcome = renewed.await;
+        audit.record_failure(outcome).await
+    }
+
+    /// Makes new codes, whose hashes `change` stores. A repeat from the same sign-in gets the same ones.
+    async fn give_codes(
+        &self,
+        member: &Member,
+        idempotency: Option<&Idempotency>,
+        change: impl Fn(&mut Account, Vec<String>) -> Result<Vec<Write>, Error>,
+    ) -> Result<Vec<String>, Error> {
+        let (runtime, call) =
+            (&self.0.runtime, idempotency.map(|call| call.by(&member.session.id.to_string())));
+        let repeats = Repeats::of(&self.0, call.as_ref());
+        let given = self.0.store.change(|_| async {
+            let before = member.read_again(&self.0).await?;
+            let attempt = repeats.attempt(&self.0).await?;
+            if let Attempt::Repeat { key } = &attempt {
+                let codes = RecoveryCodes::new(runtime, Some(key));
+                // The first call may have finished since `before` was read.
+                if codes.are_those_of(&member.read_again(&self.0).await?) {
+                    return Ok(Decision::done(codes.0));
+                }
+            }
+            let ((key, claim), mut account) = (attempt.into_first(), before.clone());
+            let codes = RecoveryCodes::new(runtime, key.as_ref());
+            let mut writes = change(&mut account, codes.hashes(before.id))?;
+            writes.extend(claim.into_iter().chain(member.save(&before, &mut account, runtime.now())));
+            Ok(Decision::new(writes, codes.0))
+        });
+        given.await
     }
 
     pub async fn remove(&self, token: Option<&str>, actor: Actor<'_>) -> Result<(), Error> {
@@ -125,18 +160,15 @@ impl AuthenticatorApps {
             if account.factors.app.is_none() {
                 return Ok(Vec::new());
             }
-            account.change_factors(self.0.runtime.now(), |factors| factors.app = None);
+            account.factors.app = None;
+            account.undergo(Event::SecondFactorOff, self.0.runtime.now());
             Ok(self.records(account, "totp_off", "two_factor_off", actor))
         });
         removed.await.map(drop)
     }
 
     fn records(&self, account: &Account, action: &str, notice: &str, actor: Actor<'_>) -> Vec<Write> {
-        let mut writes = self.0.notices(account.id, account.contact(), notice, actor.locale);
-        writes.extend([
-            self.0.audit(action, account.id, actor.caller),
-            Write::delete(keys::app_guesses(account.id)),
-        ]);
-        writes
+        [self.0.records(account, action, notice, actor), vec![Write::delete(keys::app_guesses(account.id))]]
+            .concat()
     }
 }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use account_rules::account::AuthProvider;
+use account_rules::endings::Held;
+use account_rules::method::AuthProvider;
 use account_rules::session::{IDLE_LIFETIME, Session};
 use rules::Error;
 use rules::history::Caller;
@@ -51,7 +52,9 @@ impl Devices {
         let stored = listed.iter().map(|key| items.get::<Session>(key)).collect::<Result<Vec<_>, _>>()?;
         let last_used = |session: &Session| session.refreshed_at.unwrap_or(session.signed_in_at);
         let is_other = |it: &Session| {
-            it.id != own.id && it.is_live(&account, now) && last_used(it).plus(IDLE_LIFETIME) > now
+            it.id != own.id
+                && account.holds(Held::Session(it), now)
+                && last_used(it).plus(IDLE_LIFETIME) > now
         };
         // The index may not list the caller's own yet.
         let mut all: Vec<Session> =
@@ -69,19 +72,19 @@ impl Devices {
         Ok(all.into_iter().map(shown).collect())
     }
 
+    /// If that device was remembered, it no longer is. Ending another's needs a fresh sign-in, or a stolen
+    /// token could end each new sign-in of the owner's.
     pub async fn end(&self, token: Option<&str>, id: Uuid, caller: &Caller) -> Result<(), Error> {
-        let user_id = Member::authenticate(&self.0, token).await?.account.id;
-        self.0
-            .store
-            .get::<Session>(&keys::session(id))
-            .await?
-            .filter(|it| it.user_id == user_id)
-            .ok_or(Error::NoSuchItem)?;
-        Ok(self
-            .0
-            .store
-            .transact(vec![sessions::end(id), self.0.audit("session_ended", user_id, caller)])
-            .await
-            .map(drop)?)
+        let member = Member::authenticate(&self.0, token).await?;
+        let ended = self.0.store.get::<Session>(&keys::session(id)).await?;
+        let ended = ended.filter(|it| it.user_id == member.account.id).ok_or(Error::NoSuchItem)?;
+        if id != member.session.id {
+            member.insist_on_fresh(&self.0, "session_ended", caller).await?;
+        }
+        let end = member.change(&self.0, |account| {
+            account.end_trust_of(&ended, self.0.runtime.now());
+            Ok(vec![sessions::end(id), self.0.audit("session_ended", account.id, caller)])
+        });
+        end.await.map(drop)
     }
 }

@@ -27,8 +27,11 @@ pub struct IdToken {
     pub verified_email: Option<Target>,
     /// Whether the provider also runs that inbox.
     pub is_authority: bool,
+    /// Whether the identity is a workplace's, which hands its address to someone else when the person leaves.
+    pub is_a_workplaces: bool,
     /// The same for every spelling of the signature.
     pub signed_part: String,
+    pub issued_at: Timestamp,
     pub expires_at: Timestamp,
 }
 
@@ -36,6 +39,7 @@ pub struct IdToken {
 struct Claims {
     sub: String,
     exp: i64,
+    iat: Option<i64>,
     nbf: Option<i64>,
     nonce: String,
     email: Option<String>,
@@ -114,7 +118,8 @@ impl Issuers {
         {
             return Err(Error::InvalidToken);
         }
-        let expires_at = Timestamp(claims.exp.min(u32::MAX.into()).saturating_mul(1000));
+        let time = |seconds: i64| Timestamp(seconds.clamp(0, u32::MAX.into()) * 1000);
+        let expires_at = time(claims.exp);
         if expires_at <= now {
             return Err(Error::TokenExpired);
         }
@@ -128,6 +133,8 @@ impl Issuers {
         Ok(IdToken {
             is_authority: domain
                 .is_some_and(|domain| provider.is_authority_for(domain, claims.hd.as_deref())),
+            is_a_workplaces: claims.hd.is_some(),
+            issued_at: claims.iat.map_or(now, time),
             identity: Identity { provider: *provider, subject: claims.sub },
             verified_email,
             signed_part: token.rsplit_once('.').unwrap_or_default().0.to_owned(),

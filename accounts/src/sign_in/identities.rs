@@ -2,19 +2,24 @@
 
 use std::sync::Arc;
 
-use account_rules::account::{Account, User};
-use account_rules::factors::{Identity, IdentityProvider, MOST};
+use account_rules::account::Account;
+use account_rules::endings::{Event, Held};
+use account_rules::factors::IdentityProvider;
+use account_rules::user::User;
+use account_rules::ways_in::{Kind, Source, WayIn};
 use rules::Error;
 use rules::error::Conflict;
 use rules::history::Actor;
 use runtime::sender::Sender;
 use runtime::{Runtime, random};
-use store::{Decision, Write};
+use store::Decision;
 use uuid::Uuid;
 
-use super::first_factor::{FirstFactors, Passed, SignIn, SignInCall};
+use super::call::SignInCall;
+use super::entrance::{Arrival, Passed};
+use super::evidence::Evidence;
 use super::id_token::{IdToken, Issuers, OfferedToken};
-use super::tokens::FirstFactor;
+use super::second_factor::{Progress, SecondFactors};
 use crate::accounts::{Accounts, PendingAudit};
 use crate::items::single_use::{SingleUse, Status};
 use crate::items::{accounts, keys};
@@ -22,7 +27,7 @@ use crate::members::Member;
 
 pub struct Identities {
     accounts: Accounts,
-    first_factors: FirstFactors,
+    second_factors: SecondFactors,
     issuers: Issuers,
 }
 
@@ -30,12 +35,12 @@ impl Identities {
     pub fn new(runtime: &Arc<Runtime>, sender: Arc<dyn Sender>) -> Self {
         Self {
             accounts: Accounts::new(runtime),
-            first_factors: FirstFactors::new(runtime, sender),
+            second_factors: SecondFactors::new(runtime, sender),
             issuers: Issuers::new(runtime),
         }
     }
 
-    pub async fn sign_in(&self, offered: &OfferedToken, call: SignInCall<'_>) -> Result<SignIn, Error> {
+    pub async fn sign_in(&self, offered: &OfferedToken, call: SignInCall<'_>) -> Result<Progress, Error> {
         let token = self.issuers.check(offered, self.accounts.runtime.now()).await?;
         let audit = self
             .accounts
@@ -44,7 +49,7 @@ impl Identities {
         let once = SingleUse::new(&token.signed_part, call.mark(runtime), runtime.now());
         let signed_in = async {
             let passed = self.accounts.store.change(|_| self.decide(&token, &once, call, &audit)).await?;
-            self.first_factors.go_on_or_give_back(passed, call, once.give_back()).await
+            self.second_factors.follow(passed, call.actor, Some(once.give_back())).await
         };
         let outcome = signed_in.await;
         audit.record_failure(outcome).await
@@ -57,61 +62,73 @@ impl Identities {
         call: SignInCall<'_>,
         audit: &PendingAudit<'_>,
     ) -> Result<Decision<Passed>, Error> {
-        let (identity, provider) = (&token.identity, token.identity.provider);
         let status = once.status(&self.accounts.store).await?;
         if matches!(status, Status::Used) {
             return Err(Error::InvalidToken);
         }
-        let before = self.account_of(token).await?;
-        before.iter().for_each(|account| audit.note_user(account.id));
-        let is_linked = before.as_ref().is_some_and(|it| it.factors.identities.contains(identity));
-        let is_halfway =
-            before.as_ref().is_some_and(Account::needs_second_factor) && call.trusted_device.is_none();
-        let first = FirstFactor {
-            joins: (is_halfway && !is_linked).then(|| identity.clone()),
-            ..FirstFactor::new(provider.into(), &[provider.into()], random::id(), false)
-        };
+        let mut arrival = self.arrival(token, audit).await?;
         if let Status::UsedByThisCall(at) = status {
-            let account =
-                before.filter(|it| !it.disabled && it.voided_at <= at).ok_or(Error::InvalidToken)?;
-            return self.first_factors.pass_again(account, first, call).await;
+            if arrival.before.as_ref().is_none_or(|account| account.changed_at() > at) {
+                return Err(Error::InvalidToken);
+            }
+            return arrival.pass_again(&self.accounts, call).await.map(Decision::done);
         }
-        let (account, mut writes) = match before {
-            None => self.create(token, call.actor)?,
-            Some(account) if is_linked || is_halfway => {
-                (account.clone(), vec![accounts::unchanged(&account)])
-            }
-            Some(before) => {
-                let mut account = before.clone();
-                let records = add(&self.accounts, &mut account, identity, call.actor)?;
-                let writes = [records, accounts::save(Some(&before), &mut account)].concat();
-                (account, writes)
-            }
+        arrival.writes.push(once.spend(token.expires_at));
+        arrival.pass(&self.accounts, call).await
+    }
+
+    /// At the account that has the identity, or else at the one that has its address, or else at a new one.
+    async fn arrival(&self, token: &IdToken, audit: &PendingAudit<'_>) -> Result<Arrival, Error> {
+        let (identity, provider) = (&token.identity, token.identity.provider);
+        let own = accounts::tenure(&self.accounts.store, &keys::identity_holder(identity)).await?;
+        let lacks_address = own.holder.as_ref().is_none_or(|account| account.email.is_none());
+        let addresses = match token.verified_email.as_ref().filter(|_| lacks_address) {
+            Some(email) => Some(self.accounts.tenure(email).await?),
+            None => None,
         };
-        account.check_enabled()?;
-        writes.push(once.spend(token.expires_at));
-        self.first_factors.pass(account, first, writes, call)
-    }
-
-    /// The account that has the identity, or else the one that has its address.
-    async fn account_of(&self, token: &IdToken) -> Result<Option<Account>, Error> {
-        let linked = self.accounts.named_by(&keys::identity_holder(&token.identity)).await?;
-        let (None, Some(email)) = (&linked, &token.verified_email) else { return Ok(linked) };
-        match self.accounts.holding(email).await? {
-            Some(_) if !token.is_authority => Err(Error::Conflict(Conflict::LinkWhileSignedIn)),
-            holder => Ok(holder),
+        let address_holder = addresses.as_ref().and_then(|it| it.holder.as_ref());
+        if own.holder.is_none() && address_holder.is_some() && !token.is_authority {
+            return Err(Error::Conflict(Conflict::LinkWhileSignedIn));
+        }
+        let before = own.holder.as_ref().or(address_holder).cloned();
+        before.iter().for_each(|account| audit.note_user(account.id));
+        before.iter().try_for_each(Account::check_enabled)?;
+        let (held, now) = (Held::IdToken { issued_at: token.issued_at }, self.accounts.runtime.now());
+        let by_address = addresses.as_ref().filter(|_| own.holder.is_none() && token.is_authority);
+        if !(own.holds(held, now) && by_address.is_none_or(|it| it.holds(held, now))) {
+            return Err(Error::InvalidToken);
+        }
+        let is_free = lacks_address && address_holder.is_none();
+        let unproved =
+            token.verified_email.as_ref().filter(|_| is_free && (before.is_some() || !token.is_authority));
+        let evidence = Evidence {
+            joins: (own.holder.is_none() && before.is_some()).then(|| identity.clone()),
+            address_to_confirm: unproved.map(|email| email.address().to_owned()),
+            ..Evidence::new(provider.into(), &[provider.into()], WayIn::identity(identity), random::id())
+        };
+        match before {
+            Some(account) => Ok(Arrival::at(account, evidence)),
+            None => self.arrival_of_newcomer(token, evidence),
         }
     }
 
-    fn create(&self, token: &IdToken, actor: Actor<'_>) -> Result<(Account, Vec<Write>), Error> {
+    fn arrival_of_newcomer(&self, token: &IdToken, evidence: Evidence) -> Result<Arrival, Error> {
         let (now, email) =
             (self.accounts.runtime.now(), token.verified_email.as_ref().filter(|_| token.is_authority));
         let mut account = Account::empty(Uuid::new_v4(), now);
-        email.inspect(|email| account.prove(email, now));
-        account.factors.identities.push(token.identity.clone());
-        let mut writes = self.accounts.create(&mut account, actor.caller)?;
-        writes.extend(email.map(accounts::discard_registrations));
-        Ok((account, writes))
+        if let Some(email) = email {
+            account.prove(email, now);
+            account.note_origin(WayIn::target(email), now, Source::default());
+        }
+        // A person's own identity made the account, and stays when the address changes. A workplace's does not.
+        let source = email.filter(|_| token.is_a_workplaces).map(|email| account.through(email));
+        account.add_identity(token.identity.clone(), source.unwrap_or_default(), now)?;
+        Ok(Arrival {
+            before: None,
+            account,
+            evidence,
+            writes: Vec::from_iter(email.map(accounts::discard_registrations)),
+        })
     }
 
     pub async fn link(
@@ -126,19 +143,29 @@ impl Identities {
         let once = SingleUse::new(&token.signed_part, None, runtime.now());
         let linked = store.change(|_| async {
             let Status::Unused = once.status(store).await? else { return Err(Error::InvalidToken) };
-            let holder = self.accounts.named_by(&keys::identity_holder(&token.identity)).await?;
-            if holder.as_ref().is_some_and(|holder| holder.id != member.account.id) {
+            let tenure = accounts::tenure(store, &keys::identity_holder(&token.identity)).await?;
+            if tenure.holder.as_ref().is_some_and(|holder| holder.id != member.account.id) {
                 return Err(Error::Conflict(Conflict::TargetTaken));
             }
-            member
-                .decide(&self.accounts, |account| {
-                    if holder.is_none() {
-                        account.change_factors(runtime.now(), |_| {});
-                    }
-                    let records = add(&self.accounts, account, &token.identity, actor)?;
-                    Ok([records, vec![once.spend(token.expires_at)]].concat())
-                })
-                .await
+            let link = |account: &mut Account| {
+                let (held, now) = (Held::IdToken { issued_at: token.issued_at }, runtime.now());
+                if !(tenure.holds(held, now) && account.holds(held, now)) {
+                    return Err(Error::InvalidToken);
+                }
+                let mut writes = vec![once.spend(token.expires_at)];
+                if !account.factors.identities.contains(&token.identity) {
+                    account.add_identity(token.identity.clone(), member.session.as_source(now), now)?;
+                    account.undergo(Event::WayInAdded, now);
+                    writes.extend(self.accounts.records(
+                        account,
+                        "identity_linked",
+                        "identity_linked",
+                        actor,
+                    ));
+                }
+                Ok(writes)
+            };
+            member.decide(&self.accounts, link).await
         });
         Ok(linked.await?.user())
     }
@@ -151,57 +178,14 @@ impl Identities {
     ) -> Result<(), Error> {
         let member = Member::fresh(&self.accounts, access_token, "identity_removed", actor.caller).await?;
         let removed = member.change(&self.accounts, |account| {
-            account
-                .factors
-                .identities
-                .iter()
-                .find(|it| Some(it.provider) == provider)
-                .ok_or(Error::NoSuchItem)?;
-            account.change_factors(self.accounts.runtime.now(), |factors| {
-                factors.identities.retain(|it| Some(it.provider) != provider)
-            });
+            let (doomed, now) = (provider.map(Kind::from), self.accounts.runtime.now());
+            let is_doomed = |way_in: &WayIn| Some(way_in.kind) == doomed;
+            if account.remove(Event::IdentityUnlinked, is_doomed, Some(&member.session), now).is_empty() {
+                return Err(Error::NoSuchItem);
+            }
             account.check_has_way_in()?;
-            Ok(records(&self.accounts, account, "identity_removed", "way_in_removed", actor))
+            Ok(self.accounts.records(account, "identity_removed", "way_in_removed", actor))
         });
         removed.await.map(drop)
     }
-}
-
-/// Links an identity that came by the account's address, now that the second factor has been passed too.
-pub(super) async fn join(
-    accounts: &Accounts,
-    id: Uuid,
-    identity: &Identity,
-    actor: Actor<'_>,
-) -> Result<Account, Error> {
-    accounts.change(id, |account| add(accounts, account, identity, actor)).await
-}
-
-/// By itself it voids nothing: one that comes by the account's address shows only what a code to it would.
-fn add(
-    accounts: &Accounts,
-    account: &mut Account,
-    identity: &Identity,
-    actor: Actor<'_>,
-) -> Result<Vec<Write>, Error> {
-    if account.factors.identities.contains(identity) {
-        return Ok(Vec::new());
-    }
-    if account.factors.identities.len() >= MOST {
-        return Err(Error::Conflict(Conflict::TooManyWaysIn));
-    }
-    account.factors.identities.push(identity.clone());
-    Ok(records(accounts, account, "identity_linked", "identity_linked", actor))
-}
-
-fn records(
-    accounts: &Accounts,
-    account: &Account,
-    action: &str,
-    notice: &str,
-    actor: Actor<'_>,
-) -> Vec<Write> {
-    let mut writes = accounts.notices(account.id, account.contact(), notice, actor.locale);
-    writes.push(accounts.audit(action, account.id, actor.caller));
-    writes
 }

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use account_rules::account::AuthProvider;
-use account_rules::factors::{MOST, Passkey};
+use account_rules::endings::Event;
+use account_rules::factors::Passkey;
+use account_rules::method::AuthProvider;
+use account_rules::ways_in::WayIn;
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 use rules::Error;
 use rules::error::{Conflict, Forbidden};
@@ -16,12 +18,13 @@ use store::Decision;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::first_factor::SignInCall;
-use super::tokens::{self, FirstFactor, Tokens};
+use super::call::SignInCall;
+use super::entrance::{self, Arrival, SignedIn};
+use super::evidence::Evidence;
 use super::webauthn::{ALGORITHMS, Credential, Expected};
 use crate::accounts::Accounts;
+use crate::items::keys;
 use crate::items::single_use::{SingleUse, Status};
-use crate::items::{accounts, keys};
 use crate::members::Member;
 
 const TO_CREATE: &str = "passkey_creation";
@@ -116,16 +119,11 @@ impl Passkeys {
             }
             member
                 .decide(&self.accounts, |account| {
-                    if account.factors.passkeys.len() >= MOST {
-                        return Err(Error::Conflict(Conflict::TooManyWaysIn));
-                    }
-                    account.change_factors(runtime.now(), |factors| factors.passkeys.push(passkey.clone()));
-                    let mut writes =
-                        self.accounts.notices(account.id, account.contact(), "passkey_added", actor.locale);
-                    writes.extend([
-                        once.spend(Timestamp(ticket.exp * 1000)),
-                        self.accounts.audit("passkey_added", account.id, actor.caller),
-                    ]);
+                    let now = runtime.now();
+                    account.add_passkey(passkey.clone(), member.session.as_source(now), now)?;
+                    account.undergo(Event::WayInAdded, now);
+                    let mut writes = self.accounts.records(account, "passkey_added", "passkey_added", actor);
+                    writes.push(once.spend(Timestamp(ticket.exp * 1000)));
                     Ok(writes)
                 })
                 .await
@@ -140,18 +138,15 @@ impl Passkeys {
     pub async fn remove(&self, token: Option<&str>, id: &str, actor: Actor<'_>) -> Result<(), Error> {
         let member = Member::fresh(&self.accounts, token, "passkey_removed", actor.caller).await?;
         let removed = member.change(&self.accounts, |account| {
-            let place = account
-                .factors
-                .passkeys
-                .iter()
-                .position(|passkey| passkey.id == id)
-                .ok_or(Error::NoSuchItem)?;
-            account
-                .change_factors(self.accounts.runtime.now(), |factors| drop(factors.passkeys.remove(place)));
+            let (doomed, now) = (WayIn::passkey(id), self.accounts.runtime.now());
+            if account
+                .remove(Event::PasskeyRemoved, |it| *it == doomed, Some(&member.session), now)
+                .is_empty()
+            {
+                return Err(Error::NoSuchItem);
+            }
             account.check_has_way_in()?;
-            let notices =
-                self.accounts.notices(account.id, account.contact(), "way_in_removed", actor.locale);
-            Ok([notices, vec![self.accounts.audit("passkey_removed", account.id, actor.caller)]].concat())
+            Ok(self.accounts.records(account, "passkey_removed", "way_in_removed", actor))
         });
         removed.await.map(drop)
     }
@@ -170,7 +165,7 @@ impl Passkeys {
         ticket: &str,
         credential: &Credential,
         call: SignInCall<'_>,
-    ) -> Result<Tokens, Error> {
+    ) -> Result<SignedIn, Error> {
         let Accounts { runtime, store } = &self.accounts;
         let ticket: Ticket = runtime.read_token(ticket, TO_SIGN_IN)?;
         let (once, audit) = (
@@ -184,13 +179,20 @@ impl Passkeys {
                 .await?
                 .ok_or(Error::InvalidToken)?;
             audit.note_user(before.id);
-            let first =
-                FirstFactor::new(AuthProvider::Passkey, &["passkey"], random::id(), before.email.is_none());
+            let evidence = Evidence {
+                by_phone: before.email.is_none(),
+                ..Evidence::new(
+                    AuthProvider::Passkey,
+                    &["passkey"],
+                    WayIn::passkey(&credential.id),
+                    random::id(),
+                )
+            };
             match once.status(store).await? {
                 Status::Unused => {}
                 Status::UsedByThisCall(_) => {
                     return Ok(Decision::done(
-                        tokens::again(&self.accounts, &first, call.idempotency).await?,
+                        entrance::again(&self.accounts, &evidence, call.idempotency).await?,
                     ));
                 }
                 Status::Used => return Err(Error::InvalidToken),
@@ -210,12 +212,10 @@ impl Passkeys {
             passkey.counter =
                 counter.filter(|counter| passkey.accepts_counter(*counter)).ok_or(Error::InvalidToken)?;
             passkey.last_used_at = Some(runtime.now());
-            account.check_enabled()?;
-            let mut new =
-                tokens::start_session(&self.accounts, &account, &first, call.idempotency, call.actor.caller);
-            new.writes.extend(accounts::save(Some(&before), &mut account));
-            new.writes.push(once.spend(Timestamp(ticket.exp * 1000)));
-            Ok(Decision::new(new.writes, new.tokens))
+            let writes = vec![once.spend(Timestamp(ticket.exp * 1000))];
+            let arrival = Arrival { before: Some(before), account, evidence, writes };
+            let (writes, signed_in) = arrival.enter(&self.accounts, call).await?;
+            Ok(Decision::new(writes, signed_in))
         });
         let outcome = signed_in.await;
         audit.record_failure(outcome).await

@@ -48,7 +48,10 @@ pub async fn report_if_full(
 ) -> Result<(), Error> {
     if own.wait(&store.read([own.key()]).await?, runtime.now())?.is_some() {
         store
-            .transact(vec![jobs::create(Task::Locked { target: address.clone() }, runtime.now())])
+            .transact(vec![jobs::create(
+                Task::Locked { target: address.clone(), at_second_step: false },
+                runtime.now(),
+            )])
             .await
             .map(drop)?;
     }

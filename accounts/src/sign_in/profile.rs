@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use account_rules::account::{Account, User};
+use account_rules::endings::Event;
 use account_rules::link::Link;
+use account_rules::user::User;
+use account_rules::ways_in::Kind;
 use rules::Error;
 use rules::error::Conflict;
 use rules::history::{Actor, Caller};
 use rules::job::Task;
 use runtime::{Runtime, log, random};
-use store::{Decision, Write, jobs};
+use store::{Decision, jobs};
 use uuid::Uuid;
 
 use super::password::Password;
@@ -57,14 +59,9 @@ impl Profile {
                 account.nickname = Some(nickname.clone());
                 writes.push(audit("nickname_changed"));
             }
-            if let Some(on) = changes.two_factor.filter(|on| *on != account.two_factor) {
-                account.set_two_factor(on)?;
-                // A sign-in that never passed the second factor must not be able to undo it.
-                if on {
-                    account.void_sign_ins(now)
-                } else {
-                    account.void_issued(now)
-                }
+            if let Some(on) = changes.two_factor
+                && account.set_two_factor(on, now)?
+            {
                 writes.push(audit(if on { "two_factor_on" } else { "two_factor_off" }));
                 writes.extend(self.accounts.notices(
                     id,
@@ -75,7 +72,7 @@ impl Profile {
             }
             if let Some(hash) = &hash {
                 account.set_password(hash)?;
-                account.void_sign_ins(now);
+                account.undergo(Event::NewPassword, now);
                 writes.push(audit("password_changed"));
                 writes.extend(
                     account
@@ -91,20 +88,31 @@ impl Profile {
     }
 
     pub async fn remove_phone(&self, token: Option<&str>, actor: Actor<'_>) -> Result<(), Error> {
-        let remove = |account: &mut Account| {
+        let member = Member::fresh(&self.accounts, token, "phone_removed", actor.caller).await?;
+        let removed = member.change(&self.accounts, |account| {
             let told = account.targets().filter(|_| account.phone.is_some());
-            let notices = self.accounts.notices(account.id, told, "phone_changed", actor.locale);
-            account.remove_phone(self.accounts.runtime.now()).map(|()| notices)
-        };
-        self.change(token, "phone_removed", actor.caller, remove).await.map(drop)
+            let mut writes = self.accounts.notices(account.id, told, "phone_changed", actor.locale);
+            let gone = account.remove_phone(&member.session, self.accounts.runtime.now())?;
+            writes.extend(self.accounts.tell_of_followers(account, &gone, actor.locale));
+            writes.push(self.accounts.audit("phone_removed", account.id, actor.caller));
+            Ok(writes)
+        });
+        removed.await.map(drop)
     }
 
     pub async fn remove_telegram(&self, token: Option<&str>, caller: &Caller) -> Result<(), Error> {
-        let remove = |account: &mut Account| {
-            account.unlink_telegram();
-            Ok(Vec::new())
-        };
-        self.change(token, "telegram_removed", caller, remove).await.map(drop)
+        let member = Member::fresh(&self.accounts, token, "telegram_removed", caller).await?;
+        let removed = member.change(&self.accounts, |account| {
+            let now = self.accounts.runtime.now();
+            account.remove(
+                Event::TelegramUnlinked,
+                |it| it.kind == Kind::Telegram,
+                Some(&member.session),
+                now,
+            );
+            Ok(vec![self.accounts.audit("telegram_removed", account.id, caller)])
+        });
+        removed.await.map(drop)
     }
 
     /// Gives the link and its token. The bot finishes it.
@@ -114,7 +122,9 @@ impl Profile {
         caller: &Caller,
     ) -> Result<(Link, String), Error> {
         let member = Member::fresh(&self.accounts, token, "telegram_link_started", caller).await?;
-        let (link, token) = Link::new(member.account.id, &random::secret(), self.accounts.runtime.now());
+        let now = self.accounts.runtime.now();
+        let (link, token) =
+            Link::new(member.account.id, &random::secret(), member.session.as_source(now), now);
         let started = member.change(&self.accounts, |account| {
             if account.telegram_id.is_some() {
                 return Err(Error::Conflict(Conflict::HasTelegram));
@@ -160,18 +170,5 @@ impl Profile {
             .by_actor(id.to_string())
             .record(Ok(()))
             .await
-    }
-
-    /// A change that needs a fresh sign-in, and is audited as `action`.
-    async fn change(
-        &self,
-        token: Option<&str>,
-        action: &str,
-        caller: &Caller,
-        change: impl Fn(&mut Account) -> Result<Vec<Write>, Error>,
-    ) -> Result<Account, Error> {
-        let member = Member::fresh(&self.accounts, token, action, caller).await?;
-        let audit = self.accounts.audit(action, member.account.id, caller);
-        member.change(&self.accounts, |account| Ok([change(account)?, vec![audit.clone()]].concat())).await
     }
 }

@@ -1,6 +1,9 @@
 //! Turning a proof back into the verification that it stands for.
 
 use account_rules::account::Account;
+use account_rules::admission::check_first_factor;
+use account_rules::endings::Held;
+use account_rules::ways_in::WayIn;
 use rules::Error;
 use rules::challenge::Challenge;
 use rules::target::Channel;
@@ -23,6 +26,8 @@ pub struct Redeemable {
     pub account: Option<Account>,
     /// Whether the same call has spent it already.
     pub is_repeat: bool,
+    /// False only for a repeat.
+    pub still_holds: bool,
 }
 
 impl Proof {
@@ -40,14 +45,15 @@ impl Proof {
         log::note_challenge(self.jti);
         let challenge: Challenge =
             accounts.store.get(&Key::challenge(self.jti)).await?.ok_or(Error::InvalidToken)?;
-        let account = accounts.holding(&challenge.purpose.target).await?;
+        let tenure = accounts.tenure(&challenge.purpose.target).await?;
+        let still_holds = tenure.holds(Held::Proof(&challenge), accounts.runtime.now());
+        let (account, kind) = (tenure.holder, WayIn::target(&challenge.purpose.target).kind);
         account.iter().for_each(|account| audit.note_user(account.id));
         let is_repeat = mark.is_some() && challenge.spent_with.as_deref() == mark;
-        let is_voided = account.as_ref().is_some_and(|account| challenge.was_asked_before(account.voided_at));
-        if !is_repeat && (challenge.spent_at.is_some() || is_voided) {
+        if !is_repeat && (challenge.spent_at.is_some() || !still_holds) {
             return Err(Error::InvalidToken);
         }
-        account.iter().try_for_each(|account| account.check_first_factor(&challenge.purpose.target))?;
-        Ok(Redeemable { challenge, account, is_repeat })
+        account.iter().try_for_each(|account| check_first_factor(account, kind))?;
+        Ok(Redeemable { challenge, account, is_repeat, still_holds })
     }
 }

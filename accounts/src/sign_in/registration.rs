@@ -204,10 +204,10 @@ impl SignUps {
         if items.has(&keys::holder(email)) || all.live(now).is_empty() {
             return Err(Error::CodeRefused);
         }
-        let mut account = Account::new(Uuid::new_v4(), email, now);
+        let mut account = Account::new(Uuid::new_v4(), &challenge, now);
         let own = all.of_prover(registration, caller.network().as_deref(), now);
         account.password_hash = own.map(|registration| registration.password_hash.clone());
-        let mut writes = self.accounts.create(&mut account, caller)?;
+        let mut writes = self.accounts.create(&mut account, caller);
         writes.extend([accounts::take_registrations(email, &all), accounts::forget_registration(email)]);
         writes.push(self.accounts.audit("registration_confirmed", account.id, caller));
         Ok(ExtraWrites { writes, verified_by: Some(account.id), output: own.cloned() })

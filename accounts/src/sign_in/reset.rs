@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
+use account_rules::account::Account;
+use account_rules::ways_in::{Kind, WayIn};
 use rules::Error;
 use rules::history::Actor;
 use rules::idempotency::Idempotency;
+use rules::notice::{Detail, Details, Notice};
 use runtime::Runtime;
 use store::{Decision, challenges};
 
@@ -20,7 +23,7 @@ impl PasswordResets {
         Self(Accounts::new(runtime))
     }
 
-    /// It ends every sign-in, and tells the owner by mail.
+    /// It ends every sign-in, removes what the old password alone added lately, and tells the owner.
     pub async fn reset(
         &self,
         proof: &str,
@@ -44,7 +47,7 @@ impl PasswordResets {
         audit: &PendingAudit<'_>,
     ) -> Result<Decision<()>, Error> {
         let proof = Proof::read(&self.0.runtime, proof, "password_reset")?;
-        let Redeemable { challenge, account: before, is_repeat } =
+        let Redeemable { challenge, account: before, is_repeat, .. } =
             proof.redeemable(&self.0, mark, audit).await?;
         if is_repeat {
             return Ok(Decision::done(()));
@@ -53,15 +56,35 @@ impl PasswordResets {
         let mut account = before.clone();
         account.set_password(&password.hash().await?)?;
         let now = self.0.runtime.now();
-        account.void_sign_ins(now);
-        account.kept_device = Some(challenge.device_id());
+        let gone = account.undo_old_password(&challenge.purpose.target, now);
+        account.spare_device(Some(challenge.device_id()));
         let mut writes = accounts::save(Some(&before), &mut account);
         writes.push(challenges::spend(challenge.purpose.id, Some(account.id), mark, now));
         writes.extend(
             account.mailbox().and_then(|it| tries::of_strangers(&self.0.runtime, it)).map(|it| it.clear()),
         );
         writes.push(self.0.audit("password_reset", account.id, actor.caller));
-        writes.extend(self.0.notices(account.id, account.mailbox(), "password_changed", actor.locale));
+        let notice = |target| Notice {
+            details: what_went(&before, &gone, &account),
+            ..Notice::new(target, "password_changed", actor.locale)
+        };
+        writes.extend(self.0.tell(account.id, account.contact().map(notice)));
+        let lost_address = before.mailbox().filter(|_| account.email.is_none());
+        writes.extend(self.0.notices(account.id, lost_address, "email_changed", actor.locale));
         Ok(Decision::new(writes, ()))
     }
+}
+
+/// A target is named by its mask, and anything else by its kind: a passkey's own name may be a thief's text.
+fn what_went(before: &Account, gone: &[WayIn], after: &Account) -> Details {
+    let name = |way_in: &WayIn| {
+        let target = before.targets().find(|target| WayIn::target(target) == *way_in);
+        target.map_or(way_in.kind.into(), |target| target.masked()).to_owned()
+    };
+    let others = after.ways_in().into_iter().filter(|way_in| way_in.kind != Kind::Password);
+    let left = others.map(|way_in| name(&way_in)).chain(after.factors.app.as_ref().map(|_| "app".to_owned()));
+    Details::from([
+        ("removed".to_owned(), Detail::List(gone.iter().map(name).collect())),
+        ("left".to_owned(), Detail::List(left.collect())),
+    ])
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use account_rules::account::Account;
+use account_rules::method::SecondStep;
 use engine::{Challenges, ExtraWrites, Guess, Request, Requests, Subject};
 use rules::Error;
 use rules::challenge::{Challenge, Lane};
@@ -11,20 +11,18 @@ use rules::history::Actor;
 use rules::target::Target;
 use rules::target_state::Issued;
 use runtime::sender::Sender;
-use runtime::{Runtime, log, random};
+use runtime::{Runtime, random};
 use serde::Serialize;
+use store::Write;
 use utoipa::ToSchema;
-use uuid::Uuid;
 
 use super::app_guesses::{self, AppCode};
 use super::authenticator_apps::DIGITS;
-use super::first_factor::SignInCall;
-use super::identities;
-use super::ticket::{self, Ticket};
-use super::tokens::{self, FirstFactor, Tokens};
+use super::call::SignInCall;
+use super::entrance::{self, Arrival, Halfway, Passed, SignedIn};
+use super::ticket::{self, Awaits, Ticket};
 use crate::accounts::Accounts;
 use crate::codes::CodeVerifications;
-use crate::items::accounts;
 use crate::items::single_use::{SingleUse, Status};
 
 const CONTEXT: &str = "second_factor";
@@ -42,6 +40,12 @@ pub struct SecondFactor {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     methods: Vec<&'static str>,
+}
+
+/// Where a first factor leaves the caller.
+pub enum Progress {
+    Done(Box<SignedIn>),
+    Halfway(SecondFactor),
 }
 
 pub enum Answer {
@@ -66,18 +70,33 @@ impl SecondFactors {
         }
     }
 
-    pub(super) async fn start(
+    /// Asks for the second factor, if one must follow. If its code does not go, the caller is told to try
+    /// again, so `give_back` returns what they spent.
+    pub(super) async fn follow(
         &self,
-        account: &Account,
-        first: FirstFactor,
-        call: SignInCall<'_>,
-    ) -> Result<SecondFactor, Error> {
-        let (runtime, phone) = (&self.accounts.runtime, second_phone(account));
-        let mark = call.mark(runtime);
+        passed: Passed,
+        actor: Actor<'_>,
+        give_back: Option<Write>,
+    ) -> Result<Progress, Error> {
+        let halfway = match passed {
+            Passed::Whole(signed_in) => return Ok(Progress::Done(signed_in)),
+            Passed::Halfway(halfway) => *halfway,
+        };
+        let give_back = give_back.filter(|_| !halfway.is_repeat);
+        let asked = self.ask(halfway, actor).await;
+        if let (Err(Error::RateLimit { .. } | Error::DeliveryFailed), Some(write)) = (&asked, give_back) {
+            self.accounts.store.transact(vec![write]).await.map(drop)?;
+        }
+        asked.map(Progress::Halfway)
+    }
+
+    async fn ask(&self, halfway: Halfway, actor: Actor<'_>) -> Result<SecondFactor, Error> {
+        let Halfway { account, evidence, mark, .. } = halfway;
+        let (runtime, phone) = (&self.accounts.runtime, account.second_phone());
         let nonce = mark.clone().unwrap_or_else(random::id);
         let target = phone.map_or("", Target::masked).to_owned();
         if account.factors.app.is_some() {
-            let ticket = Ticket::sign(runtime, account, Uuid::nil(), nonce, first);
+            let ticket = Ticket::sign(runtime, &account, Awaits::App, nonce, evidence);
             let methods = ["totp", "recoveryCode"].into_iter().chain(phone.map(|_| "code")).collect();
             return Ok(SecondFactor {
                 ticket,
@@ -88,9 +107,9 @@ impl SecondFactors {
                 methods,
             });
         }
-        let issued = self.send(phone.ok_or(Error::InvalidCredentials)?, &nonce, mark, call.actor).await?;
+        let issued = self.send(phone.ok_or(Error::InvalidCredentials)?, &nonce, mark, actor).await?;
         Ok(SecondFactor {
-            ticket: Ticket::sign(runtime, account, issued.challenge_id, nonce, first),
+            ticket: Ticket::sign(runtime, &account, Awaits::Text(issued.challenge_id), nonce, evidence),
             target,
             expires_in: issued.expires_in.min(ticket::LIFETIME),
             resend_in: issued.resend_in,
@@ -104,14 +123,14 @@ impl SecondFactors {
         let resent = async {
             let ticket = Ticket::read(runtime, ticket)?;
             let account = ticket.audited_account(&self.accounts, &audit).await?;
-            let phone = second_phone(&account).ok_or(Error::InvalidToken)?;
+            let phone = account.second_phone().ok_or(Error::InvalidToken)?;
             match self.challenge_of(&ticket, phone).await? {
                 // Asking again would start another challenge, with fresh attempts.
                 Some(challenge) if let Some(ended) = challenge.ended(runtime.now()) => {
                     return Err(of_ticket(ended));
                 }
                 Some(challenge) if challenge.attempts_remaining() == 0 => return Err(Error::MaxAttempts),
-                None if !ticket.jti.is_nil() => return Err(Error::InvalidToken),
+                None if ticket.awaits != Awaits::App => return Err(Error::InvalidToken),
                 _ => {}
             }
             self.send(phone, &ticket.nonce, None, actor).await.map(drop)
@@ -126,31 +145,24 @@ impl SecondFactors {
         answer: Answer,
         remember_device: bool,
         call: SignInCall<'_>,
-    ) -> Result<Tokens, Error> {
+    ) -> Result<SignedIn, Error> {
         let (runtime, audit) =
             (&self.accounts.runtime, self.accounts.pending_audit("sign_in_mfa", call.actor.caller));
         let finished = async {
-            let ticket = Ticket::read(runtime, ticket)?;
+            let mut ticket = Ticket::read(runtime, ticket)?;
             let account = ticket.audited_account(&self.accounts, &audit).await?;
-            let mut tokens = match (answer, second_phone(&account)) {
-                (Answer::ByPhone(code), Some(phone)) => self.by_phone(&ticket, phone, code, call).await?,
+            ticket.evidence.trust = remember_device.then(random::id);
+            // What no code could get past is refused before a guess is counted.
+            Arrival::at(account.clone(), ticket.evidence.and(SecondStep::Text))
+                .judge(&self.accounts, call)?;
+            match (answer, account.second_phone()) {
+                (Answer::ByPhone(code), Some(phone)) => self.by_phone(&ticket, phone, code, call).await,
                 // A client that knows nothing of apps sends their codes in this field.
                 (Answer::ByPhone(code), None) => {
-                    app_guesses::sign_in(&self.accounts, &ticket, &AppCode::Current(code), call).await?
+                    app_guesses::sign_in(&self.accounts, &ticket, &AppCode::Current(code), call).await
                 }
-                (Answer::ByApp(code), _) => {
-                    app_guesses::sign_in(&self.accounts, &ticket, &code, call).await?
-                }
-            };
-            if let Some(identity) = &ticket.first.joins {
-                // The sign-in stands either way, and the next one would try again.
-                match identities::join(&self.accounts, account.id, identity, call.actor).await {
-                    Ok(joined) => tokens.user = joined.user(),
-                    Err(error) => log::note_fault(error.reason()),
-                }
+                (Answer::ByApp(code), _) => app_guesses::sign_in(&self.accounts, &ticket, &code, call).await,
             }
-            tokens.trusted_device = remember_device.then(|| ticket::trust_device(runtime, &account));
-            Ok(tokens)
         };
         let outcome = finished.await;
         audit.record_failure(outcome).await
@@ -162,10 +174,10 @@ impl SecondFactors {
         phone: &Target,
         code: Code,
         call: SignInCall<'_>,
-    ) -> Result<Tokens, Error> {
-        let id = match ticket.jti.is_nil() {
-            true => self.challenge_of(ticket, phone).await?.ok_or(Error::NotFound)?.purpose.id,
-            false => ticket.jti,
+    ) -> Result<SignedIn, Error> {
+        let id = match ticket.awaits {
+            Awaits::App => self.challenge_of(ticket, phone).await?.ok_or(Error::NotFound)?.purpose.id,
+            Awaits::Text(id) => id,
         };
         let subject = Subject::Id { id, context: Some(CONTEXT.to_owned()) };
         let guess = Guess {
@@ -175,8 +187,8 @@ impl SecondFactors {
         let verified =
             self.verifications.verify_with(&guess, |challenge| self.sign_in(ticket, challenge, call));
         match verified.await.map_err(of_ticket)? {
-            (_, Some(tokens)) => Ok(tokens),
-            (_, None) => tokens::again(&self.accounts, &ticket.first, call.idempotency).await,
+            (_, Some(signed_in)) => Ok(signed_in),
+            (_, None) => entrance::again(&self.accounts, &ticket.evidence, call.idempotency).await,
         }
     }
 
@@ -185,34 +197,27 @@ impl SecondFactors {
         ticket: &Ticket,
         challenge: Challenge,
         call: SignInCall<'_>,
-    ) -> Result<ExtraWrites<Tokens>, Error> {
+    ) -> Result<ExtraWrites<SignedIn>, Error> {
         let account = Some(ticket.account(&self.accounts).await?)
             .filter(|it| it.has(&challenge.purpose.target))
             .ok_or(Error::InvalidToken)?;
-        let mut new = tokens::start_session(
-            &self.accounts,
-            &account,
-            &ticket.first.and(None),
-            call.idempotency,
-            call.actor.caller,
-        );
-        new.writes.push(accounts::unchanged(&account));
+        let mut arrival = Arrival::at(account, ticket.evidence.and(SecondStep::Text));
         // Such a ticket could also be finished by the app.
-        if ticket.jti.is_nil() {
+        if ticket.awaits == Awaits::App {
             let once = SingleUse::new(&ticket.nonce, None, self.accounts.runtime.now());
             let Status::Unused = once.status(&self.accounts.store).await? else {
                 return Err(Error::InvalidToken);
             };
-            new.writes.push(once.spend(ticket.issued_at().plus(ticket::LIFETIME)));
+            arrival.writes.push(once.spend(ticket.issued_at().plus(ticket::LIFETIME)));
         }
-        Ok(ExtraWrites { writes: new.writes, verified_by: Some(account.id), output: new.tokens })
+        let (writes, output) = arrival.enter(&self.accounts, call).await?;
+        Ok(ExtraWrites { writes, verified_by: Some(ticket.sub), output })
     }
 
     async fn challenge_of(&self, ticket: &Ticket, phone: &Target) -> Result<Option<Challenge>, Error> {
-        let id = if ticket.jti.is_nil() {
-            self.challenges.latest(phone, CONTEXT).await?
-        } else {
-            Some(ticket.jti)
+        let id = match ticket.awaits {
+            Awaits::App => self.challenges.latest(phone, CONTEXT).await?,
+            Awaits::Text(id) => Some(id),
         };
         let Some(id) = id else { return Ok(None) };
         let is_its_own = |it: &Challenge| {
@@ -236,10 +241,6 @@ impl SecondFactors {
         };
         Ok(self.requests.request(&request).await?.issued)
     }
-}
-
-fn second_phone(account: &Account) -> Option<&Target> {
-    account.phone.as_ref().filter(|_| account.two_factor).map(|phone| &phone.target)
 }
 
 /// The caller holds a ticket, and knows nothing of its challenge.

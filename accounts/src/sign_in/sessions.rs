@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use account_rules::endings::{Event, Held};
 use account_rules::session::{RefreshToken, Session};
 use rules::Error;
 use rules::history::Caller;
@@ -54,11 +55,7 @@ impl Sessions {
                 Use::Repeat => return Ok(Decision::done(tokens)),
             };
             Ok(Decision::new(
-                vec![
-                    used,
-                    tokens::store_token(runtime, &session, &next),
-                    sessions::still_there(&session, now),
-                ],
+                vec![used, sessions::add_token(&session, &next, now), sessions::still_there(&session, now)],
                 tokens,
             ))
         });
@@ -78,8 +75,8 @@ impl Sessions {
         let (id, secret) = tokens::parse(token)?;
         let (member, _) = self.holder(id, secret, None, caller).await?;
         let voided = self.0.change(member.account.id, |account| {
-            account.void_sign_ins(self.0.runtime.now());
-            account.kept_device = member.session.device_id.clone();
+            account.undergo(Event::SignOutEverywhere, self.0.runtime.now());
+            account.spare_device(member.session.device_id.clone());
             Ok(vec![self.0.audit("logout_everywhere", account.id, caller)])
         });
         voided.await.map(drop)
@@ -107,7 +104,8 @@ impl Sessions {
         } else {
             stored.used_at.map_or(Use::First, |_| Use::Fork)
         };
-        let account = self.0.get(session.user_id).await?.filter(|account| session.is_live(account, now));
+        let account =
+            self.0.get(session.user_id).await?.filter(|account| account.holds(Held::Session(&session), now));
         Ok((Member { account: account.ok_or(Error::InvalidToken)?, session }, kind))
     }
 

@@ -1,16 +1,15 @@
-//! What stands between a first factor and tokens: a ticket, or a device that is trusted to skip it.
+//! The token that says that a first factor was passed, and a second must follow.
 
 use account_rules::account::Account;
+use account_rules::endings::Held;
 use rules::Error;
-use rules::digest::short_fingerprint;
-use rules::target::Target;
-use rules::time::{DAY, MINUTE, Timestamp};
+use rules::time::{MINUTE, Timestamp};
 use runtime::Runtime;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use uuid::Uuid;
 
-use super::tokens::FirstFactor;
+use super::evidence::Evidence;
 use crate::accounts::{Accounts, PendingAudit};
 
 const AUDIENCE: &str = "ticket";
@@ -18,49 +17,57 @@ const AUDIENCE: &str = "ticket";
 pub const LIFETIME: u32 = 15 * MINUTE;
 /// For an authenticator app's code, which has no challenge.
 pub const APP_LIFETIME: u32 = 5 * MINUTE;
-const TRUSTED_AUDIENCE: &str = "trusted_device";
-const TRUSTED_FOR: u32 = 30 * DAY;
 
-/// Says that a first factor was passed.
 #[derive(Serialize, Deserialize)]
 pub struct Ticket {
     pub sub: Uuid,
-    /// Its challenge. Nil if the account has an app, since then no text goes unless it is asked for.
-    pub jti: Uuid,
+    #[serde(rename = "jti")]
+    pub awaits: Awaits,
     generation: u32,
     /// The challenge's `bind`. Each sign-in has its own, and so gets a challenge of its own.
     pub nonce: String,
     /// Absent from an earlier release's tickets.
     stamp: Option<String>,
     #[serde(flatten)]
-    pub first: FirstFactor,
+    pub evidence: Evidence,
     #[serde(default)]
     iat: i64,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Trust {
-    sub: Uuid,
-    stamp: String,
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "Uuid", into = "Uuid")]
+pub enum Awaits {
+    /// The code of this challenge.
+    Text(Uuid),
+    /// No text goes unless it is asked for.
+    App,
+}
+
+impl From<Uuid> for Awaits {
+    fn from(id: Uuid) -> Self {
+        if id.is_nil() { Self::App } else { Self::Text(id) }
+    }
+}
+
+impl From<Awaits> for Uuid {
+    fn from(awaits: Awaits) -> Self {
+        match awaits {
+            Awaits::Text(id) => id,
+            Awaits::App => Self::nil(),
+        }
+    }
 }
 
 impl Ticket {
     pub fn sign(
         runtime: &Runtime,
         account: &Account,
-        jti: Uuid,
+        awaits: Awaits,
         nonce: String,
-        first: FirstFactor,
+        evidence: Evidence,
     ) -> String {
-        let ticket = Self {
-            sub: account.id,
-            jti,
-            generation: account.generation,
-            nonce,
-            stamp: Some(stamp(account)),
-            first,
-            iat: 0,
-        };
+        let (generation, stamp) = (account.generation(), Some(account.ticket_stamp()));
+        let ticket = Self { sub: account.id, awaits, generation, nonce, stamp, evidence, iat: 0 };
         runtime.sign_token(AUDIENCE, LIFETIME, json!(ticket))
     }
 
@@ -74,7 +81,7 @@ impl Ticket {
 
     /// Refused if a credential has changed since the ticket was made.
     pub async fn account(&self, accounts: &Accounts) -> Result<Account, Error> {
-        self.check(accounts.get(self.sub).await?)
+        self.check(accounts.get(self.sub).await?, accounts.runtime.now())
     }
 
     /// A refusal goes on the account's record too, unless the account is erased.
@@ -85,33 +92,11 @@ impl Ticket {
     ) -> Result<Account, Error> {
         let account = accounts.get(self.sub).await?;
         account.iter().for_each(|account| audit.note_user(account.id));
-        self.check(account)
+        self.check(account, accounts.runtime.now())
     }
 
-    fn check(&self, account: Option<Account>) -> Result<Account, Error> {
-        let is_as_it_was = |account: &Account| {
-            account.generation == self.generation
-                && !account.disabled
-                && self.stamp.as_ref().is_none_or(|own| *own == stamp(account))
-        };
-        account.filter(is_as_it_was).ok_or(Error::InvalidToken)
+    fn check(&self, account: Option<Account>, now: Timestamp) -> Result<Account, Error> {
+        let held = Held::Ticket { generation: self.generation, stamp: self.stamp.as_deref() };
+        account.filter(|account| account.holds(held, now)).ok_or(Error::InvalidToken)
     }
-}
-
-pub fn trust_device(runtime: &Runtime, account: &Account) -> String {
-    runtime.sign_token(
-        TRUSTED_AUDIENCE,
-        TRUSTED_FOR,
-        json!(Trust { sub: account.id, stamp: account.stamp() }),
-    )
-}
-
-pub fn check_trusted(runtime: &Runtime, account: &Account, token: &str) -> Result<(), Error> {
-    let Trust { sub, stamp } = runtime.read_token(token, TRUSTED_AUDIENCE)?;
-    if sub == account.id && stamp == account.stamp() { Ok(()) } else { Err(Error::InvalidToken) }
-}
-
-/// With the address in it, so that a sign-in begun with one address cannot end as another's.
-fn stamp(account: &Account) -> String {
-    short_fingerprint(&[&account.stamp(), account.mailbox().map_or("", Target::address)])
 }

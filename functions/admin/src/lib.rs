@@ -32,6 +32,7 @@ use utoipa::OpenApi;
     users::remove_phone,
     users::remove_passkeys,
     users::remove_identities,
+    users::secure,
     guard::trust,
     overview::statistics,
     overview::audit,
@@ -52,6 +53,7 @@ pub fn routes(runtime: &Arc<Runtime>) -> Router {
         .route("/admin/users/{id}/remove-phone", post(users::remove_phone))
         .route("/admin/users/{id}/remove-passkeys", post(users::remove_passkeys))
         .route("/admin/users/{id}/remove-identities", post(users::remove_identities))
+        .route("/admin/users/{id}/secure", post(users::secure))
         .route("/admin/guard/trust", post(guard::trust))
         .route("/admin/statistics", get(overview::statistics))
         .route("/admin/audit", get(overview::audit))

@@ -1,8 +1,8 @@
-//! Finding an account, disabling it, and resetting its second factor.
+//! Finding an account, and what support can do to one.
 
 use accounts::UserRecord;
-use accounts::account::User;
-use api::{Body, ErrorReply, PathId, Refusal};
+use accounts::user::User;
+use api::{Body, ErrorReply, PathId, Refusal, request_body};
 use axum::Json;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -17,6 +17,13 @@ pub struct Dossier {
     disabled: bool,
     /// The newest 100 records, newest first.
     audit: Vec<Record>,
+}
+
+request_body! {
+    pub struct Securing {
+        /// An address or a phone that the account has, or once had and no other account has now.
+        "keep" => keep: String,
+    }
 }
 
 /// An account, by its phone, its address or its id
@@ -100,6 +107,21 @@ pub async fn remove_identities(
     PathId(id): PathId,
 ) -> Result<Json<Dossier>, Refusal> {
     Ok(dossier(app.accounts.remove_identities(&admin, id).await?))
+}
+
+/// Give a stolen account back to its owner
+///
+/// It leaves `keep` as the only way in. It removes the password and every second factor, ends every sign-in, and tells the owner.
+#[utoipa::path(post, path = "/admin/users/{id}/secure", tag = "admin", operation_id = "secureUser", security(("bearer" = [])), params(("id" = Uuid, Path)), request_body = Securing, responses(
+    (status = 200, description = "The account.", body = Dossier),
+    (status = "default", description = "A refusal.", body = ErrorReply),
+))]
+pub async fn secure(
+    Call { app, admin }: Call,
+    PathId(id): PathId,
+    Body(body): Body<Securing>,
+) -> Result<Json<Dossier>, Refusal> {
+    Ok(dossier(app.accounts.secure(&admin, id, &app.target(&body.keep)?).await?))
 }
 
 fn dossier(UserRecord { account, audit }: UserRecord) -> Json<Dossier> {

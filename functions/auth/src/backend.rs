@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use accounts::account::{Onboarding, User};
+use accounts::account::Onboarding;
+use accounts::user::User;
 use api::{Body, Client, ErrorReply, PathId, Refusal, request_body};
 use axum::Json;
 use axum::extract::State;

@@ -27,6 +27,8 @@ pub async fn list(State(app): State<Arc<App>>, client: Client) -> Result<Json<Se
 }
 
 /// End one sign-in
+///
+/// Ending another than the caller's own needs a fresh sign-in. If that device was remembered, it no longer is.
 #[utoipa::path(delete, path = "/auth/sessions/{id}", tag = "accounts", operation_id = "endSession", security(("bearer" = [])), params(("id" = Uuid, Path)), responses(
     (status = 204, description = "It has ended."),
     (status = "default", description = "A refusal.", body = ErrorReply),

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use accounts::account::User;
 use accounts::factors::IdentityProvider;
 use accounts::sign_in::OfferedToken;
+use accounts::user::User;
 use api::{Body, Client, ErrorReply, Refusal, request_body};
 use axum::Json;
 use axum::extract::rejection::PathRejection;

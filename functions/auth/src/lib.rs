@@ -45,6 +45,7 @@ use utoipa::OpenApi;
     me::remove_telegram,
     totp::start,
     totp::confirm,
+    totp::renew_recovery_codes,
     totp::remove,
     passkeys::options,
     passkeys::add,
@@ -98,6 +99,7 @@ pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Router {
         .route("/auth/me/telegram", delete(me::remove_telegram))
         .route("/auth/totp", post(totp::start).delete(totp::remove))
         .route("/auth/totp/confirm", post(totp::confirm))
+        .route("/auth/totp/recovery-codes", post(totp::renew_recovery_codes))
         .route("/auth/passkeys", get(passkeys::list).post(passkeys::add))
         .route("/auth/passkeys/options", post(passkeys::options))
         .route("/auth/passkeys/challenge", post(passkeys::challenge))

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use accounts::account::User;
 use accounts::sign_in::ProfileChanges;
+use accounts::user::User;
 use api::{Body, Client, ErrorReply, Refusal, request_body};
 use axum::Json;
 use axum::extract::State;

@@ -20,7 +20,7 @@ request_body! {
 
 /// Reset a password
 ///
-/// It ends every sign-in, and tells the owner by mail.
+/// It ends every sign-in, removes each way in that the old password alone added in the last 30 days, and tells the owner.
 #[utoipa::path(post, path = "/auth/reset-password", tag = "accounts", operation_id = "resetPassword", params(("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, description = "A repeat with the same key and body succeeds again, and nothing happens twice.")), request_body = Reset, responses(
     (status = 204, description = "The password is changed."),
     (status = "default", description = "A refusal.", body = ErrorReply),

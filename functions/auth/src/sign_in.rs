@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use accounts::factors::IdentityProvider;
-use accounts::sign_in::{Answer, AppCode, OfferedToken, SignIn, SignInCall};
-use api::{Body, Client, Email, ErrorReply, Hint, Keyed, Refusal, request_body};
+use accounts::sign_in::{Answer, AppCode, Intent, OfferedToken, Progress, SecondFactor, SignInCall, Tokens};
+use api::{Client, Email, ErrorReply, Hint, Keyed, Refusal, request_body};
 use axum::Json;
 use axum::extract::State;
 use axum::http::HeaderMap;
@@ -12,6 +12,9 @@ use axum::response::{IntoResponse, Response};
 use rules::Error;
 use rules::code::Code;
 use rules::error::Problem;
+use runtime::Runtime;
+use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::App;
 use crate::cookie::TokenPlace;
@@ -28,6 +31,8 @@ request_body! {
         "deviceToken" => device_token: Hint,
         /// From an earlier sign-in with `rememberDevice`. It stands in for the second factor, and a bad one gets 401.
         "trustedDevice" => trusted_device: Option<String>,
+        /// Confirm who is signed in, with their access token as bearer. The new sign-in takes that one's place.
+        "reauthenticate" => reauthenticate: Option<bool>,
         /// Put the refresh token in a cookie, and not in the body.
         "cookie" => cookie: Option<bool>,
     }
@@ -57,13 +62,25 @@ request_body! {
         "nonce" => nonce: Option<String>,
         /// From an earlier sign-in with `rememberDevice`. It stands in for the second factor, and a bad one gets 401.
         "trustedDevice" => trusted_device: Option<String>,
+        /// Confirm who is signed in, with their access token as bearer. The new sign-in takes that one's place.
+        "reauthenticate" => reauthenticate: Option<bool>,
         /// Put the refresh token in a cookie, and not in the body.
         "cookie" => cookie: Option<bool>,
     }
 }
 
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+pub enum SignIn {
+    Done(Box<Tokens>),
+    #[serde(rename_all = "camelCase")]
+    Halfway {
+        second_factor: SecondFactor,
+    },
+}
+
 /// Sign in with a password
-#[utoipa::path(post, path = "/auth/login", tag = "accounts", operation_id = "login", request_body = Login, responses(
+#[utoipa::path(post, path = "/auth/login", tag = "accounts", operation_id = "login", security((), ("bearer" = [])), params(("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, description = "A repeat with the same key and body succeeds again, and nothing happens twice.")), request_body = Login, responses(
     (status = 200, description = "Tokens, or a ticket for the second factor.", body = SignIn),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
@@ -71,18 +88,15 @@ pub async fn login(
     State(app): State<Arc<App>>,
     client: Client,
     headers: HeaderMap,
-    Body(body): Body<Login>,
+    Keyed(body, idempotency): Keyed<Login>,
 ) -> Result<Response, Refusal> {
     let place = TokenPlace::chosen(&app.runtime, &headers, body.cookie == Some(true))?;
-    let call = SignInCall {
-        actor: client.actor(),
-        idempotency: None,
-        trusted_device: body.trusted_device.as_deref(),
-    };
+    let intent = intent(&client, body.reauthenticate, body.trusted_device.as_deref());
+    let call = SignInCall { actor: client.actor(), idempotency: idempotency.as_ref(), intent };
+    let (email, password, device_token) = (&body.email.0, &body.password.0, body.device_token.0.as_deref());
     Ok(reply(
-        app.first_factors
-            .with_password(&body.email.0, &body.password.0, body.device_token.0.as_deref(), call)
-            .await?,
+        &app.runtime,
+        app.first_factors.with_password(email, password, device_token, call).await?,
         place,
     ))
 }
@@ -90,7 +104,7 @@ pub async fn login(
 /// Sign in with a proof, a passkey or an ID token, or finish with the second factor
 ///
 /// The first sign-in with a proof makes the account.
-#[utoipa::path(post, path = "/auth/token", tag = "accounts", operation_id = "getToken", params(("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, description = "A repeat with the same key and body succeeds again, and nothing happens twice.")), request_body = TokenRequest, responses(
+#[utoipa::path(post, path = "/auth/token", tag = "accounts", operation_id = "getToken", security((), ("bearer" = [])), params(("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, description = "A repeat with the same key and body succeeds again, and nothing happens twice.")), request_body = TokenRequest, responses(
     (status = 200, description = "Tokens, or a ticket for the second factor.", body = SignIn),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
@@ -101,21 +115,18 @@ pub async fn token(
     Keyed(body, idempotency): Keyed<TokenRequest>,
 ) -> Result<Response, Refusal> {
     let place = TokenPlace::chosen(&app.runtime, &headers, body.cookie == Some(true))?;
-    let call = SignInCall {
-        actor: client.actor(),
-        idempotency: idempotency.as_ref(),
-        trusted_device: body.trusted_device.as_deref(),
-    };
+    let intent = intent(&client, body.reauthenticate, body.trusted_device.as_deref());
+    let call = SignInCall { actor: client.actor(), idempotency: idempotency.as_ref(), intent };
     let missing = |field| Error::bad(field, Problem::Missing);
     let by_app = body.totp.map(AppCode::Current).or(body.recovery_code.map(AppCode::Recovery));
     let answer = by_app.map(Answer::ByApp).or(body.code.map(Answer::ByPhone));
-    let signed_in = match (body.ticket, body.credential, body.proof, body.provider) {
+    let progress = match (body.ticket, body.credential, body.proof, body.provider) {
         (Some(ticket), Some(credential), ..) => {
-            SignIn::Done(app.passkeys.sign_in(&ticket, &credential.0, call).await?.into())
+            Progress::Done(app.passkeys.sign_in(&ticket, &credential.0, call).await?.into())
         }
         (Some(ticket), None, ..) => {
             let (answer, remember) = (answer.ok_or(missing("code"))?, body.remember_device == Some(true));
-            SignIn::Done(app.second_factors.finish(&ticket, answer, remember, call).await?.into())
+            Progress::Done(app.second_factors.finish(&ticket, answer, remember, call).await?.into())
         }
         (None, _, Some(proof), _) => app.first_factors.with_proof(&proof, call).await?,
         (None, _, None, Some(Provider(provider))) => {
@@ -127,11 +138,26 @@ pub async fn token(
             return Err(missing(if credential.is_some() { "ticket" } else { "proof" }).into());
         }
     };
-    Ok(reply(signed_in, place))
+    Ok(reply(&app.runtime, progress, place))
 }
 
-fn reply(signed_in: SignIn, place: TokenPlace) -> Response {
-    match signed_in {
+fn intent<'a>(
+    client: &'a Client,
+    reauthenticate: Option<bool>,
+    trusted_device: Option<&'a str>,
+) -> Intent<'a> {
+    match reauthenticate {
+        Some(true) => Intent::Reauthenticate { access_token: client.bearer.as_deref() },
+        _ => Intent::SignIn { trusted_device },
+    }
+}
+
+fn reply(runtime: &Runtime, progress: Progress, place: TokenPlace) -> Response {
+    let reply = match progress {
+        Progress::Done(signed_in) => SignIn::Done(Tokens::of(runtime, *signed_in).into()),
+        Progress::Halfway(second_factor) => SignIn::Halfway { second_factor },
+    };
+    match reply {
         SignIn::Done(tokens) => place.reply(*tokens),
         halfway => Json(halfway).into_response(),
     }

@@ -1,13 +1,14 @@
-//! Setting an authenticator app up, and removing it.
+//! Setting an authenticator app up, renewing its recovery codes, and removing it.
 
 use std::sync::Arc;
 
 use accounts::sign_in::NewApp;
-use api::{Body, Client, ErrorReply, Refusal, request_body};
+use api::{Client, ErrorReply, Keyed, Refusal, idempotency_key, request_body};
 use axum::Json;
 use axum::extract::State;
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode};
 use rules::code::Code;
+use rules::idempotency::Idempotency;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -41,17 +42,38 @@ pub async fn start(State(app): State<Arc<App>>, client: Client) -> Result<Json<N
 /// Turn the app on with its first code
 ///
 /// It ends the account's other sign-ins.
-#[utoipa::path(post, path = "/auth/totp/confirm", tag = "accounts", operation_id = "confirmTotp", security(("bearer" = [])), request_body = AppConfirmation, responses(
+#[utoipa::path(post, path = "/auth/totp/confirm", tag = "accounts", operation_id = "confirmTotp", security(("bearer" = [])), params(("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, description = "A repeat with the same key and body succeeds again, and nothing happens twice.")), request_body = AppConfirmation, responses(
     (status = 200, description = "The app is a second factor.", body = RecoveryCodes),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
 pub async fn confirm(
     State(app): State<Arc<App>>,
     client: Client,
-    Body(body): Body<AppConfirmation>,
+    Keyed(body, idempotency): Keyed<AppConfirmation>,
 ) -> Result<Json<RecoveryCodes>, Refusal> {
+    let recovery_codes = app
+        .authenticator_apps
+        .confirm(client.bearer.as_deref(), &body.code, idempotency.as_ref(), client.actor())
+        .await?;
+    Ok(Json(RecoveryCodes { recovery_codes }))
+}
+
+/// Make ten new recovery codes
+///
+/// Needs a fresh sign-in. The old codes stop working.
+#[utoipa::path(post, path = "/auth/totp/recovery-codes", tag = "accounts", operation_id = "renewRecoveryCodes", security(("bearer" = [])), params(("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, description = "A repeat with the same key and body succeeds again, and nothing happens twice.")), responses(
+    (status = 200, description = "The new codes.", body = RecoveryCodes),
+    (status = "default", description = "A refusal.", body = ErrorReply),
+))]
+pub async fn renew_recovery_codes(
+    State(app): State<Arc<App>>,
+    client: Client,
+    headers: HeaderMap,
+) -> Result<Json<RecoveryCodes>, Refusal> {
+    let (token, idempotency) =
+        (client.bearer.as_deref(), idempotency_key(&headers)?.map(|key| Idempotency::new(key, "")));
     let recovery_codes =
-        app.authenticator_apps.confirm(client.bearer.as_deref(), &body.code, client.actor()).await?;
+        app.authenticator_apps.renew_recovery_codes(token, idempotency.as_ref(), client.actor()).await?;
     Ok(Json(RecoveryCodes { recovery_codes }))
 }
 

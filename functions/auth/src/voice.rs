@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use accounts::account::User;
+use accounts::user::User;
 use api::{Body, Client, ErrorReply, Refusal, request_body};
 use axum::Json;
 use axum::extract::State;

@@ -97,10 +97,12 @@ impl Worker {
             Task::Reroute { provider, message_id } => {
                 self.sends.reroute(&self.holders, job, provider, message_id).await
             }
-            Task::Locked { target } => match self.holders.tell_of_lock(target).await {
-                Ok(()) => self.jobs.finish(job).await.map(|()| "told"),
-                Err(fault) => Ok(fault.reason()),
-            },
+            Task::Locked { target, at_second_step } => {
+                match self.holders.tell_of_lock(target, *at_second_step).await {
+                    Ok(()) => self.jobs.finish(job).await.map(|()| "told"),
+                    Err(fault) => Ok(fault.reason()),
+                }
+            }
             Task::Erase(erasure) => self.jobs.erase(job, erasure).await,
             Task::Approve { verification, provider } => {
                 self.jobs.attempt(job, self.approve(job, provider.as_deref(), verification)).await

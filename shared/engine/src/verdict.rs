@@ -4,7 +4,7 @@
 //! So a locked target, or a failing store, answers the same for right and wrong codes.
 
 use rules::Error;
-use rules::challenge::{Challenge, IssuedCode, KeyedGuess, NetworkCount};
+use rules::challenge::{Challenge, IssuedCode, KeyedGuess, Lane, NetworkCount};
 use rules::history::Verification;
 use rules::job::Task;
 use rules::lock::Lock;
@@ -103,7 +103,8 @@ impl Verdict<'_> {
         if lock.check(now).is_err() {
             let data = json!({"lockedUntil": lock.locked_until.rfc3339(), "failures": lock.failures});
             writes.extend(webhook::about(runtime, "target.locked", &challenge.purpose, data));
-            let task = Task::Locked { target: challenge.purpose.target.clone() };
+            let at_second_step = challenge.lane == Lane::SecondFactor;
+            let task = Task::Locked { target: challenge.purpose.target.clone(), at_second_step };
             writes.extend(runtime.settings.accounts.enabled.then(|| jobs::create(task, now)));
         }
         writes

@@ -201,9 +201,13 @@ impl Challenge {
         own.map_or_else(|| short_fingerprint(&[&self.purpose.id.to_string()]), str::to_owned)
     }
 
-    /// Whether its right code dates from before `at`.
+    /// When its right code was asked for.
+    pub fn asked_at(&self) -> Timestamp {
+        self.accepted_code_at.or(self.codes.first().map(|code| code.asked_at)).unwrap_or(self.created_at)
+    }
+
     pub fn was_asked_before(&self, at: Timestamp) -> bool {
-        self.accepted_code_at.or(self.codes.first().map(|code| code.asked_at)).is_none_or(|asked| asked < at)
+        self.asked_at() < at
     }
 
     pub fn status(&self, now: Timestamp) -> Status {

@@ -166,6 +166,7 @@ pub enum Forbidden {
     CrossSite,
     NotAllowed,
     NotSetUp,
+    AnotherAccount,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
@@ -181,6 +182,8 @@ pub enum Conflict {
     AppIsOn,
     TooManyWaysIn,
     LinkWhileSignedIn,
+    NoApp,
+    NeverItsTarget,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]

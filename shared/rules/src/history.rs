@@ -313,7 +313,7 @@ pub struct Erasure {
 }
 
 /// A target's history up to a time. What is newer is spared: it may be someone else's, or a return's.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Past {
     pub fingerprint: String,
     pub until: Timestamp,

@@ -39,7 +39,12 @@ pub enum Task {
     /// Tell someone of a change to their account.
     Notice(Notice),
     /// Wrong guesses have locked this target. If an account has it, tell the owner.
-    Locked { target: Target },
+    Locked {
+        target: Target,
+        /// Whoever guessed had passed a first factor.
+        #[serde(default)]
+        at_second_step: bool,
+    },
     /// A reply that Telegram could not take yet: the body of `sendMessage`, as JSON text.
     Chat { body: String },
     /// Finish deleting an account's history.

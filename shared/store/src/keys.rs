@@ -37,6 +37,10 @@ pub const BY_OWNER: Index =
 pub const BY_TIME: Index = Index { name: "byTime", partition_attribute: "timePk", sort_attribute: "timeSk" };
 
 impl Key {
+    pub fn partition(&self) -> &str {
+        &self.partition
+    }
+
     pub fn challenge(id: Uuid) -> Self {
         Self::new(format!("CHALLENGE#{id}"), "-")
     }

@@ -120,10 +120,7 @@ impl Dialogue<'_> {
             [self.incoming.locale, "en"].into_iter().any(|locale| label(locale) == plain(text))
         };
         if is("button_yes") {
-            Ok(Say::about_account(
-                "linked",
-                &self.chats.link(self.incoming.user(), user_id, Some(link)).await?,
-            ))
+            Ok(Say::about_account("linked", &self.chats.link(self.incoming.user(), user_id, link).await?))
         } else if is("button_no") {
             self.end(Say::words("cancelled")).await
         } else {
