@@ -7,18 +7,13 @@ use rules::code::Code;
 use rules::notice::{Detail, Notice};
 use rules::target::{Channel, Target};
 use rules::time::HOUR;
-use runtime::StartError;
 use runtime::phrases::Phrases;
 use runtime::sender::CodeToSend;
 use runtime::settings::Settings;
+use runtime::{StartError, locales};
 
 use crate::{callers_text, sms, speech};
 
-const BUILT_IN: [(&str, &str); 3] = [
-    ("en", include_str!("../locales/messages.en.toml")),
-    ("es", include_str!("../locales/messages.es.toml")),
-    ("ar", include_str!("../locales/messages.ar.toml")),
-];
 const SAMPLE_CODE: &str = "012345";
 /// An SMS shows no more of `bind` than this, and no less even if it then takes two parts.
 const BIND_LENGTHS: std::ops::RangeInclusive<usize> = 16..=120;
@@ -54,7 +49,7 @@ impl Composer {
             code => SAMPLE_CODE, context => "signup", bind => "", purpose => "", lifetime => "", seconds => 300, minutes => 5, attempts => 5,
             lines => vec![SAMPLE_CODE],
         };
-        let phrases = Phrases::new("messages", &BUILT_IN, settings, &sample)?;
+        let phrases = Phrases::new(locales::MESSAGES, settings, &sample)?;
         for name in ["sms", "sms_short", "voice", "email_text", "email_html"] {
             if let Some(language) = phrases
                 .replaced_in(name)

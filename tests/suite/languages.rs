@@ -1,10 +1,23 @@
 //! Messages and errors in each language, operators' templates, and callers' text.
 
+use std::collections::BTreeMap;
+
 use countersign_tests::*;
 use serde_json::Value;
 
 fn in_locale(target: &str, context: &str, locale: &str) -> Value {
     with(about(target, context), "locale", locale)
+}
+
+/// The folders of `locales/`.
+fn languages() -> Vec<String> {
+    let folders = std::fs::read_dir(repository().join("locales")).unwrap();
+    folders.map(|folder| folder.unwrap().file_name().into_string().unwrap()).collect()
+}
+
+fn templates(language: &str, group: &str) -> BTreeMap<String, String> {
+    let file = repository().join(format!("locales/{language}/{group}.toml"));
+    toml::from_str(&std::fs::read_to_string(file).unwrap_or_default()).unwrap()
 }
 
 /// A stricter test than the product's: GSM-7 has more letters than these.
@@ -65,19 +78,22 @@ async fn errors_have_the_right_plural() {
 
 #[test]
 fn every_language_has_every_template() {
-    let names = |path: String| -> Vec<String> {
-        let all: std::collections::BTreeMap<String, String> =
-            toml::from_str(&std::fs::read_to_string(repository().join(path)).unwrap()).unwrap();
-        // These two have no words of their own.
-        all.into_keys().filter(|name| !["email_html", "sms_short"].contains(&name.as_str())).collect()
-    };
-    for group in
-        ["shared/runtime/locales/errors", "delivery/locales/messages", "functions/hooks/locales/telegram"]
-    {
-        for language in ["es", "ar"] {
-            assert_eq!(names(format!("{group}.{language}.toml")), names(format!("{group}.en.toml")));
+    let mut faults = Vec::new();
+    for group in ["errors", "messages", "telegram"] {
+        let english = templates("en", group);
+        for language in languages() {
+            let own = templates(&language, group);
+            // These two have no words of their own.
+            let needed = english.keys().filter(|name| !["email_html", "sms_short"].contains(&name.as_str()));
+            let file = format!("locales/{language}/{group}.toml");
+            faults.extend(
+                needed.filter(|name| !own.contains_key(*name)).map(|name| format!("{file} lacks {name}")),
+            );
+            let unused = own.keys().filter(|name| !english.contains_key(*name));
+            faults.extend(unused.map(|name| format!("{file} has {name}, which English lacks")));
         }
     }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
 
 #[tokio::test]

@@ -4,19 +4,13 @@ use minijinja::{Value, context};
 use rules::Error;
 use rules::error::Problem;
 
-use crate::StartError;
 use crate::phrases::{Phrases, duration};
 use crate::settings::Settings;
-
-const BUILT_IN: [(&str, &str); 3] = [
-    ("en", include_str!("../locales/errors.en.toml")),
-    ("es", include_str!("../locales/errors.es.toml")),
-    ("ar", include_str!("../locales/errors.ar.toml")),
-];
+use crate::{StartError, locales};
 
 pub fn phrases(settings: &Settings) -> Result<Phrases, StartError> {
     let sample = context! { wait => "1 second", ..variables(&Error::NotFound) };
-    Phrases::new("errors", &BUILT_IN, settings, &sample)
+    Phrases::new(locales::ERRORS, settings, &sample)
 }
 
 impl Phrases {

@@ -6,6 +6,7 @@ pub mod clock;
 pub mod environment;
 mod error_messages;
 pub mod languages;
+pub mod locales;
 pub mod log;
 mod metrics;
 pub mod phrases;

@@ -10,38 +10,34 @@ use minijinja::{AutoEscape, Environment, State, UndefinedBehavior, Value, contex
 
 use crate::StartError;
 use crate::languages::{ENGLISH, normalise, ranked};
+use crate::locales::Group;
 use crate::settings::Settings;
 
 const RIGHT_TO_LEFT: [&str; 8] = ["ar", "ckb", "dv", "fa", "he", "ps", "ur", "yi"];
 
-/// Language → template name → source.
-type Sources = BTreeMap<String, BTreeMap<String, String>>;
+/// Template name → source.
+type Templates = BTreeMap<String, String>;
 
 /// One group of templates, such as `errors`. An operator replaces them under `[templates.<language>.<group>]`.
 pub struct Phrases {
-    built_in_files: &'static [(&'static str, &'static str)],
-    /// Parsed on first use, to keep it out of a cold start.
-    built_in: OnceLock<Sources>,
-    replaced: Sources,
+    /// By language, as TOML text. Each is parsed on its first use, so more languages slow no start.
+    built_in: BTreeMap<&'static str, (&'static str, OnceLock<Templates>)>,
+    replaced: BTreeMap<String, Templates>,
     app_name: String,
 }
 
 impl Phrases {
-    /// `built_in_files` pairs a language with TOML text. `sample` has every variable that a template may use:
-    /// each replacement is tried with it, so that a broken one stops start-up and not a person's sign-in.
-    pub fn new(
-        group: &str,
-        built_in_files: &'static [(&'static str, &'static str)],
-        settings: &Settings,
-        sample: &Value,
-    ) -> Result<Self, StartError> {
+    /// `sample` has every variable that a template may use: each replacement is tried with it, so that a
+    /// broken one stops start-up and not a person's sign-in.
+    pub fn new(group: Group, settings: &Settings, sample: &Value) -> Result<Self, StartError> {
+        let built_in = group.files.iter().map(|&(language, text)| (language, (text, OnceLock::new())));
+        let group = group.name;
         let replaced = settings
             .templates
             .iter()
             .filter_map(|(language, groups)| Some((normalise(language), groups.get(group)?.clone())));
         let app_name = settings.app_name.clone();
-        let phrases =
-            Self { built_in_files, built_in: OnceLock::new(), replaced: replaced.collect(), app_name };
+        let phrases = Self { built_in: built_in.collect(), replaced: replaced.collect(), app_name };
         for (language, templates) in &phrases.replaced {
             for (name, source) in templates {
                 phrases.check(language, name, source, sample).map_err(|reason| {
@@ -55,13 +51,7 @@ impl Phrases {
     /// Uses the nearest language that has the template: `es-MX`, then `es`, then the next choice, then English.
     /// `locale` is one tag or a whole `Accept-Language` value.
     pub fn render(&self, locale: &str, name: &str, variables: &Value) -> String {
-        let languages = self.candidates(locale);
-        let sources = languages.iter().flat_map(|language| {
-            [&self.replaced, self.built_in()]
-                .into_iter()
-                .filter_map(move |sources| Some((*language, sources.get(*language)?.get(name)?)))
-        });
-        for (language, source) in sources {
+        for (language, source) in self.sources(locale, name) {
             match self.evaluate(language, name, source, variables) {
                 Ok(text) => return text,
                 Err(error) => crate::log::note_fault(format!("template {language}.{name}: {}", error.kind())),
@@ -72,16 +62,21 @@ impl Phrases {
 
     /// The language that `render` would use for `name`.
     pub fn language(&self, locale: &str, name: &str) -> String {
-        let has_it = |language: &&str| {
-            let holds = |sources: &Sources| sources.get(*language).is_some_and(|all| all.contains_key(name));
-            holds(&self.replaced) || holds(self.built_in())
-        };
-        self.candidates(locale).into_iter().find(has_it).unwrap_or(ENGLISH).to_owned()
+        self.sources(locale, name).next().map_or(ENGLISH, |(language, _)| language).to_owned()
     }
 
-    fn candidates(&self, locale: &str) -> Vec<&str> {
-        let built_in = self.built_in_files.iter().map(|(language, _)| *language);
-        ranked(locale, &self.replaced.keys().map(String::as_str).chain(built_in).collect::<Vec<_>>())
+    /// The built-in languages.
+    pub fn languages(&self) -> impl Iterator<Item = &'static str> {
+        self.built_in.keys().copied()
+    }
+
+    /// Each template of this name that suits `locale`, with its language, the best first.
+    fn sources(&self, locale: &str, name: &str) -> impl Iterator<Item = (&str, &str)> {
+        let offered = self.replaced.keys().map(String::as_str).chain(self.built_in.keys().copied());
+        ranked(locale, &offered.collect::<Vec<_>>()).into_iter().flat_map(move |language| {
+            let templates = self.replaced.get(language).into_iter().chain(self.built_in(language));
+            templates.filter_map(move |templates| Some((language, templates.get(name)?.as_str())))
+        })
     }
 
     /// The languages in which the operator has a template of this name.
@@ -92,17 +87,13 @@ impl Phrases {
             .map(|(language, _)| language.as_str())
     }
 
-    fn built_in(&self) -> &Sources {
-        self.built_in.get_or_init(|| {
-            let parse = |(language, text): &(&str, &str)| {
-                ((*language).to_owned(), toml::from_str(text).expect("the built-in templates are TOML"))
-            };
-            self.built_in_files.iter().map(parse).collect()
-        })
+    fn built_in(&self, language: &str) -> Option<&Templates> {
+        let (text, templates) = self.built_in.get(language)?;
+        Some(templates.get_or_init(|| toml::from_str(text).expect("the built-in templates are TOML")))
     }
 
     fn check(&self, language: &str, name: &str, source: &str, sample: &Value) -> Result<(), String> {
-        let names = &self.built_in()[ENGLISH];
+        let names = self.built_in(ENGLISH).expect("English is built in");
         if !names.contains_key(name) {
             let known: Vec<&str> = names.keys().map(String::as_str).collect();
             return Err(format!("there is no such template; the names are {}", known.join(", ")));

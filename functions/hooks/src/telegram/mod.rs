@@ -22,16 +22,11 @@ use minijinja::context;
 use rules::Error;
 use runtime::phrases::Phrases;
 use runtime::settings::Settings;
-use runtime::{Runtime, StartError, log};
+use runtime::{Runtime, StartError, locales, log};
 use say::Say;
 use serde_json::Value;
 use update::Incoming;
 
-const BUILT_IN: [(&str, &str); 3] = [
-    ("en", include_str!("../../locales/telegram.en.toml")),
-    ("es", include_str!("../../locales/telegram.es.toml")),
-    ("ar", include_str!("../../locales/telegram.ar.toml")),
-];
 /// A longer `retry_after` is waited out by the worker.
 const LONGEST_PAUSE: u32 = 3;
 
@@ -44,7 +39,7 @@ struct Telegram {
 }
 
 pub fn phrases(settings: &Settings) -> Result<Phrases, StartError> {
-    Phrases::new("telegram", &BUILT_IN, settings, &context! { name => "", target => "", explanation => "" })
+    Phrases::new(locales::TELEGRAM, settings, &context! { name => "", target => "", explanation => "" })
 }
 
 /// Empty if Telegram is off.
