@@ -76,6 +76,15 @@ impl TestApp {
         tokens
     }
 
+    /// A message to the Telegram bot.
+    pub fn tell_bot(&self, from: i64, update_id: i64, text: &str) -> Call {
+        let person = json!({"id": from, "type": "private"});
+        let update =
+            json!({"update_id": update_id, "message": {"from": person, "chat": person, "text": text}});
+        self.post("/telegram/webhook", update)
+            .header("x-telegram-bot-api-secret-token", &self.variables["TELEGRAM_WEBHOOK_SECRET"])
+    }
+
     pub fn finish(&self, halfway: &Value, code: &str) -> Call {
         self.post("/auth/token", json!({"ticket": halfway["secondFactor"]["ticket"], "code": code}))
     }

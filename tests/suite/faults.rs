@@ -107,17 +107,6 @@ async fn unprocessed_keys_are_read_again_and_not_taken_for_absent() {
 }
 
 #[tokio::test]
-async fn an_item_of_a_later_format_is_refused() {
-    use aws_sdk_dynamodb::types::AttributeValue::{N, S};
-    let app = TestApp::start().await;
-    let sent = app.send(PHONE, "signup").await;
-    let update = app.dynamodb().update_item().table_name("countersign").update_expression("SET v = :v");
-    let update = update.key("pk", S(format!("CHALLENGE#{}", sent.id))).key("sk", S("-".into()));
-    update.expression_attribute_values(":v", N("2".into())).send().await.unwrap();
-    app.guess(&sent.id, &sent.code).await.refused(503, "OTP_UNAVAILABLE");
-}
-
-#[tokio::test]
 async fn a_key_whose_first_send_failed_unrecorded_does_not_replay_a_success() {
     let app = TestApp::start().await;
     let request = || app.request(about(PHONE, "signup")).header("idempotency-key", "k");

@@ -24,6 +24,7 @@ mod fuzz_files;
 mod identities;
 mod lambda;
 mod languages;
+mod later_releases;
 mod limits;
 mod lost_replies;
 mod model;

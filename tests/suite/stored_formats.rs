@@ -21,12 +21,6 @@ async fn start(carriers: &Carriers) -> TestApp {
     setup.variable("OTP_SECRET", "a root secret for the fixtures only").start().await
 }
 
-fn telegram(app: &TestApp, update_id: i64, text: &str) -> Call {
-    let update = json!({"update_id": update_id, "message": {"from": {"id": 77}, "chat": {"type": "private"}, "text": text}});
-    app.post("/telegram/webhook", update)
-        .header("x-telegram-bot-api-secret-token", &app.variables["TELEGRAM_WEBHOOK_SECRET"])
-}
-
 #[tokio::test]
 async fn a_table_in_format_1_goes_on_working() {
     let fixture: Value = serde_json::from_str(include_str!("../fixtures/format-1.json")).unwrap();
@@ -60,7 +54,7 @@ async fn a_table_in_format_1_goes_on_working() {
     app.login("pending@example.com", PASSWORD).await.ok();
     assert_eq!(app.me(&app.refresh(&held["tokens"]).await.ok()).await.ok(), held["user"]);
     app.finish(&app.login(GUARDED, OTHER_PASSWORD).await.ok(), &app.code(OTHER_PHONE).await).await.ok();
-    telegram(&app, 3, "yes").await.ok();
+    app.tell_bot(77, 3, "yes").await.ok();
     assert_eq!(app.me(&held["tokens"]).await.ok()["telegramId"], 77);
 
     let admin = |call: Call| call.bearer(&app.variables["OTP_ADMIN_KEY"]);
@@ -102,8 +96,8 @@ async fn export_every_kind_of_item() {
     let by_twilio =
         carriers.take().into_iter().rfind(|call| call.by == "twilio_verify").unwrap().body["CustomCode"]
             .clone();
-    telegram(&app, 1, "first@example.com").await.ok();
-    telegram(&app, 4, &app.code("first@example.com").await).await.ok();
+    app.tell_bot(77, 1, "first@example.com").await.ok();
+    app.tell_bot(77, 4, &app.code("first@example.com").await).await.ok();
     let first = app.sign_in("first@example.com").await;
     app.call("DELETE", "/auth/me/telegram").bearer(access(&first)).await.ok();
     let other = json!({"update_id": 1, "message": {"from": {"id": 78}, "chat": {"type": "private"}, "text": "first@example.com"}});
@@ -123,7 +117,7 @@ async fn export_every_kind_of_item() {
     app.change(&tokens, json!({"password": OTHER_PASSWORD})).await.ok();
     let link = app.call("POST", "/api/v1/portal/link-telegram").bearer(access(&tokens)).await.ok();
     carriers.answer("telegram", 429, json!({"parameters": {"retry_after": 30}}));
-    telegram(&app, 2, text(&link["instructions"]).lines().last().unwrap()).await.ok();
+    app.tell_bot(77, 2, text(&link["instructions"]).lines().last().unwrap()).await.ok();
     app.aws.fail("Query", ALWAYS, Fault::Refuse);
     app.call("DELETE", "/auth/me").bearer(access(&leaver)).await.ok();
     (held["user"], held["tokens"]) = (app.me(&tokens).await.ok(), tokens);

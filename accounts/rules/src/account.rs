@@ -4,6 +4,7 @@ use rules::Error;
 use rules::challenge::Challenge;
 use rules::error::{Conflict, Forbidden};
 use rules::history::{Erasure, Past};
+use rules::stored::AsRead;
 use rules::target::Target;
 use rules::time::{DAY, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -25,6 +26,8 @@ pub struct Account {
     pub id: Uuid,
     /// Changes with every write. Empty until the account is stored.
     pub revision: String,
+    #[serde(default, skip_serializing)]
+    pub as_read: AsRead,
     pub created_at: Timestamp,
     pub email: Option<Proven>,
     pub phone: Option<Proven>,
@@ -113,6 +116,7 @@ impl Account {
         Self {
             id,
             revision: String::new(),
+            as_read: AsRead::default(),
             created_at: now,
             email: None,
             phone: None,

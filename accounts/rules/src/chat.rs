@@ -1,5 +1,6 @@
 //! Where one person's conversation with the Telegram bot stands, and how fast they may write.
 
+use rules::stored::AsRead;
 use rules::target::Target;
 use rules::time::{DAY, MINUTE, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -42,6 +43,8 @@ pub enum Step {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Pace {
     pub revision: String,
+    #[serde(default, skip_serializing, rename = "asRead")]
+    pub as_read: AsRead,
     minute: (Timestamp, u32),
     day: (Timestamp, u32),
 }

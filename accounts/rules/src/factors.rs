@@ -3,6 +3,7 @@
 //! They are stored beside the account and not in it, since a release that does not know them would drop them.
 
 use rules::digest::{fingerprint, same_secret};
+use rules::stored::AsRead;
 use rules::time::Timestamp;
 use serde::{Deserialize, Serialize};
 use strum::{EnumString, IntoStaticStr, VariantNames};
@@ -16,6 +17,8 @@ pub const MOST: usize = 20;
 #[serde(default, rename_all = "camelCase")]
 pub struct Factors {
     pub revision: String,
+    #[serde(default, skip_serializing)]
+    pub as_read: AsRead,
     /// Goes up with every change of credentials.
     pub changes: u32,
     pub app: Option<App>,

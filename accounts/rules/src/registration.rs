@@ -1,5 +1,6 @@
 //! Registrations that wait for their address to be proved. They own nothing: anyone can register any address.
 
+use rules::stored::AsRead;
 use rules::time::{DAY, Timestamp};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
@@ -11,6 +12,8 @@ const KEPT: usize = 20;
 #[serde(rename_all = "camelCase")]
 pub struct Registrations {
     pub revision: String,
+    #[serde(default, skip_serializing)]
+    pub as_read: AsRead,
     /// Shared, so that a login checks them all with one hash, and its cost does not tell how many there are.
     pub salt: String,
     /// Newest first.

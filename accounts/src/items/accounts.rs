@@ -4,13 +4,23 @@ use account_rules::account::Account;
 use account_rules::endings::Tenure;
 use account_rules::factors::Factors;
 use account_rules::registration::Registrations;
+use rules::stored::AsRead;
 use rules::target::Target;
 use rules::time::{DAY, Timestamp};
 use serde::{Deserialize, Serialize};
-use store::{Items, Key, Store, StoreError, Write};
+use store::{Items, Key, Name, Store, StoreError, Write};
 use uuid::Uuid;
 
 use super::keys;
+
+const ACCOUNT_NAMES: &[Name] =
+    &[("email", "target"), ("phone", "target"), ("telegramLink", "fingerprint"), ("origins", "wayIn")];
+const FACTOR_NAMES: &[Name] = &[
+    ("passkeys", "id"),
+    ("identities", "provider"),
+    ("identities", "subject"),
+    ("pendingApp", "sealedSecret"),
+];
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -63,7 +73,7 @@ pub fn save(before: Option<&Account>, after: &mut Account) -> Vec<Write> {
     let at = after.changed_at();
     let given_up = before.into_iter().flat_map(provable).filter(|key| !wanted.contains(key));
     let releases = releases.chain(
-        given_up.map(|key| Write::put(keys::release(&key), &Release { at }).kept_until(at.plus(2 * DAY))),
+        given_up.map(|key| Write::merge(keys::release(&key), &Release { at }).kept_until(at.plus(2 * DAY))),
     );
     let read = std::mem::replace(&mut after.revision, runtime::random::id());
     let factors_changed =
@@ -72,10 +82,15 @@ pub fn save(before: Option<&Account>, after: &mut Account) -> Vec<Write> {
         after.factors.revision = after.revision.clone();
     }
     after.factors_revision = Some(after.factors.revision.clone());
+    let new = AsRead::default();
+    let (own, factors) = before.map_or((&new, &new), |before| (&before.as_read, &before.factors.as_read));
     claims
         .chain(releases)
-        .chain(factors_changed.then(|| Write::put(keys::factors(after.id), &after.factors)))
-        .chain([Write::put(keys::account(after.id), after).when_at_revision(&read)])
+        .chain(
+            factors_changed
+                .then(|| Write::replace(keys::factors(after.id), &after.factors, factors, FACTOR_NAMES)),
+        )
+        .chain([Write::replace(keys::account(after.id), after, own, ACCOUNT_NAMES).when_at_revision(&read)])
         .collect()
 }
 
@@ -92,7 +107,7 @@ pub fn unchanged(account: &Account) -> Write {
 
 pub fn save_registrations(target: &Target, registrations: &mut Registrations) -> Write {
     let read = std::mem::replace(&mut registrations.revision, runtime::random::id());
-    Write::put(keys::registrations(target), registrations)
+    Write::replace(keys::registrations(target), registrations, &registrations.as_read, &[("pending", "id")])
         .when_at_revision(&read)
         .kept_until(registrations.expires_at)
 }

@@ -8,10 +8,10 @@ use super::keys;
 
 /// One that names a target goes when that target's history is erased.
 pub fn save(telegram_id: i64, chat: &Chat, now: Timestamp) -> Write {
-    let write = Write::put(keys::chat(telegram_id), chat).kept_until(chat.expires_at);
+    let write = Write::merge(keys::chat(telegram_id), chat).kept_until(chat.expires_at);
     match &chat.step {
         Step::CodeSent { target, .. } => write.owned_by(&Key::target_state(target), "CHAT", now),
-        _ => write,
+        _ => write.owned_by_nobody(),
     }
 }
 
@@ -21,7 +21,9 @@ pub fn forget(telegram_id: i64) -> Write {
 
 pub fn save_pace(telegram_id: i64, pace: &mut Pace, now: Timestamp) -> Write {
     let read = std::mem::replace(&mut pace.revision, runtime::random::id());
-    Write::put(keys::pace(telegram_id), pace).when_at_revision(&read).kept_until(now.plus(DAY))
+    Write::replace(keys::pace(telegram_id), pace, &pace.as_read, &[])
+        .when_at_revision(&read)
+        .kept_until(now.plus(DAY))
 }
 
 /// Refused for an update that was seen before. Telegram repeats one for a day at most.

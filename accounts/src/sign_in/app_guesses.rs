@@ -7,6 +7,7 @@ use account_rules::method::SecondStep;
 use rules::Error;
 use rules::code::Code;
 use rules::lock::Lock;
+use rules::stored::AsRead;
 use rules::time::{DAY, Timestamp};
 use runtime::random;
 use serde::{Deserialize, Serialize};
@@ -34,6 +35,8 @@ pub enum AppCode {
 #[serde(default)]
 struct Guesses {
     revision: String,
+    #[serde(default, skip_serializing, rename = "asRead")]
+    as_read: AsRead,
     lock: Lock,
     /// A live ticket's nonce → its guesses, and when it was made.
     tickets: BTreeMap<String, (u32, Timestamp)>,
@@ -71,7 +74,7 @@ impl Guesses {
 
     fn save(mut self, key: Key, now: Timestamp) -> Write {
         let read = std::mem::replace(&mut self.revision, random::id());
-        Write::put(key, &self).when_at_revision(&read).kept_until(now.plus(3 * DAY))
+        Write::replace(key, &self, &self.as_read, &[]).when_at_revision(&read).kept_until(now.plus(3 * DAY))
     }
 }
 

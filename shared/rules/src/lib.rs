@@ -18,6 +18,7 @@ pub mod owner;
 pub mod phone;
 pub mod pumping;
 pub mod rsa_key;
+pub mod stored;
 pub mod tally;
 pub mod target;
 pub mod target_state;

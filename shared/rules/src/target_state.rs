@@ -11,6 +11,7 @@ use crate::error::Limit;
 use crate::job::Sending;
 use crate::lock::Lock;
 use crate::owner::Quota;
+use crate::stored::AsRead;
 use crate::tally::{Tally, Window};
 use crate::target::Channel;
 use crate::time::{DAY, Timestamp};
@@ -37,6 +38,8 @@ pub struct TargetState {
     #[serde(default)]
     pub device_locks: BTreeMap<String, Lock>,
     pub replays: Vec<Replay>,
+    #[serde(default, skip_serializing)]
+    pub as_read: AsRead,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -83,10 +83,12 @@ pub fn withdraw(read: &Challenge, send_id: &str) -> Write {
         .when("#codes[0].#sendId = :latest AND size(#codes) = :count")
         .value(":latest", read.latest_send_id())
         .value(":count", read.codes.len())
-        .with("codes", &after.codes)
         .remove(KEYED_GUESSES)
         .with("expiresAt", after.expires_at)
         .with("guessesAllowed", after.guesses_allowed);
+    // By its place, so that the other codes stay just as they are stored.
+    let places = read.codes.iter().enumerate().filter(|(_, code)| code.send_id == send_id);
+    let write = places.fold(write, |write, (place, _)| write.remove(format!("#codes[{place}]")));
     match &after.cancelled_by {
         Some(reason) => write.with("cancelledBy", reason),
         None => write,

@@ -8,6 +8,7 @@ mod change;
 pub mod counters;
 mod endpoint;
 mod erasure;
+pub mod format;
 pub mod guesses;
 pub mod history;
 pub mod jobs;
@@ -22,6 +23,7 @@ pub mod statistics;
 pub mod stream;
 pub mod support;
 pub mod targets;
+mod unknown;
 mod write;
 
 use std::collections::HashMap;
@@ -35,6 +37,7 @@ use aws_sdk_dynamodb::types::{
 };
 pub use change::Decision;
 use endpoint::OneEndpoint;
+use format::FORMATS;
 pub use keys::Key;
 use listing::Listing;
 pub use listing::Page;
@@ -44,12 +47,10 @@ use runtime::aws::Aws;
 use runtime::{Runtime, log};
 use serde::de::DeserializeOwned;
 pub use shared_counts::Take;
+pub use unknown::Name;
 use uuid::Uuid;
 use write::Repeat;
 pub use write::Write;
-
-/// The version of the items' format, in every item's `v`.
-const FORMAT: u32 = 1;
 
 pub type Item = HashMap<String, AttributeValue>;
 
@@ -60,7 +61,7 @@ pub enum StoreError {
     Call { operation: &'static str, cause: String },
     #[error("DynamoDB: other writers kept changing the item")]
     Contended,
-    #[error("DynamoDB: an item is not in format {FORMAT} as {0}")]
+    #[error("DynamoDB: an item is not in a format that this release knows, as {0}")]
     Unreadable(&'static str),
 }
 
@@ -110,7 +111,7 @@ impl Items {
 
     /// An item's numeric attributes, for the counters whose attribute names are data.
     fn numbers(&self, key: &Key) -> Result<HashMap<&str, i64>, StoreError> {
-        if !self.raw(key).is_none_or(is_known_format) {
+        if !self.raw(key).is_none_or(|item| FORMATS.can_read(item)) {
             return Err(StoreError::Unreadable("a counter"));
         }
         let attributes = self.raw(key).into_iter().flatten();
@@ -130,13 +131,18 @@ impl Items {
     }
 }
 
-/// An item of a later format is refused, since this release cannot know its rules.
-fn is_known_format(item: &Item) -> bool {
-    item.get("v").and_then(|v| v.as_n().ok()?.parse().ok()) == Some(FORMAT)
+/// A write that met an item of a later format is a fault, and not a condition that its caller can make sense of.
+fn unless_later<T>(written: Written<T>) -> Result<Written<T>, StoreError> {
+    let is_later = |item: &Item| !item.is_empty() && !FORMATS.can_read(item);
+    match &written {
+        Err(refused) if refused.0.values().any(is_later) => Err(StoreError::Unreadable("the item to write")),
+        _ => Ok(written),
+    }
 }
 
 fn decode<T: DeserializeOwned>(item: Item) -> Result<T, StoreError> {
-    let decoded = is_known_format(&item).then(|| serde_dynamo::from_item(item).ok()).flatten();
+    let decoded =
+        FORMATS.can_read(&item).then(|| serde_dynamo::from_item(unknown::with_copy(item)).ok()).flatten();
     decoded.ok_or(StoreError::Unreadable(std::any::type_name::<T>()))
 }
 
@@ -220,6 +226,7 @@ impl Store {
             }
         })
         .await
+        .and_then(unless_later)
     }
 
     /// All of `writes` or none, and once only: DynamoDB knows a repeat by its token.
@@ -252,5 +259,6 @@ impl Store {
             if refused.0.is_empty() { Err(Fault::from_code("TransactionConflict")) } else { Ok(Err(refused)) }
         })
         .await
+        .and_then(unless_later)
     }
 }

@@ -9,6 +9,7 @@ use rules::target::Target;
 use rules::time::{DAY, HOUR, Timestamp};
 use runtime::random;
 
+use crate::format::FORMATS;
 use crate::stream::{Additions, Fact};
 use crate::{Key, Listing, Store, StoreError};
 
@@ -44,6 +45,9 @@ impl Store {
         .await?;
         let mut counts = Counts::new();
         for item in pages.iter().flat_map(|page| &page.0) {
+            if !FORMATS.can_read(item) {
+                return Err(StoreError::Unreadable("an hour's counts"));
+            }
             let hour = counts
                 .entry(Key::of(item).and_then(|key| key.sort.parse().ok()).unwrap_or_default())
                 .or_default();

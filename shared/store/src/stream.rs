@@ -9,7 +9,7 @@ use rules::time::Timestamp;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::{Key, Store, StoreError, Write};
+use crate::{Key, Store, StoreError, Write, decode};
 
 /// An expression holds 4 kB at most.
 const ADDED_AT_ONCE: usize = 200;
@@ -60,7 +60,7 @@ fn of_dispatch(item: &Value) -> Vec<(&'static str, Fact)> {
 }
 
 fn image<T: DeserializeOwned>(image: &Value) -> Option<T> {
-    serde_dynamo::from_item(serde_json::from_value::<serde_dynamo::Item>(image.clone()).ok()?).ok()
+    decode(serde_json::from_value::<serde_dynamo::Item>(image.clone()).ok()?.into()).ok()
 }
 
 /// Item → how long it is kept, and what to add to each of its attributes.

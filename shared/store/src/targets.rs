@@ -1,7 +1,6 @@
 //! Writes to a target's state.
 
 use rules::challenge::Challenge;
-use rules::lock::Lock;
 use rules::owner::Quota;
 use rules::tally::{self, Window};
 use rules::target::Target;
@@ -18,7 +17,8 @@ const LONGEST_MEMORY: u32 = 3 * DAY;
 /// Stores `state` whole under a new revision, unless someone has written since it was read.
 pub fn replace(target: &Target, state: &mut TargetState, windows: &[Window], now: Timestamp) -> Write {
     let read = std::mem::replace(&mut state.revision, random::id());
-    let write = Write::put(Key::target_state(target), state)
+    let names = [("slots", "challengeId"), ("replays", "fingerprint")];
+    let write = Write::replace(Key::target_state(target), state, &state.as_read, &names)
         .kept_until(now.plus(LONGEST_MEMORY.max(tally::longest(windows))));
     write.when_at_revision(&read).known_by("revision", &state.revision)
 }
@@ -36,7 +36,7 @@ pub struct Suppression {
 pub fn suppress(target: &Target, reason: &str, now: Timestamp) -> Write {
     let days = if reason == COMPLAINT { 30 } else { 365 };
     let suppression = Suppression { reason: reason.to_owned(), until: now.plus(days * DAY) };
-    Write::put(Key::suppression(target), &suppression)
+    Write::merge(Key::suppression(target), &suppression)
         .kept_until(suppression.until)
         .when("attribute_not_exists(#until) OR #until <= :until")
         .value(":until", suppression.until)
@@ -57,7 +57,8 @@ pub fn is_suppressed(
 // from its lock. When one is refused, the caller has the state and goes through `replace`.
 
 pub fn clear_failures(challenge: &Challenge, finished: bool) -> Write {
-    let write = while_never_locked(challenge).set("#locks.#lane = :clear").value(":clear", Lock::default());
+    let write =
+        while_never_locked(challenge).set("#locks.#lane.#failures = :zero, #locks.#lane.#forgivenAt = :zero");
     if finished { finish(write, challenge) } else { write }
 }
 

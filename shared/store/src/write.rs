@@ -9,12 +9,16 @@ use aws_sdk_dynamodb::types::{
     AttributeValue, ConditionCheck, Delete, Put, ReturnValuesOnConditionCheckFailure, TransactWriteItem,
     Update,
 };
+use rules::stored::AsRead;
 use rules::time::Timestamp;
 use runtime::random;
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 
+use crate::format::FORMATS;
 use crate::keys::{BY_OWNER, Index, sortable};
-use crate::{FORMAT, Item, Key};
+use crate::unknown::{self, Name};
+use crate::{Item, Key};
 
 #[derive(Clone)]
 pub struct Write {
@@ -44,7 +48,11 @@ const USUAL_PLACEHOLDERS: usize = 14;
 
 #[derive(Clone)]
 enum Action {
-    Put(Item),
+    /// `unknown` holds the fields of the replaced item that this release does not know.
+    Put {
+        item: Item,
+        unknown: Item,
+    },
     Update,
     Delete,
     Check,
@@ -54,22 +62,48 @@ fn attribute(value: impl Serialize) -> AttributeValue {
     serde_dynamo::to_attribute_value(value).expect("our records are plain data")
 }
 
+fn fields(record: &impl Serialize) -> Item {
+    serde_dynamo::to_item(record).expect("our records are plain data")
+}
+
 impl Write {
+    /// For a new item. Over one that may exist, use [`Self::replace`] or [`Self::merge`], which drop nothing.
     pub fn put(key: Key, record: &impl Serialize) -> Self {
-        let mut item: Item = serde_dynamo::to_item(record).expect("our records are plain data");
+        Self::whole(key, fields(record), Item::new())
+    }
+
+    /// Puts `record` in the place of the item that it was `read` from, and keeps the fields of that item which `T`
+    /// does not know. The caller makes it depend on a revision.
+    pub fn replace<T>(key: Key, record: &T, read: &AsRead, names: &[Name]) -> Self
+    where
+        T: Serialize + DeserializeOwned,
+    {
+        let mut item = fields(record);
+        let unknown = unknown::carry_over::<T>(read, &mut item, names);
+        Self::whole(key, item, unknown)
+    }
+
+    fn whole(key: Key, mut item: Item, unknown: Item) -> Self {
+        let version = FORMATS.version_of(&key);
         item.extend(key.attributes());
-        Self::new(key, Action::Put(item)).with("v", FORMAT)
+        Self::new(key, Action::Put { item, unknown }).with("v", version)
     }
 
     /// Creates the item if it is missing, unless a condition forbids that.
     pub fn update(key: Key) -> Self {
-        Self::new(key, Action::Update).set("#v = if_not_exists(#v, :v)").value(":v", FORMAT)
+        Self::unless_later(key).set("#v = if_not_exists(#v, :v)")
     }
 
     /// An update that sets each of `record`'s fields, and leaves the item's others.
     pub fn merge(key: Key, record: &impl Serialize) -> Self {
-        let item: Item = serde_dynamo::to_item(record).expect("our records are plain data");
-        item.into_iter().fold(Self::update(key), |write, (name, value)| write.with_raw(&name, value))
+        let write = Self::unless_later(key).set("#v = :v");
+        fields(record).into_iter().fold(write, |write, (name, value)| write.with_raw(&name, value))
+    }
+
+    /// An update needs no read before it, so it checks the item's format itself.
+    fn unless_later(key: Key) -> Self {
+        let version = FORMATS.version_of(&key);
+        Self::new(key, Action::Update).when("attribute_not_exists(#v) OR #v <= :v").value(":v", version)
     }
 
     pub fn delete(key: Key) -> Self {
@@ -102,7 +136,7 @@ impl Write {
     }
 
     fn with_raw(mut self, name: &str, value: AttributeValue) -> Self {
-        if let Action::Put(item) = &mut self.action {
+        if let Action::Put { item, .. } = &mut self.action {
             item.insert(name.to_owned(), value);
             return self;
         }
@@ -113,7 +147,7 @@ impl Write {
     /// Adds `members` to a set of strings.
     pub(crate) fn union(self, name: &str, members: impl IntoIterator<Item = String>) -> Self {
         let set = AttributeValue::Ss(members.into_iter().collect());
-        if matches!(self.action, Action::Put(_)) {
+        if matches!(self.action, Action::Put { .. }) {
             return self.with_raw(name, set);
         }
         let mut write = self.add(format!("#{name} :more_{name}"));
@@ -129,6 +163,11 @@ impl Write {
     /// When DynamoDB may delete the item. It can take days to, so no rule leans on this.
     pub fn kept_until(self, at: Timestamp) -> Self {
         self.with("ttl", at.epoch_seconds())
+    }
+
+    /// Undoes [`Self::owned_by`].
+    pub fn owned_by_nobody(self) -> Self {
+        self.remove(format!("#{}, #{}", BY_OWNER.partition_attribute, BY_OWNER.sort_attribute))
     }
 
     pub(crate) fn listed(self, index: Index, entry: Key) -> Self {
@@ -202,7 +241,7 @@ impl Write {
 
     /// A put becomes an update of each attribute, which comes to the same only for a key that is its own.
     pub(crate) fn into_update(mut self, table: &str) -> Update {
-        if let Action::Put(item) = std::mem::replace(&mut self.action, Action::Update) {
+        if let Action::Put { item, .. } = std::mem::replace(&mut self.action, Action::Update) {
             let key = self.key.attributes();
             let fields = item.into_iter().filter(|(name, _)| !key.contains_key(name));
             self = fields.fold(self, |write, (name, value)| write.with_raw(&name, value));
@@ -244,7 +283,9 @@ impl Write {
         }
         let action = TransactWriteItem::builder();
         match std::mem::replace(&mut self.action, Action::Update) {
-            Action::Put(item) => action.put(build!(Put::builder().set_item(Some(item)))),
+            Action::Put { item, unknown } => {
+                action.put(build!(Put::builder().set_item(Some(unknown.into_iter().chain(item).collect()))))
+            }
             Action::Update => action.update(self.into_update(table)),
             Action::Delete => action.delete(build!(Delete::builder().set_key(Some(self.key.attributes())))),
             Action::Check => {
