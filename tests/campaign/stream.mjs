@@ -9,6 +9,8 @@ const BATCH_SIZE = 25;
 const RETRIES = 3;
 const SWEEP_EVERY_MS = 10_000;
 const LAST_SWEEPS = 60;
+// No retry pauses for this long within an epoch, but a repeated notice waits longer for its window.
+const LONGEST_PAUSE_MS = 600_000;
 
 const isForWorker = ({ pk, sk }) => pk.S.startsWith("JOB#") || /^(EVENT|AUDIT)#/.test(sk.S);
 
@@ -73,15 +75,14 @@ export function startStream({ fleet, table, random, count }) {
   };
 }
 
-/** Stands in for waiting out a lease of a minute. Gives the job back, unless it is done. */
+/** Stands in for waiting out a lease of a minute. Gives the job back, unless it is done or waits for a limit. */
 async function makeDue(table, job) {
   const Key = { pk: job.pk, sk: job.sk };
-  const ExpressionAttributeValues = { ":held": { N: "0" }, ":due": { S: "00000000000001" } };
+  const soon = { N: String(Date.now() + LONGEST_PAUSE_MS) };
+  const ExpressionAttributeValues = { ":held": { N: "0" }, ":due": { S: "00000000000001" }, ":soon": soon };
   const UpdateExpression = "SET heldUntil = :held, timeSk = :due";
   const input = { TableName: TABLE, Key, UpdateExpression, ExpressionAttributeValues };
-  const { status } = await table.send(
-    "UpdateItem",
-    JSON.stringify({ ...input, ConditionExpression: "attribute_exists(pk)" }),
-  );
+  const ConditionExpression = "heldUntil < :soon";
+  const { status } = await table.send("UpdateItem", JSON.stringify({ ...input, ConditionExpression }));
   return status === 200 ? job : undefined;
 }

@@ -21,6 +21,7 @@ mod first_steps;
 mod fuzz;
 mod fuzz_calls;
 mod fuzz_files;
+mod gate;
 mod identities;
 mod lambda;
 mod languages;

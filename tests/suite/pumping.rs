@@ -8,7 +8,7 @@ fn scattered(n: usize) -> String {
 }
 
 /// Moves to one second past midnight UTC, so that no hour or day ends during the test.
-async fn at_midnight(settings: &str) -> TestApp {
+pub async fn at_midnight(settings: &str) -> TestApp {
     let app = TestApp::with(&format!("{settings}\n{NO_LIMITS}")).await;
     app.advance((86_401 - app.started_at.epoch_seconds() % 86_400) as u32).await;
     app

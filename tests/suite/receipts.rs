@@ -25,7 +25,7 @@ async fn from_twilio(app: &TestApp, sid: &str, status: &str, code: &str) {
     app.work().await;
 }
 
-fn from_meta(app: &TestApp, secret: &str, status: Value) -> Call {
+pub fn from_meta(app: &TestApp, secret: &str, status: Value) -> Call {
     signed_by_meta(
         app,
         secret,

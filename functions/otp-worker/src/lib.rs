@@ -7,13 +7,11 @@ use accounts::AccountHolders;
 use delivery::Delivery;
 use delivery::standard_webhook::Endpoint;
 use delivery::telegram::Bot;
-use engine::{JobId, Jobs, QueuedSends, StoreError, Tallies, Try};
+use engine::{JobId, Jobs, Notices, QueuedSends, StoreError, Tallies, Try};
 use futures_util::{StreamExt, stream};
 use rules::history::{Failure, FailureKind};
 use rules::job::{Job, Task};
-use rules::notice::Notice;
 use rules::time::{HOUR, Timestamp};
-use runtime::sender::Sender;
 use runtime::{Runtime, StartError, log};
 use serde_json::{Value, json};
 
@@ -26,6 +24,7 @@ pub struct Worker {
     runtime: Arc<Runtime>,
     jobs: Jobs,
     sends: QueuedSends,
+    notices: Notices,
     tallies: Tallies,
     holders: AccountHolders,
     delivery: Arc<Delivery>,
@@ -42,6 +41,7 @@ impl Worker {
             runtime: runtime.clone(),
             jobs: Jobs::new(runtime),
             sends: QueuedSends::new(runtime, delivery.clone()),
+            notices: Notices::new(runtime, delivery.clone()),
             tallies: Tallies::new(runtime),
             holders: AccountHolders::new(runtime),
             delivery: delivery.clone(),
@@ -107,7 +107,7 @@ impl Worker {
             Task::Approve { verification, provider } => {
                 self.jobs.attempt(job, self.approve(job, provider.as_deref(), verification)).await
             }
-            Task::Notice(notice) => self.jobs.attempt(job, self.notify(job, notice)).await,
+            Task::Notice(notice) => self.jobs.attempt(job, self.notices.send(job, notice)).await,
             Task::Chat { body } => self.jobs.attempt(job, self.reply_in_chat(job, body)).await,
             Task::Webhook { body } => self.jobs.attempt(job, self.post_webhook(job, body)).await,
         }
@@ -135,19 +135,6 @@ impl Worker {
             Err(at) if at < job.created_at.plus(HOUR) => Try::AgainAt(at),
             Err(_) => Try::GivenUp,
         }
-    }
-
-    async fn notify(&self, job: &Job, notice: &Notice) -> Try {
-        let target = &notice.target;
-        log::note_target(target);
-        let failure = match self.jobs.has_bounced(target).await {
-            Ok(true) => None,
-            Ok(false) => self.delivery.notify(notice).await.pop().and_then(|last| last.failure),
-            Err(error) => Some(Failure::new(FailureKind::Declined, error)),
-        };
-        // A message that may have gone is not repeated: an SMS could be paid for each hour of a day.
-        let declined = failure.filter(|failure| failure.kind == FailureKind::Declined);
-        declined.map_or(Try::Taken, |failure| self.later(job, &failure, None))
     }
 
     async fn post_webhook(&self, job: &Job, body: &str) -> Try {

@@ -1,24 +1,15 @@
-//! The pumping guard: which phones may be sent to, and which counts a paid message draws on.
+//! Which budgets and ranges a message draws on.
 
 use rules::challenge::Lane;
-use rules::error::Block;
-use rules::owner::Quota;
-use rules::pumping::Prefix;
-use rules::target::{Channel, Target};
+use rules::error::Limit;
+use rules::owner::{Owner, Quota};
+use rules::pumping::{Pool, Prefix, one_accounts_share};
+use rules::tally::Window;
+use rules::target::Target;
 use rules::time::{DAY, HOUR, Timestamp};
 use runtime::Runtime;
 use store::budgets::{Budget, Budgets};
-
-pub(crate) fn destination_block(runtime: &Runtime, target: &Target, channel: Channel) -> Option<Block> {
-    let line = target.line()?;
-    let country = match &runtime.settings.allowed_countries {
-        Some(allowed) => (!allowed.contains(&line.country)).then_some(Block::Country),
-        None => {
-            (runtime.environment.get("OTP_ENV") != Some("development")).then_some(Block::NoCountriesChosen)
-        }
-    };
-    country.or((!runtime.settings.allows_line(target, channel)).then_some(Block::NumberType))
-}
+use store::counters::Counter;
 
 /// `None` for what costs nothing: mail, and test targets.
 pub(crate) fn paid_country<'a>(runtime: &Runtime, target: &'a Target) -> Option<&'a str> {
@@ -28,32 +19,53 @@ pub(crate) fn paid_country<'a>(runtime: &Runtime, target: &'a Target) -> Option<
 pub(crate) fn budgets<'a>(
     runtime: &Runtime,
     target: &'a Target,
-    lane: Lane,
+    pool: Pool,
     at: Timestamp,
 ) -> Option<Budgets<'a>> {
+    let (budgets, shards) = (configured(runtime, target, pool), runtime.settings.guard.shards);
+    (!budgets.is_empty()).then(|| Budgets::new(&pool_name(target, pool), shards, budgets, at))
+}
+
+/// What keeps one `account` to a small part of each budget: a count for all countries, and one for the target's.
+pub(crate) fn shares(
+    runtime: &Runtime,
+    target: &Target,
+    pool: Pool,
+    account: &Owner,
+) -> Vec<Counter<'static>> {
+    let budgets = configured(runtime, target, pool);
+    let share = |scope: &[Budget]| {
+        let what = format!("share#{}#{}", pool_name(target, pool), scope.first()?.country.unwrap_or("all"));
+        let window =
+            |budget: &Budget| Window { max: one_accounts_share(budget.max), seconds: budget.seconds };
+        Counter::new(&what, Some(account.id()), Vec::from_iter(scope.iter().map(window)), Limit::AccountShare)
+    };
+    budgets.chunk_by(|one, other| one.country == other.country).filter_map(share).collect()
+}
+
+fn pool_name(target: &Target, pool: Pool) -> String {
+    if target.is_phone() { pool.name().to_owned() } else { format!("mail#{}", pool.name()) }
+}
+
+fn configured<'a>(runtime: &Runtime, target: &'a Target, pool: Pool) -> Vec<Budget<'a>> {
     let guard = &runtime.settings.guard;
-    if !target.is_phone() {
-        let max = lane.share_of(guard.mail_per_day.filter(|_| runtime.settings.test_code(target).is_none())?);
-        let pool = format!("mail#{}", <&str>::from(lane));
-        return Some(Budgets::new(
-            &pool,
-            guard.shards,
-            vec![Budget { country: None, seconds: DAY, max }],
-            at,
-        ));
-    }
-    let country = paid_country(runtime, target)?;
-    let own = guard.countries.get(country).copied().unwrap_or_default();
-    let budgets = [
-        (None, HOUR, Some(guard.per_hour)),
-        (None, DAY, Some(guard.per_day)),
-        (Some(country), HOUR, own.per_hour),
-        (Some(country), DAY, own.per_day),
-    ];
-    let set = budgets
-        .into_iter()
-        .filter_map(|(country, seconds, max)| Some(Budget { country, seconds, max: lane.share_of(max?) }));
-    Some(Budgets::new(lane.into(), guard.shards, set.collect(), at))
+    let limits = match target.line() {
+        _ if runtime.settings.test_code(target).is_some() => Vec::new(),
+        None => vec![(None, DAY, guard.mail_per_day)],
+        Some(line) => {
+            let (country, own) = (Some(&*line.country), guard.countries.get(&line.country));
+            vec![
+                (None, HOUR, Some(guard.per_hour)),
+                (None, DAY, Some(guard.per_day)),
+                (country, HOUR, own.and_then(|own| own.per_hour)),
+                (country, DAY, own.and_then(|own| own.per_day)),
+            ]
+        }
+    };
+    let budget = |(country, seconds, max): (_, _, Option<u32>)| {
+        Some(Budget { country, seconds, max: pool.budget(max?) })
+    };
+    limits.into_iter().filter_map(budget).collect()
 }
 
 /// The range of numbers that a send is counted in, if it is counted in one.

@@ -1,6 +1,7 @@
 //! What an admitted request writes: a new challenge or a resend, and the target's new state.
 
-use rules::challenge::{Challenge, IssuedCode, Purpose};
+use rules::adaptive::Watched;
+use rules::challenge::{Challenge, IssuedCode, NetworkCount, Purpose};
 use rules::code::{Code, Shape};
 use rules::digest::fingerprint;
 use rules::job::{Sending, Task};
@@ -10,12 +11,20 @@ use rules::time::Timestamp;
 use runtime::sender::DELIVERY_TIME;
 use runtime::settings::Context;
 use runtime::{Runtime, random};
-use store::{Decision, challenges, guesses, jobs, targets};
+use store::{Decision, Write, challenges, guesses, jobs, targets};
 use uuid::Uuid;
 
 use crate::Request;
 use crate::reserve::Reserved;
-use crate::shared_limits::Counted;
+
+/// Where a send was counted.
+#[derive(Clone)]
+pub(crate) struct Counted {
+    pub at: Timestamp,
+    pub network: Option<NetworkCount>,
+    pub watched: Option<Watched>,
+    pub refunds: Vec<Write>,
+}
 
 pub(crate) struct Reservation {
     pub sending: Sending,
@@ -107,7 +116,7 @@ impl Issue<'_> {
             idempotency: request.idempotency.clone(),
             slot_before: None,
             replaced: None,
-            shard: counted.shard,
+            shard: Some(0),
             watched: counted.watched.clone(),
             counted_at: Some(counted.at).filter(|at| *at != self.now),
         }

@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use rules::history::Erasure;
 use rules::job::{Job, Task};
-use rules::target::Target;
 use rules::time::Timestamp;
 use runtime::Runtime;
 use serde_json::Value;
-use store::{Key, Store, StoreError, jobs, targets};
+use store::{Key, Store, StoreError, jobs};
 
 /// Seconds until the index lists what was written just before an erasure, and calls under way have ended.
 const ERASURE_SETTLES: u32 = 5;
@@ -82,15 +81,6 @@ impl Jobs {
         // A Telegram id is not left in the clear while the job waits for the sweep.
         let rest = Task::Erase(Erasure { telegram_ids: Vec::new(), ..erasure.clone() });
         self.store.update(jobs::put_off(job, settled).with("task", rest)).await.map(|_| "put_off")
-    }
-
-    pub async fn has_bounced(&self, target: &Target) -> Result<bool, StoreError> {
-        targets::is_suppressed(
-            &self.store.read([Key::suppression(target)]).await?,
-            target,
-            true,
-            self.runtime.now(),
-        )
     }
 
     pub async fn finish(&self, job: &Job) -> Result<(), StoreError> {

@@ -2,9 +2,11 @@
 
 mod adaptive;
 mod challenges;
+mod gate;
 mod guard;
 mod issue;
 mod jobs;
+mod notices;
 mod queued;
 mod receipts;
 mod records;
@@ -12,7 +14,6 @@ mod refusal;
 mod request;
 mod reserve;
 mod settle;
-mod shared_limits;
 mod support;
 mod tallies;
 mod verdict;
@@ -21,6 +22,7 @@ pub mod webhook;
 
 pub use challenges::Challenges;
 pub use jobs::{JobId, Jobs, Try};
+pub use notices::Notices;
 pub use queued::{QueuedSends, Recipients};
 pub use receipts::Receipts;
 pub use request::{Request, Requests, Sent};

@@ -7,6 +7,7 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use rules::Error;
 use rules::challenge::{Challenge, IssuedCode, Purpose};
 use rules::code::Code;
 use rules::history::{Dispatch, FailureKind, ProviderResult, Receipts, Route};
@@ -19,9 +20,10 @@ use runtime::settings::Context;
 use runtime::{Runtime, log};
 use store::{Key, Store, StoreError, Write, challenges, history, jobs, targets};
 
+use crate::gate::Gate;
 use crate::records::{accepted, dispatches, mark_sent, records};
 use crate::settle::Settle;
-use crate::{guard, webhook};
+use crate::webhook;
 
 /// How long a receipt waits for the record of its own send, which it can overtake.
 const WAITS_FOR_RECORD: u32 = 3 * MINUTE;
@@ -188,23 +190,21 @@ impl QueuedSends {
         if current.issued.rerouted && !dispatch.is_reroute {
             return self.leave(job).await;
         }
+        let undelivered = async |why| {
+            self.close(job, Vec::from_iter(webhook::undelivered(&self.runtime, purpose, why)), why).await
+        };
         if receipts.is_final || current.issued.rerouted || !self.sender.has_route(&outgoing) {
-            return self
-                .close(
-                    job,
-                    Vec::from_iter(webhook::undelivered(&self.runtime, purpose, "undelivered")),
-                    "undelivered",
-                )
-                .await;
+            return undelivered("undelivered").await;
         }
-        let budgets =
-            guard::budgets(&self.runtime, &purpose.target, current.challenge.lane, self.runtime.now());
-        let paid = budgets.as_ref().map(|budgets| (budgets, budgets.any_shard()));
-        if let Some((budgets, shard)) = paid {
-            self.store.update(budgets.overdraw(shard)).await.map(drop)?;
-        }
+        let gate = Gate::for_reroute(&self.runtime, current.challenge, outgoing.channel, self.runtime.now());
+        let pass = match gate.read_and_pass(&self.store).await {
+            Ok(pass) => pass,
+            Err(Error::Unavailable) => return Ok("unavailable"),
+            // The first code stays, since a receipt can be wrong.
+            Err(error) => return undelivered(error.reason()).await,
+        };
         if !self.store_code(&current, true).await? {
-            self.store.give_back(Vec::from_iter(paid.map(|(budgets, shard)| budgets.refund(shard)))).await;
+            pass.give_back(&self.store).await;
             return self.leave(job).await;
         }
 

@@ -18,7 +18,7 @@ use runtime::settings::{Context, Puzzle};
 use runtime::{Runtime, log};
 use store::Store;
 
-use crate::guard;
+use crate::gate;
 use crate::issue::Reservation;
 use crate::records::accepted;
 use crate::refusal::refuse;
@@ -144,10 +144,8 @@ impl Requests {
         let policy = self.validate(request)?;
         self.check_human(request).await?;
         let test_code = self.runtime.settings.test_code(&request.target);
-        if let Some(block) = guard::destination_block(&self.runtime, &request.target, request.channel)
-            .filter(|_| test_code.is_none())
-        {
-            return Err(self.refuse(request.event(None), Error::Blocked(block)).await);
+        if let Err(error) = gate::check_destination(&self.runtime, &request.target, request.channel) {
+            return Err(self.refuse(request.event(None), error).await);
         }
         // A queued send has no code yet: the worker draws it.
         let code = test_code

@@ -18,13 +18,13 @@ use rules::target_state::{Issued, TargetState, refuse_if_waiting};
 use rules::time::Timestamp;
 use runtime::settings::Context;
 use runtime::{Runtime, log};
-use store::{Decision, Items, Key, Store, places, targets};
+use store::{Decision, Items, Key, Store, places, ranges, targets};
 
-use crate::Request;
 use crate::adaptive::AdaptiveGuard;
-use crate::issue::{Issue, Reservation};
+use crate::gate::{CodeSend, Gate};
+use crate::issue::{Counted, Issue, Reservation};
 use crate::refusal::refuse;
-use crate::shared_limits::{Counted, SharedLimits};
+use crate::{Request, guard};
 
 /// Longer than usual, because a repeated `Idempotency-Key` waits here for the first request's send.
 const TIME_LIMIT: Duration = Duration::from_secs(5);
@@ -67,9 +67,7 @@ pub(crate) async fn reserve(
         _ => false,
     };
     if let Some(counted) = reserving.counted.get().filter(|_| !may_be_sent) {
-        store
-            .give_back(reserving.shared_limits(counted.at).refunds(counted.shard, counted.watched.as_ref()))
-            .await;
+        store.give_back(counted.refunds.clone()).await;
     }
     reserved.inspect(|reserved| match reserved {
         Reserved::Now(reservation) => log::note_challenge(reservation.issued.challenge_id),
@@ -80,12 +78,12 @@ pub(crate) async fn reserve(
 impl Reserving<'_> {
     async fn decide(&self, refused: Items) -> Result<Decision<Reserved>, Error> {
         let (Self { runtime, request, policy, code, .. }, now) = (self, self.runtime.now());
-        let shared = self.shared_limits(now);
+        let shared = self.gate(now);
         let guard = AdaptiveGuard::new(runtime, self.store, request, self.quota(), now)
             .filter(|_| self.counted.get().is_none());
         let evidence = OptionFuture::from(guard.as_ref().map(AdaptiveGuard::read));
         let (read, evidence) =
-            join(self.store.read([self.own_keys(), shared.keys()].concat()), evidence).await;
+            join(self.store.read([self.own_keys(now), shared.keys()].concat()), evidence).await;
         let (read, evidence) = (read?, evidence.flatten());
         let mut state: TargetState = read.get(&Key::target_state(&request.target))?.unwrap_or_default();
         if let Some(replay) = request.idempotency.as_ref().and_then(|key| state.replay(key, now)) {
@@ -123,7 +121,7 @@ impl Reserving<'_> {
     async fn admit(
         &self,
         state: &TargetState,
-        shared: &SharedLimits<'_>,
+        shared: &Gate<'_>,
         read: &Items,
         guard: Option<(&AdaptiveGuard<'_>, &Evidence)>,
         now: Timestamp,
@@ -144,24 +142,42 @@ impl Reserving<'_> {
         }
         refuse_if_waiting([waits, shared.waits(read)?].concat())?;
         let counted = match guard {
-            Some((guard, evidence)) => self.take_watched(shared, read, guard, evidence).await?,
-            None => shared.take(self.store, read).await?,
+            Some((guard, evidence)) => self.take_watched(shared, read, guard, evidence, now).await?,
+            None => self.take(shared, read, now).await?,
         };
         Ok(self.counted.get_or_init(|| counted).clone())
+    }
+
+    async fn take(&self, gate: &Gate<'_>, read: &Items, at: Timestamp) -> Result<Counted, Error> {
+        let range = guard::range(self.runtime, &self.request.target, self.quota());
+        if let Some(range) = &range
+            && self.runtime.settings.guard.prefix.blocks(range, &ranges::traffic(read, range, at)?)
+        {
+            return Err(Error::Blocked(Block::Prefix));
+        }
+        let more = Vec::from_iter(range.as_ref().map(|range| ranges::take(self.store, range, at)));
+        gate.pass(self.store, read, more).await?;
+        let refunds =
+            gate.refunds().into_iter().chain(range.map(|range| ranges::refund(&range, at))).collect();
+        Ok(Counted { at, network: gate.network(), watched: None, refunds })
     }
 
     /// The guard's counts go beside the limits', and all are given back if either refuses.
     async fn take_watched(
         &self,
-        shared: &SharedLimits<'_>,
+        shared: &Gate<'_>,
         read: &Items,
         guard: &AdaptiveGuard<'_>,
         evidence: &Evidence,
+        now: Timestamp,
     ) -> Result<Counted, Error> {
         guard.judge(evidence).await?;
-        let (refunds, error) = match join(shared.take(self.store, read), guard.count(evidence)).await {
-            (Ok(counted), Ok(watched)) => return Ok(Counted { watched: Some(watched), ..counted }),
-            (Ok(counted), Err(error)) => (shared.refunds(counted.shard, None), error),
+        let (refunds, error) = match join(self.take(shared, read, now), guard.count(evidence)).await {
+            (Ok(mut counted), Ok(watched)) => {
+                counted.refunds.extend(places::refunds(&watched));
+                return Ok(Counted { watched: Some(watched), ..counted });
+            }
+            (Ok(counted), Err(error)) => (counted.refunds, error),
             (Err(error), watched) => (watched.iter().flat_map(places::refunds).collect(), error),
         };
         self.store.give_back(refunds).await;
@@ -202,15 +218,18 @@ impl Reserving<'_> {
         slot_name(&self.request.context, self.owner())
     }
 
-    fn own_keys(&self) -> Vec<Key> {
+    fn own_keys(&self, now: Timestamp) -> Vec<Key> {
         let target = &self.request.target;
         // Only a known address can have bounced, so under `known_only` the worker checks this, out of sight.
         let suppression = (!target.is_phone() && !self.policy.known_only).then(|| Key::suppression(target));
-        suppression.into_iter().chain([Key::target_state(target)]).collect()
+        let range = guard::range(self.runtime, target, self.quota());
+        let ranges = range.iter().flat_map(|range| ranges::keys(range, now));
+        suppression.into_iter().chain([Key::target_state(target)]).chain(ranges).collect()
     }
 
-    fn shared_limits(&self, at: Timestamp) -> SharedLimits<'_> {
-        let Request { target, caller, limit_keys, .. } = self.request;
-        SharedLimits::new(self.runtime, target, self.quota(), caller, limit_keys, at)
+    fn gate(&self, at: Timestamp) -> Gate<'_> {
+        let Request { target, channel, caller, limit_keys, .. } = self.request;
+        let send = CodeSend { target, channel: *channel, quota: self.quota(), caller, limit_keys };
+        Gate::for_code(self.runtime, &send, at)
     }
 }

@@ -9,12 +9,12 @@ use rules::job::Sending;
 use rules::target_state::TargetState;
 use runtime::settings::Context;
 use runtime::{Runtime, log};
-use store::{Decision, Items, Key, Store, StoreError, Write, challenges, targets};
+use store::{Decision, Items, Key, Store, StoreError, Write, challenges, places, ranges, targets};
 
+use crate::gate::Gate;
 use crate::issue::Reservation;
 use crate::records::{mark_sent, records};
-use crate::shared_limits::SharedLimits;
-use crate::webhook;
+use crate::{guard, webhook};
 
 pub(crate) struct Settle<'a> {
     pub runtime: &'a Runtime,
@@ -73,17 +73,14 @@ impl Settle<'_> {
             writes.extend(finish_job.clone());
             Ok(Decision::new(writes, ()))
         });
-        let Sending { purpose, caller, limit_keys, at, counted_at, shard, .. } = sending;
-        let shared = SharedLimits::new(
-            runtime,
-            &purpose.target,
-            sending.quota(),
-            caller,
-            limit_keys,
-            counted_at.unwrap_or(*at),
-        );
-        let refunds =
-            if may_have_gone { Vec::new() } else { shared.refunds(*shard, sending.watched.as_ref()) };
+        let mut refunds = Vec::new();
+        if !may_have_gone {
+            let range = guard::range(runtime, &sending.purpose.target, sending.quota());
+            refunds = Gate::passed_by(runtime, sending).refunds();
+            refunds
+                .extend(range.map(|range| ranges::refund(&range, sending.counted_at.unwrap_or(sending.at))));
+            refunds.extend(sending.watched.iter().flat_map(places::refunds));
+        }
         join(released, store.give_back(refunds)).await.0
     }
 

@@ -28,16 +28,6 @@ pub enum Lane {
     SecondFactor,
 }
 
-impl Lane {
-    /// This lane's own budget, given the one in the settings.
-    pub fn share_of(self, budget: u32) -> u32 {
-        match self {
-            Self::Public => budget,
-            Self::Member | Self::SecondFactor => budget.div_ceil(5),
-        }
-    }
-}
-
 /// What a code is good for. All of it goes into the code's hash.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]

@@ -151,6 +151,8 @@ pub enum Limit {
     PerIp,
     PerInbox,
     PerKey,
+    /// One account's part of a budget.
+    AccountShare,
     Budget,
     CountryBudget,
     PasswordTries,
@@ -210,7 +212,7 @@ pub enum ProofFault {
 impl Limit {
     /// Whether sends to other targets count towards it too.
     pub fn is_shared(self) -> bool {
-        matches!(self, Self::PerIp | Self::PerInbox | Self::PerKey | Self::Budget | Self::CountryBudget)
+        !matches!(self, Self::Cooldown | Self::PerTarget | Self::PerChallenge | Self::PasswordTries)
     }
 }
 

@@ -71,7 +71,7 @@ pub struct Sending {
     pub slot_before: Option<Slot>,
     /// The live challenge that was cancelled, because its `bind` was another.
     pub replaced: Option<Uuid>,
-    /// The budget shard that a refund goes to.
+    /// Any shard can take a refund, but earlier releases refund no budget unless this names one.
     pub shard: Option<usize>,
     /// When the shared limits counted it, if that was before `at`.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -26,6 +26,11 @@ impl Owner {
         Self::Person(short_fingerprint(&[id]))
     }
 
+    pub fn id(&self) -> &str {
+        let (Self::Device(id) | Self::Person(id)) = self;
+        id
+    }
+
     pub fn device(&self) -> Option<&str> {
         match self {
             Self::Device(id) => Some(id),

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+use crate::challenge::Lane;
 use crate::target::Target;
 use crate::time::{HOUR, Timestamp};
 
@@ -16,6 +17,39 @@ pub const PERIOD: u32 = 12 * HOUR;
 pub struct Budget {
     pub per_hour: Option<u32>,
     pub per_day: Option<u32>,
+}
+
+/// Messages that share one set of budgets. No pool can spend another's.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pool {
+    Codes(Lane),
+    /// A target's first notice of each kind in a day.
+    FirstNotices,
+    LaterNotices,
+}
+
+impl Pool {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Codes(lane) => lane.into(),
+            Self::FirstNotices => "firstNotices",
+            Self::LaterNotices => "laterNotices",
+        }
+    }
+
+    /// This pool's own budget, given the one in the settings.
+    pub fn budget(self, configured: u32) -> u32 {
+        match self {
+            Self::Codes(Lane::Public) | Self::FirstNotices => configured,
+            Self::Codes(Lane::Member | Lane::SecondFactor) | Self::LaterNotices => configured.div_ceil(5),
+        }
+    }
+}
+
+/// How much of a pool's `budget` one account may spend: an eighth. Of a small budget it may spend three messages,
+/// so that a person can ask again, but no more than half.
+pub fn one_accounts_share(budget: u32) -> u32 {
+    (budget / 8).max(budget.div_ceil(2).clamp(1, 3))
 }
 
 /// When a range of numbers is blocked: at this many sends, with under this share verified.

@@ -12,7 +12,7 @@ use runtime::random;
 
 use crate::{Backoff, Items, Key, Store, StoreError, Take, Write};
 
-/// The end of each share is spent only after a read, since reroutes and earlier releases fill shards unevenly.
+/// The end of each share is spent only after a read, since refunds and earlier releases fill shards unevenly.
 const LEAST_MARGIN: i64 = 16;
 
 /// At most `max` sends in this day or this hour, to every country or to one.
@@ -28,6 +28,8 @@ type Ceilings<'a> = Vec<(&'a Budget<'a>, i64)>;
 /// The budgets that one send draws on.
 pub struct Budgets<'a> {
     shards: Vec<Key>,
+    /// The shard to try first.
+    chosen: usize,
     budgets: Vec<Budget<'a>>,
     at: Timestamp,
 }
@@ -38,17 +40,14 @@ impl<'a> Budgets<'a> {
         budgets.sort_by_key(|budget| budget.seconds != DAY);
         Self {
             shards: (0..shards).map(|shard| Key::budget(pool, period(at, DAY), shard)).collect(),
+            chosen: random::below(shards as u32) as usize,
             budgets,
             at,
         }
     }
 
-    pub fn any_shard(&self) -> usize {
-        random::below(self.shards.len() as u32) as usize
-    }
-
-    /// Tries `shard` first.
-    pub fn take(&'a self, store: &'a Store, shard: usize) -> Take<'a> {
+    pub fn take(&'a self, store: &'a Store) -> Take<'a> {
+        let shard = self.chosen;
         Box::pin(async move {
             if !self.take_unread(store, shard).await? {
                 let mut taken = Vec::new();
@@ -58,18 +57,13 @@ impl<'a> Budgets<'a> {
                     return Err(error);
                 }
             }
-            Ok(self.refund(shard))
+            Ok(self.refund())
         })
     }
 
-    /// For a message that follows from one already admitted. It counts, but is not refused.
-    pub fn overdraw(&self, shard: usize) -> Write {
-        self.change(shard, &self.budgets, 1).add("#total :by").once()
-    }
-
     /// Any shard will do, since only their sum is held against a budget.
-    pub fn refund(&self, shard: usize) -> Write {
-        self.change(shard, &self.budgets, -1)
+    pub fn refund(&self) -> Write {
+        self.change(self.chosen, &self.budgets, -1)
     }
 
     async fn take_unread(&self, store: &Store, shard: usize) -> Result<bool, StoreError> {
@@ -144,9 +138,8 @@ impl<'a> Budgets<'a> {
     }
 
     fn change<'b>(&self, shard: usize, budgets: impl IntoIterator<Item = &'b Budget<'b>>, by: i32) -> Write {
-        let write = Write::update(self.shards[shard % self.shards.len()].clone())
-            .value(":by", by)
-            .kept_until(self.at.plus(2 * DAY));
+        let write =
+            Write::update(self.shards[shard].clone()).value(":by", by).kept_until(self.at.plus(2 * DAY));
         budgets.into_iter().fold(write, |write, budget| write.add(format!("#{} :by", self.attribute(budget))))
     }
 

@@ -4,6 +4,8 @@
 //! What was verified moves to `v<milliseconds>`, where it counts only against a limit ten times as high.
 //! A write says "no more than my room has been taken since I read", so parallel writers need not take turns.
 
+use std::borrow::Cow;
+
 use rules::Error;
 use rules::challenge::{Lane, NetworkCount};
 use rules::digest::fingerprint;
@@ -42,13 +44,19 @@ pub fn credit(additions: &mut Additions, count: &NetworkCount, windows: &[Window
 
 pub struct Counter<'a> {
     key: Key,
-    windows: &'a [Window],
+    windows: Cow<'a, [Window]>,
     limit: Limit,
 }
 
 impl<'a> Counter<'a> {
     /// `None` if there is no one to count for, or the limit is off.
-    pub fn new(what: &str, who: Option<&str>, windows: &'a [Window], limit: Limit) -> Option<Self> {
+    pub fn new(
+        what: &str,
+        who: Option<&str>,
+        windows: impl Into<Cow<'a, [Window]>>,
+        limit: Limit,
+    ) -> Option<Self> {
+        let windows = windows.into();
         let who = who.filter(|_| !windows.is_empty())?;
         Some(Self { key: Key::counter(what, who), windows, limit })
     }
@@ -60,6 +68,11 @@ impl<'a> Counter<'a> {
     /// The seconds until there is room, if `read` shows none.
     pub fn wait(&self, read: &Items, now: Timestamp) -> Result<Option<(Limit, u32)>, StoreError> {
         Ok(self.room(read, now)?.err().map(|wait| (self.limit, wait)))
+    }
+
+    /// Whether `read` shows nothing in any window.
+    pub fn is_unused(&self, read: &Items, now: Timestamp) -> Result<bool, StoreError> {
+        Ok(self.room(read, now)? == Tally::default().room(&self.windows, now))
     }
 
     pub fn take(&'a self, store: &'a Store, read: &'a Items, now: Timestamp) -> Take<'a> {
@@ -83,7 +96,7 @@ impl<'a> Counter<'a> {
         let higher = |window: &Window| Window { max: window.max.saturating_mul(VERIFIED_FACTOR), ..*window };
         let of_all =
             self.tally(read, &['t', 'v'])?.room(&self.windows.iter().map(higher).collect::<Vec<_>>(), now);
-        Ok(match (self.tally(read, &['t'])?.room(self.windows, now), of_all) {
+        Ok(match (self.tally(read, &['t'])?.room(&self.windows, now), of_all) {
             (Ok(one), Ok(other)) => Ok(one.min(other)),
             (one, other) => Err(one.err().max(other.err()).unwrap_or_default()),
         })
@@ -107,7 +120,7 @@ impl<'a> Counter<'a> {
         let mut stale = Vec::new();
         for kind in ['t', 'v'] {
             stale.extend(
-                self.tally(read, &[kind])?.stale(self.windows, now).map(|at| format!("#{kind}{}", at.0)),
+                self.tally(read, &[kind])?.stale(&self.windows, now).map(|at| format!("#{kind}{}", at.0)),
             );
         }
         Ok(stale.into_iter().take(PRUNED_AT_ONCE).fold(write, Write::remove))
@@ -123,11 +136,11 @@ impl<'a> Counter<'a> {
     }
 
     fn change(&self, at: Timestamp, by: i32) -> Write {
-        let moment = tally::moment(self.windows, at);
+        let moment = tally::moment(&self.windows, at);
         Write::update(self.key())
             .add(format!("#t{} :by", moment.0))
             .value(":by", by)
             // The margin covers a refund that sets this after a later `take` did.
-            .kept_until(moment.plus(tally::longest(self.windows) + HOUR))
+            .kept_until(moment.plus(tally::longest(&self.windows) + HOUR))
     }
 }

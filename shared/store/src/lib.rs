@@ -14,6 +14,7 @@ pub mod history;
 pub mod jobs;
 pub mod keys;
 mod listing;
+pub mod notices;
 pub mod places;
 pub mod ranges;
 mod retry;

@@ -1,0 +1,130 @@
+//! No message leaves uncounted: notices and reroutes meet limits as codes do.
+
+use countersign_tests::*;
+use serde_json::{Value, json};
+
+use crate::pumping::at_midnight;
+use crate::receipts::from_meta;
+
+const DAY: u32 = 86_400;
+
+/// Causes two notices, of two kinds.
+async fn add_and_remove_a_passkey(app: &TestApp, tokens: &Value) {
+    let passkey = Passkey::default();
+    app.add_passkey(tokens, &passkey).await.ok();
+    app.as_member("DELETE", &format!("/auth/passkeys/{}", passkey.id), tokens).await.ok();
+}
+
+async fn notices(app: &TestApp, target: &str) -> usize {
+    let messages = app.messages(target).await;
+    messages.iter().filter(|message| text(&message["text"]).contains("wasn't you, contact us")).count()
+}
+
+#[tokio::test]
+async fn repeats_of_a_notice_merge_into_one_that_comes_later() {
+    let app = at_midnight(PASSKEY_SETTINGS).await;
+    let tokens = app.sign_in(PHONE).await;
+    for _ in 0..20 {
+        add_and_remove_a_passkey(&app, &tokens).await;
+        assert_eq!(notices(&app, PHONE).await, 2);
+        app.advance(1).await;
+    }
+    for _ in 0..3 {
+        app.advance(15 * 60).await;
+        assert_eq!(notices(&app, PHONE).await, 4);
+    }
+    assert_eq!(app.items("JOB#").await, [] as [Value; 0]);
+}
+
+#[tokio::test]
+async fn a_target_gets_five_notices_of_a_kind_in_a_day_and_another_kind_still_comes() {
+    let app = at_midnight(PASSKEY_SETTINGS).await;
+    let mut tokens = app.registered(EMAIL).await;
+    for _ in 0..7 {
+        app.advance(15 * 60).await;
+        tokens = app.login(EMAIL, PASSWORD).await.ok();
+        add_and_remove_a_passkey(&app, &tokens).await;
+        app.work().await;
+    }
+    assert_eq!(notices(&app, EMAIL).await, 10);
+    app.change(&tokens, json!({"password": OTHER_PASSWORD})).await.ok();
+    assert!(app.last_text(EMAIL).await.contains("password was changed"));
+}
+
+#[tokio::test]
+async fn a_stranger_who_spends_every_budget_does_not_silence_an_owner() {
+    for (budget, [stranger, owner]) in [
+        ("guard.per_day = 5", [OTHER_PHONE, PHONE]),
+        ("guard.countries.GB.per_day = 5", [OTHER_PHONE, PHONE]),
+        ("guard.mail_per_day = 5", ["stranger@example.com", EMAIL]),
+    ] {
+        let app = at_midnight(&format!("{PASSKEY_SETTINGS}\n{budget}")).await;
+        for _ in 0..4 {
+            let tokens = app.sign_in(stranger).await;
+            for _ in 0..5 {
+                add_and_remove_a_passkey(&app, &tokens).await;
+            }
+            app.work().await;
+            app.advance(15 * 60).await;
+        }
+        // The first of each kind, and one more from the fifth that later notices have.
+        assert_eq!(notices(&app, stranger).await, 3, "{budget}");
+        let tokens = app.sign_in(owner).await;
+        app.request(about(stranger, "2fa")).await.refused(429, "OTP_RATE_LIMIT");
+        add_and_remove_a_passkey(&app, &tokens).await;
+        assert_eq!(notices(&app, owner).await, 2, "{budget}");
+    }
+}
+
+#[tokio::test]
+async fn a_notice_waits_for_a_spent_budget_and_one_that_was_declined_costs_nothing() {
+    let app = at_midnight(&format!("{PASSKEY_SETTINGS}\nguard.per_day = 2")).await;
+    let (first, second) = (app.sign_in(PHONE).await, app.sign_in(OTHER_PHONE).await);
+    app.aws.fail("Publish", 1, Fault::ServerError);
+    app.add_passkey(&first, &Passkey::default()).await.ok();
+    assert_eq!(notices(&app, PHONE).await, 0);
+    app.advance(5).await;
+    assert_eq!(notices(&app, PHONE).await, 1);
+    // Two first notices and one later one fit in a day.
+    add_and_remove_a_passkey(&app, &second).await;
+    assert_eq!(notices(&app, OTHER_PHONE).await, 2);
+    app.as_member("DELETE", "/auth/me", &first).await.ok();
+    assert_eq!(notices(&app, PHONE).await, 1);
+    app.advance(DAY).await;
+    assert!(app.last_text(PHONE).await.contains("deleted"));
+}
+
+#[tokio::test]
+async fn nothing_that_waits_goes_to_a_country_that_is_no_longer_allowed() {
+    let folder = tempfile::tempdir().unwrap();
+    let start = |more: &str| {
+        let settings = format!("{PASSKEY_SETTINGS}\ncontexts.later.dispatch = \"queued\"\n{more}");
+        Setup::new(&settings).data(folder.path()).start()
+    };
+    let before = start("").await;
+    before.add_passkey(&before.sign_in(PHONE).await, &Passkey::default()).await.ok();
+    assert_eq!(before.items("JOB#").await.len(), 1);
+    drop(before);
+    let app = start("allowed_countries = [\"US\"]").await;
+    app.advance(120).await;
+    assert_eq!((app.messages(PHONE).await, app.items("JOB#").await), (Vec::new(), Vec::new()));
+}
+
+#[tokio::test]
+async fn a_reroute_does_not_overdraw_a_budget() {
+    let carriers = Carriers::start().await;
+    let settings =
+        "channels.whatsapp = [\"meta\", \"twilio\"]\nguard.per_day = 3\nwebhook.url = \"CARRIERS/webhook\"";
+    let app = carriers.setup(settings).start().await;
+    for phone in [PHONE, OTHER_PHONE] {
+        app.request(with(about(phone, "signup"), "channel", "whatsapp")).await.ok();
+    }
+    for message in carriers.take() {
+        let failed = json!({"id": message.id, "status": "failed", "errors": [{"code": 131026}]});
+        from_meta(&app, META_APP_SECRET, failed).await.ok();
+        app.work().await;
+    }
+    let [rerouted, event] = carriers.take().try_into().unwrap();
+    assert_eq!((rerouted.by, &event.body["data"]["reason"]), ("twilio", &json!("budget")));
+    app.request(about("+447400123458", "signup")).await.refused(429, "OTP_RATE_LIMIT");
+}
