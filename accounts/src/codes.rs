@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use account_rules::endings::Held;
+use engine::sender::Sender;
 use engine::{Challenges, ExtraWrites, Guess, Request, Requests, Sent, Subject, Verifications, Verified};
 use rules::Error;
 use rules::challenge::{Challenge, Lane};
@@ -11,7 +12,6 @@ use rules::history::Actor;
 use rules::owner::Owner;
 use rules::target::Target;
 use runtime::Runtime;
-use runtime::sender::Sender;
 
 use crate::accounts::Accounts;
 use crate::items::accounts;

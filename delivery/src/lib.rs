@@ -17,6 +17,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use engine::Cleared;
+use engine::sender::{BotCheck, CodeToSend, DELIVERY_TIME, Sender};
 use health::Health;
 use message::Composer;
 pub use message::Message;
@@ -27,7 +29,6 @@ use rules::history::{Failure, FailureKind, ProviderResult, Route};
 use rules::notice::Notice;
 use rules::target::{Channel, Target};
 use runtime::log::Metric;
-use runtime::sender::{BotCheck, CodeToSend, DELIVERY_TIME, Sender};
 use runtime::settings::ProviderName;
 use runtime::{Runtime, StartError, log, random};
 use tokio::time::{Instant, timeout};
@@ -168,7 +169,8 @@ impl Delivery {
 
 #[async_trait]
 impl Sender for Delivery {
-    async fn notify(&self, notice: &Notice) -> Vec<ProviderResult> {
+    async fn notify(&self, notice: Cleared<Notice>) -> Vec<ProviderResult> {
+        let notice = &*notice;
         let mut routes = self.routes(&notice.target, [notice.target.default_channel()]);
         routes.retain(|route| !route.is_twilio_verify());
         self.try_until_taken(routes, INLINE_TRIES, DELIVERY_TIME, |_| self.composer.notice(notice)).await
@@ -182,7 +184,8 @@ impl Sender for Delivery {
         !self.routes_for(outgoing).is_empty()
     }
 
-    async fn deliver(&self, outgoing: &CodeToSend<'_>) -> Vec<ProviderResult> {
+    async fn deliver(&self, outgoing: Cleared<CodeToSend<'_>>) -> Vec<ProviderResult> {
+        let outgoing = &*outgoing;
         let most_tries = if outgoing.is_queued { u32::MAX } else { INLINE_TRIES };
         let (routes, time) = (self.routes_for(outgoing), Duration::from_secs(outgoing.lasts_seconds.into()));
         let results = self

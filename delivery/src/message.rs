@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use engine::sender::CodeToSend;
 use minijinja::{Value, context};
 use rules::code::Code;
 use rules::notice::{Detail, Notice};
 use rules::target::{Channel, Target};
 use rules::time::HOUR;
 use runtime::phrases::Phrases;
-use runtime::sender::CodeToSend;
 use runtime::settings::Settings;
 use runtime::{StartError, locales};
 

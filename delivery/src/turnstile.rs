@@ -3,10 +3,10 @@
 use async_trait::async_trait;
 use base64::Engine as _;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use engine::sender::{BotCheck, BotToken};
 use rules::Error;
 use rules::digest::fingerprint;
 use rules::error::Block;
-use runtime::sender::{BotCheck, BotToken};
 use runtime::settings::ServiceUrl;
 use runtime::{Runtime, StartError, log};
 use serde_json::{Value, json};

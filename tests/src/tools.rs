@@ -74,3 +74,18 @@ impl Peer {
         serde_json::from_str(&self.lines.next_line().await.unwrap().expect("the peer ended")).unwrap()
     }
 }
+
+/// Each Rust file under one of the repository's folders: its path from the root and its text, in order of path.
+pub fn rust_sources(folder: &str) -> Vec<(String, String)> {
+    let mut sources = Vec::new();
+    for entry in std::fs::read_dir(repository().join(folder)).unwrap().map(Result::unwrap) {
+        let path = format!("{folder}/{}", entry.file_name().to_string_lossy());
+        if entry.path().is_dir() {
+            sources.extend(rust_sources(&path));
+        } else if path.ends_with(".rs") {
+            sources.push((path, std::fs::read_to_string(entry.path()).unwrap()));
+        }
+    }
+    sources.sort();
+    sources
+}

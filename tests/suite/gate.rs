@@ -103,7 +103,8 @@ async fn nothing_that_waits_goes_to_a_country_that_is_no_longer_allowed() {
     };
     let before = start("").await;
     before.add_passkey(&before.sign_in(PHONE).await, &Passkey::default()).await.ok();
-    assert_eq!(before.items("JOB#").await.len(), 1);
+    before.request(about(PHONE, "later")).await.ok();
+    assert_eq!(before.items("JOB#").await.len(), 2);
     drop(before);
     let app = start("allowed_countries = [\"US\"]").await;
     app.advance(120).await;
@@ -127,4 +128,70 @@ async fn a_reroute_does_not_overdraw_a_budget() {
     let [rerouted, event] = carriers.take().try_into().unwrap();
     assert_eq!((rerouted.by, &event.body["data"]["reason"]), ("twilio", &json!("budget")));
     app.request(about("+447400123458", "signup")).await.refused(429, "OTP_RATE_LIMIT");
+}
+
+/// The product's Rust files that hold one of `needles`, each with how often.
+fn places_with(needles: &[&str]) -> Vec<String> {
+    let found = |(path, source): (String, String)| {
+        let times: usize = needles.iter().map(|needle| source.matches(needle).count()).sum();
+        (times > 0).then(|| format!("{path} {times}"))
+    };
+    ["accounts", "delivery", "functions", "shared"]
+        .into_iter()
+        .flat_map(rust_sources)
+        .filter_map(found)
+        .collect()
+}
+
+/// A new way to the outside fails this test until someone has decided whether it carries a message.
+#[test]
+fn every_place_that_reaches_a_provider_is_listed_and_lies_behind_the_gate() {
+    let connections = [
+        "https::post(",
+        "https::get(",
+        "reqwest::Client",
+        "Client::builder(",
+        "Client::new(",
+        "Client::from_conf(",
+        "lettre::transport",
+    ];
+    let outside: Vec<String> = places_with(&connections)
+        .into_iter()
+        .filter(|it| !it.starts_with("delivery/src/providers/"))
+        .collect();
+    let carry_no_paid_message = [
+        "accounts/src/sign_in/key_set.rs 1",  // Google's and Apple's keys
+        "delivery/src/https.rs 1",            // the HTTP client itself
+        "delivery/src/standard_webhook.rs 1", // the team's webhook, and what the `http` provider calls
+        "delivery/src/telegram.rs 1",         // the bot's replies, which are free
+        "delivery/src/turnstile.rs 1",
+        "shared/runtime/src/aws.rs 1",      // Secrets Manager
+        "shared/runtime/src/aws_http.rs 1", // the SDK's HTTP client
+        "shared/store/src/lib.rs 1",        // DynamoDB
+    ];
+    assert_eq!(outside, carry_no_paid_message);
+
+    // Providers are private to `delivery`, which calls them in one place.
+    let delivery = std::fs::read_to_string(repository().join("delivery/src/lib.rs")).unwrap();
+    assert!(delivery.contains("\nmod providers;"));
+    assert_eq!(places_with(&[".send(&message)", ".send(message)"]), ["delivery/src/lib.rs 1"]);
+    // Only two functions lead there, and each takes a `Cleared`.
+    let functions = delivery.split(" fn ").skip(1);
+    let callers = |callee: &str| -> Vec<&str> {
+        functions.clone().filter(|it| it.contains(callee)).map(|it| it.lines().next().unwrap()).collect()
+    };
+    assert!(matches!(callers(".send(&message)")[..], [only] if only.starts_with("try_in_turn")));
+    assert!(matches!(callers(".try_in_turn(")[..], [only] if only.starts_with("try_until_taken")));
+    assert_eq!(
+        Vec::from_iter(callers(".try_until_taken(").iter().map(|it| it.contains(": Cleared<"))),
+        [true; 2]
+    );
+
+    // Only the gate makes one: for a notice, a queued code, a reroute and an inline code.
+    let gate = std::fs::read_to_string(repository().join("shared/engine/src/gate.rs")).unwrap();
+    assert!(
+        gate.contains("pub struct Cleared<T>(T);") && gate.contains("pub(crate) struct Pass {\n    refunds")
+    );
+    let senders = ["notices.rs 1", "queued.rs 2", "request.rs 1"].map(|it| format!("shared/engine/src/{it}"));
+    assert_eq!(places_with(&["pass.clear(", "?.clear("]), senders);
 }

@@ -5,7 +5,8 @@ use std::sync::{Arc, OnceLock};
 use account_rules::account::Account;
 use account_rules::registration::{Registration, Registrations};
 use async_trait::async_trait;
-use engine::{ExtraWrites, Guess, Request, Requests, Subject};
+use engine::sender::{BotCheck, CodeToSend, Sender};
+use engine::{Cleared, ExtraWrites, Guess, Request, Requests, Subject};
 use rules::Error;
 use rules::challenge::Challenge;
 use rules::code::Code;
@@ -15,7 +16,6 @@ use rules::idempotency::Idempotency;
 use rules::notice::Notice;
 use rules::target::Target;
 use runtime::Runtime;
-use runtime::sender::{BotCheck, CodeToSend, Sender};
 use serde::Serialize;
 use store::{Decision, Items};
 use utoipa::ToSchema;
@@ -227,12 +227,9 @@ impl Sender for RegistrationSender<'_> {
         self.inner.has_route(outgoing)
     }
 
-    async fn deliver(&self, outgoing: &CodeToSend<'_>) -> Vec<ProviderResult> {
+    async fn deliver(&self, outgoing: Cleared<CodeToSend<'_>>) -> Vec<ProviderResult> {
         let results = match self.is_taken {
-            true => {
-                self.notify(&Notice::new(&outgoing.purpose.target, "address_taken", &outgoing.wording.locale))
-                    .await
-            }
+            true => self.notify(outgoing.into_notice("address_taken")).await,
             false => self.inner.deliver(outgoing).await,
         };
         self.outcome.get_or_init(|| match results.last() {
@@ -244,7 +241,7 @@ impl Sender for RegistrationSender<'_> {
         results
     }
 
-    async fn notify(&self, notice: &Notice) -> Vec<ProviderResult> {
+    async fn notify(&self, notice: Cleared<Notice>) -> Vec<ProviderResult> {
         self.inner.notify(notice).await
     }
 

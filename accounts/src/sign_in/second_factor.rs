@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use account_rules::method::SecondStep;
+use engine::sender::Sender;
 use engine::{Challenges, ExtraWrites, Guess, Request, Requests, Subject};
 use rules::Error;
 use rules::challenge::{Challenge, Lane};
@@ -10,7 +11,6 @@ use rules::code::Code;
 use rules::history::Actor;
 use rules::target::Target;
 use rules::target_state::Issued;
-use runtime::sender::Sender;
 use runtime::{Runtime, random};
 use serde::Serialize;
 use store::Write;

@@ -6,6 +6,8 @@
 //! | A reroute | Its code's place there, since each code is rerouted once at most | Its lane's budgets |
 //! | A notice | One for its words, and one for its kind | The budgets for notices |
 
+use std::ops::Deref;
+
 use rules::Error;
 use rules::challenge::{Challenge, Lane, NetworkCount};
 use rules::error::{Block, Limit};
@@ -48,6 +50,9 @@ pub(crate) struct CodeSend<'a> {
 pub(crate) struct Pass {
     refunds: Vec<Write>,
 }
+
+/// A message that may go, once. Delivery takes nothing else, and only a [`Pass`] makes one.
+pub struct Cleared<T>(T);
 
 pub(crate) fn check_destination(runtime: &Runtime, target: &Target, channel: Channel) -> Result<(), Error> {
     let settings = &runtime.settings;
@@ -186,8 +191,32 @@ impl<'a> Gate<'a> {
 }
 
 impl Pass {
+    /// For a queued code, which was counted when it was asked for. The settings may have changed since.
+    pub fn of_queued(runtime: &Runtime, sending: &Sending) -> Result<Self, Error> {
+        check_destination(runtime, &sending.purpose.target, sending.channel)?;
+        Ok(Self { refunds: Vec::new() })
+    }
+
+    pub fn clear<T>(self, message: T) -> Cleared<T> {
+        Cleared(message)
+    }
+
     /// For a message that will not be sent after all.
     pub async fn give_back(self, store: &Store) {
         store.give_back(self.refunds).await;
+    }
+}
+
+impl<T> Cleared<T> {
+    pub(crate) fn map<U>(self, replace: impl FnOnce(T) -> U) -> Cleared<U> {
+        Cleared(replace(self.0))
+    }
+}
+
+impl<T> Deref for Cleared<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
     }
 }

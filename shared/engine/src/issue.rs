@@ -1,5 +1,6 @@
 //! What an admitted request writes: a new challenge or a resend, and the target's new state.
 
+use crate::sender::DELIVERY_TIME;
 use rules::adaptive::Watched;
 use rules::challenge::{Challenge, IssuedCode, NetworkCount, Purpose};
 use rules::code::{Code, Shape};
@@ -8,7 +9,6 @@ use rules::job::{Sending, Task};
 use rules::owner::{Owner, slot_name};
 use rules::target_state::{Issued, Replay, Slot, TargetState};
 use rules::time::Timestamp;
-use runtime::sender::DELIVERY_TIME;
 use runtime::settings::Context;
 use runtime::{Runtime, random};
 use store::{Decision, Write, challenges, guesses, jobs, targets};

@@ -13,6 +13,7 @@ mod records;
 mod refusal;
 mod request;
 mod reserve;
+pub mod sender;
 mod settle;
 mod support;
 mod tallies;
@@ -21,6 +22,7 @@ mod verify;
 pub mod webhook;
 
 pub use challenges::Challenges;
+pub use gate::Cleared;
 pub use jobs::{JobId, Jobs, Try};
 pub use notices::Notices;
 pub use queued::{QueuedSends, Recipients};

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::sender::Sender;
 use rules::Error;
 use rules::error::Limit;
 use rules::history::FailureKind;
@@ -9,7 +10,6 @@ use rules::job::Job;
 use rules::notice::Notice;
 use rules::pumping::Pool;
 use rules::time::{DAY, HOUR, Timestamp};
-use runtime::sender::Sender;
 use runtime::{Runtime, log};
 use store::counters::Counter;
 use store::{Key, Store, notices, targets};
@@ -66,8 +66,7 @@ impl Notices {
             gate = Gate::for_notice(runtime, notice, Pool::LaterNotices, now);
             passed = gate.read_and_pass(store).await.or(passed);
         }
-        passed?;
-        let results = sender.notify(notice).await;
+        let results = sender.notify(passed?.clear(notice.clone())).await;
         // A message that may have gone is not repeated: an SMS could be paid for each hour of a day.
         if results.iter().all(|it| it.failure.as_ref().is_some_and(|it| it.kind == FailureKind::Declined)) {
             store.give_back(gate.refunds()).await;

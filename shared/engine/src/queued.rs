@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use crate::sender::{CodeToSend, Sender};
 use async_trait::async_trait;
 use rules::Error;
 use rules::challenge::{Challenge, IssuedCode, Purpose};
@@ -15,12 +16,11 @@ use rules::job::{Job, Sending};
 use rules::owner::Quota;
 use rules::target::Target;
 use rules::time::{MINUTE, Timestamp};
-use runtime::sender::{CodeToSend, Sender};
 use runtime::settings::Context;
 use runtime::{Runtime, log};
 use store::{Key, Store, StoreError, Write, challenges, history, jobs, targets};
 
-use crate::gate::Gate;
+use crate::gate::{Gate, Pass};
 use crate::records::{accepted, dispatches, mark_sent, records};
 use crate::settle::Settle;
 use crate::webhook;
@@ -102,11 +102,15 @@ impl QueuedSends {
         if targets::is_suppressed(&items, target, for_owner, self.runtime.now())? {
             return unsent("suppressed").await;
         }
+        let pass = match Pass::of_queued(&self.runtime, sending) {
+            Ok(pass) => pass,
+            Err(blocked) => return unsent(blocked.reason()).await,
+        };
         if !self.store_code(&current, false).await? {
             return self.leave(job).await;
         }
 
-        let results = self.sender.deliver(&self.outgoing(&current, &[])).await;
+        let results = self.sender.deliver(pass.clear(self.outgoing(&current, &[]))).await;
         let Err(error) = accepted(&results, target) else {
             let mut writes = records(sending, &results, "sent", self.runtime.now());
             writes.push(mark_sent(purpose, &sending.send_id, current.policy, &results));
@@ -208,7 +212,7 @@ impl QueuedSends {
             return self.leave(job).await;
         }
 
-        let results = self.sender.deliver(&outgoing).await;
+        let results = self.sender.deliver(pass.clear(outgoing)).await;
         let (result, outcome) = match accepted(&results, &purpose.target) {
             Ok(_) => ("rerouted", Some(mark_sent(purpose, &dispatch.send_id, current.policy, &results))),
             Err(error) => (error.reason(), webhook::undelivered(&self.runtime, purpose, error.reason())),

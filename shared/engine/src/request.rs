@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use crate::sender::{BotToken, CodeToSend, Sender};
 use rules::Error;
 use rules::challenge::{Lane, Wording};
 use rules::code::Code;
@@ -13,7 +14,6 @@ use rules::job::LimitKey;
 use rules::owner::Owner;
 use rules::target::{Channel, Target};
 use rules::target_state::Issued;
-use runtime::sender::{BotToken, CodeToSend, Sender};
 use runtime::settings::{Context, Puzzle};
 use runtime::{Runtime, log};
 use store::Store;
@@ -152,10 +152,11 @@ impl Requests {
             .clone()
             .or(request.code.clone())
             .or_else(|| (!policy.is_queued()).then(|| policy.draw_code()));
-        let reservation = match reserve(&self.runtime, &self.store, request, policy, code.as_ref()).await? {
-            Reserved::Now(reservation) => reservation,
-            Reserved::Before(issued) => return Ok(Sent { issued, dev_code: None }),
-        };
+        let (reservation, pass) =
+            match reserve(&self.runtime, &self.store, request, policy, code.as_ref()).await? {
+                (Reserved::Now(reservation), pass) => (reservation, pass.ok_or(Error::Unavailable)?),
+                (Reserved::Before(issued), _) => return Ok(Sent { issued, dev_code: None }),
+            };
         let Some(code) = code else { return Ok(Sent { issued: reservation.issued, dev_code: None }) };
         if test_code.is_some() || request.withheld {
             let result = if request.withheld { "withheld" } else { "test_target" };
@@ -173,7 +174,7 @@ impl Requests {
             skip: &[],
             is_queued: false,
         };
-        let results = sender.deliver(&outgoing).await;
+        let results = sender.deliver(pass.clear(outgoing)).await;
         self.conclude_send(*reservation, policy, code, &results).await
     }
 

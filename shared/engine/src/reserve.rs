@@ -21,7 +21,7 @@ use runtime::{Runtime, log};
 use store::{Decision, Items, Key, Store, places, ranges, targets};
 
 use crate::adaptive::AdaptiveGuard;
-use crate::gate::{CodeSend, Gate};
+use crate::gate::{CodeSend, Gate, Pass};
 use crate::issue::{Counted, Issue, Reservation};
 use crate::refusal::refuse;
 use crate::{Request, guard};
@@ -46,6 +46,7 @@ struct Reserving<'a> {
     /// Settled at the first look at the target, so that every try draws on the same limits.
     owner: OnceLock<Option<&'a Owner>>,
     counted: OnceLock<Counted>,
+    pass: OnceLock<Pass>,
     waited_for_twin: AtomicBool,
 }
 
@@ -56,9 +57,10 @@ pub(crate) async fn reserve(
     request: &Request,
     policy: &Context,
     code: Option<&Code>,
-) -> Result<Reserved, Error> {
-    let (owner, counted, waited_for_twin) = Default::default();
-    let reserving = Reserving { runtime, store, request, policy, code, owner, counted, waited_for_twin };
+) -> Result<(Reserved, Option<Pass>), Error> {
+    let (owner, counted, pass, waited_for_twin) = Default::default();
+    let reserving =
+        Reserving { runtime, store, request, policy, code, owner, counted, pass, waited_for_twin };
     let reserved = store.change_within(TIME_LIMIT, |refused| reserving.decide(refused)).await;
     let may_be_sent = match &reserved {
         Ok(Reserved::Now(_)) => true,
@@ -69,10 +71,11 @@ pub(crate) async fn reserve(
     if let Some(counted) = reserving.counted.get().filter(|_| !may_be_sent) {
         store.give_back(counted.refunds.clone()).await;
     }
-    reserved.inspect(|reserved| match reserved {
+    let reserved = reserved.inspect(|reserved| match reserved {
         Reserved::Now(reservation) => log::note_challenge(reservation.issued.challenge_id),
         Reserved::Before(issued) => log::note_challenge(issued.challenge_id),
-    })
+    });
+    Ok((reserved?, reserving.pass.into_inner()))
 }
 
 impl Reserving<'_> {
@@ -156,7 +159,7 @@ impl Reserving<'_> {
             return Err(Error::Blocked(Block::Prefix));
         }
         let more = Vec::from_iter(range.as_ref().map(|range| ranges::take(self.store, range, at)));
-        gate.pass(self.store, read, more).await?;
+        drop(self.pass.set(gate.pass(self.store, read, more).await?));
         let refunds =
             gate.refunds().into_iter().chain(range.map(|range| ranges::refund(&range, at))).collect();
         Ok(Counted { at, network: gate.network(), watched: None, refunds })

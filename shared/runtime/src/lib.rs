@@ -12,7 +12,6 @@ mod metrics;
 pub mod phrases;
 pub mod random;
 mod runtime;
-pub mod sender;
 pub mod settings;
 mod start_error;
 pub mod startup;

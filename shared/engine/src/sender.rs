@@ -10,8 +10,9 @@ use rules::code::Code;
 use rules::history::{ProviderResult, Route};
 use rules::notice::Notice;
 use rules::target::{Channel, Target};
+use runtime::settings::Context;
 
-use crate::settings::Context;
+use crate::gate::Cleared;
 
 /// All of one code's providers together take no longer than this.
 pub const DELIVERY_TIME: Duration = Duration::from_secs(9);
@@ -31,16 +32,23 @@ pub struct CodeToSend<'a> {
     pub is_queued: bool,
 }
 
+impl Cleared<CodeToSend<'_>> {
+    /// A notice to the same target, which goes in the code's place.
+    pub fn into_notice(self, template: &str) -> Cleared<Notice> {
+        self.map(|code| Notice::new(&code.purpose.target, template, &code.wording.locale))
+    }
+}
+
 #[async_trait]
 pub trait Sender: Send + Sync {
     /// Whether any provider is left to try.
     fn has_route(&self, outgoing: &CodeToSend<'_>) -> bool;
 
     /// Each provider's try, in order. Empty if no provider is set up.
-    async fn deliver(&self, outgoing: &CodeToSend<'_>) -> Vec<ProviderResult>;
+    async fn deliver(&self, outgoing: Cleared<CodeToSend<'_>>) -> Vec<ProviderResult>;
 
     /// Sends a message that has no code, such as "your password was changed".
-    async fn notify(&self, notice: &Notice) -> Vec<ProviderResult>;
+    async fn notify(&self, notice: Cleared<Notice>) -> Vec<ProviderResult>;
 
     /// `None` if the settings ask for none.
     fn bot_check(&self) -> Option<&dyn BotCheck>;
