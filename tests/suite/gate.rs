@@ -90,7 +90,7 @@ async fn a_notice_waits_for_a_spent_budget_and_one_that_was_declined_costs_nothi
     assert_eq!(notices(&app, OTHER_PHONE).await, 2);
     app.as_member("DELETE", "/auth/me", &first).await.ok();
     assert_eq!(notices(&app, PHONE).await, 1);
-    app.advance(DAY).await;
+    app.advance(DAY + 300).await;
     assert!(app.last_text(PHONE).await.contains("deleted"));
 }
 
@@ -128,6 +128,39 @@ async fn a_reroute_does_not_overdraw_a_budget() {
     let [rerouted, event] = carriers.take().try_into().unwrap();
     assert_eq!((rerouted.by, &event.body["data"]["reason"]), ("twilio", &json!("budget")));
     app.request(about("+447400123458", "signup")).await.refused(429, "OTP_RATE_LIMIT");
+}
+
+#[tokio::test]
+async fn one_account_spends_only_an_eighth_of_the_budget_for_second_factors_whatever_its_phone() {
+    let app = at_midnight("guard.countries.GB.per_day = 200").await;
+    app.with_second_factor(EMAIL, PHONE).await;
+    let stranger = app.with_second_factor("stranger@example.com", OTHER_PHONE).await;
+    let login = || app.login("stranger@example.com", PASSWORD);
+    app.aws.fail("Publish", 1, Fault::ServerError);
+    login().await.refused(502, "OTP_DELIVERY_FAILED");
+    for _ in 0..5 {
+        login().await.ok();
+        app.advance(30).await;
+    }
+    login().await.refused(429, "OTP_RATE_LIMIT");
+    app.attach(&stranger, "+447400123458").await.await.ok();
+    login().await.refused(429, "OTP_RATE_LIMIT");
+    app.finish(&app.login(EMAIL, PASSWORD).await.ok(), &app.code(PHONE).await).await.ok();
+    app.advance(DAY + 300).await;
+    login().await.ok();
+}
+
+#[tokio::test]
+async fn one_member_spends_only_an_eighth_of_the_budget_for_adding_phones() {
+    let app = at_midnight("guard.per_hour = 200").await;
+    let (stranger, member) = (app.sign_in("stranger@example.com").await, app.sign_in(EMAIL).await);
+    let add =
+        |n: usize, tokens| app.request(about(&format!("+44740012300{n}"), "signup")).bearer(access(tokens));
+    for n in 0..5 {
+        add(n, &stranger).await.ok();
+    }
+    add(5, &stranger).await.refused(429, "OTP_RATE_LIMIT");
+    add(5, &member).await.ok();
 }
 
 /// The product's Rust files that hold one of `needles`, each with how often.

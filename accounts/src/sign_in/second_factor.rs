@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use account_rules::account::Account;
 use account_rules::method::SecondStep;
 use engine::sender::Sender;
 use engine::{Challenges, ExtraWrites, Guess, Request, Requests, Subject};
@@ -9,6 +10,7 @@ use rules::Error;
 use rules::challenge::{Challenge, Lane};
 use rules::code::Code;
 use rules::history::Actor;
+use rules::owner::Owner;
 use rules::target::Target;
 use rules::target_state::Issued;
 use runtime::{Runtime, random};
@@ -107,7 +109,7 @@ impl SecondFactors {
                 methods,
             });
         }
-        let issued = self.send(phone.ok_or(Error::InvalidCredentials)?, &nonce, mark, actor).await?;
+        let issued = self.send(&account, &nonce, mark, actor).await?;
         Ok(SecondFactor {
             ticket: Ticket::sign(runtime, &account, Awaits::Text(issued.challenge_id), nonce, evidence),
             target,
@@ -133,7 +135,7 @@ impl SecondFactors {
                 None if ticket.awaits != Awaits::App => return Err(Error::InvalidToken),
                 _ => {}
             }
-            self.send(phone, &ticket.nonce, None, actor).await.map(drop)
+            self.send(&account, &ticket.nonce, None, actor).await.map(drop)
         };
         let outcome = resent.await;
         audit.record(outcome).await
@@ -228,13 +230,15 @@ impl SecondFactors {
 
     async fn send(
         &self,
-        phone: &Target,
+        account: &Account,
         nonce: &str,
         idempotency: Option<String>,
         actor: Actor<'_>,
     ) -> Result<Issued, Error> {
+        let phone = account.second_phone().ok_or(Error::InvalidCredentials)?;
         let request = Request {
             lane: Lane::SecondFactor,
+            account: Some(Owner::person(&account.id.to_string())),
             idempotency,
             bind: Some(nonce.to_owned()),
             ..Request::private(phone, CONTEXT, actor.locale, actor.caller)

@@ -159,6 +159,7 @@ fn request(
         private: false,
         lane: Lane::Public,
         owner: None,
+        account: None,
         channel,
         bind: body.bind,
         human: client.human(body.turnstile_token),

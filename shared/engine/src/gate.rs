@@ -2,9 +2,9 @@
 //!
 //! | Message | Its target's window | Also counted against |
 //! |---|---|---|
-//! | A code | In the target's state, which `reserve.rs` writes | Its caller's limits, and its lane's budgets |
+//! | A code | In the target's state, which `reserve.rs` writes | Its caller's limits, its account's share, and its lane's budgets |
 //! | A reroute | Its code's place there, since each code is rerouted once at most | Its lane's budgets |
-//! | A notice | One for its words, and one for its kind | The budgets for notices |
+//! | A notice | One for its words, and one for its kind | Its target's share, and the budgets for notices |
 
 use std::ops::Deref;
 
@@ -42,6 +42,8 @@ pub(crate) struct CodeSend<'a> {
     pub target: &'a Target,
     pub channel: Channel,
     pub quota: Quota<'a>,
+    /// `None` in the public lane.
+    pub account: Option<&'a Owner>,
     pub caller: &'a Caller,
     pub limit_keys: &'a [LimitKey],
 }
@@ -77,7 +79,7 @@ impl<'a> Gate<'a> {
     }
 
     pub fn for_code(runtime: &'a Runtime, send: &CodeSend<'a>, at: Timestamp) -> Self {
-        let CodeSend { target, channel, quota, caller, limit_keys } = *send;
+        let CodeSend { target, channel, quota, account, caller, limit_keys } = *send;
         // Strangers can fill an inbox's limit, so it does not hold a device back.
         let (lane, is_device) = match quota {
             Quota::Lane(lane) => (lane, false),
@@ -93,6 +95,8 @@ impl<'a> Gate<'a> {
         gate.shared.extend(Counter::new(&what, network.as_deref(), &limits.per_ip, Limit::PerIp));
         gate.shared.extend(counters::of_inbox(target, lane, &limits.per_inbox).filter(|_| !is_device));
         gate.shared.extend(limit_keys.iter().filter_map(keyed));
+        gate.shared
+            .extend(account.iter().flat_map(|it| guard::shares(runtime, target, Pool::Codes(lane), it)));
         gate.network = network.map(|network| NetworkCount { what, network, at });
         gate
     }
@@ -104,6 +108,7 @@ impl<'a> Gate<'a> {
             target: &purpose.target,
             channel: *channel,
             quota: sending.quota(),
+            account: sending.account.as_ref(),
             caller,
             limit_keys,
         };

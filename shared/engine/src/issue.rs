@@ -110,6 +110,7 @@ impl Issue<'_> {
             at: self.now,
             lane: request.lane,
             owner: self.owner.cloned(),
+            account: request.account().cloned(),
             channel: request.channel,
             caller: request.caller.clone(),
             limit_keys: request.limit_keys.clone(),

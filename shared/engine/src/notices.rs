@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use crate::sender::Sender;
 use rules::Error;
-use rules::error::Limit;
 use rules::history::FailureKind;
 use rules::job::Job;
 use rules::notice::Notice;
@@ -38,8 +37,8 @@ impl Notices {
         log::note_fault(format!("{}: {}", job.id, error.reason()));
         let again_at = match error {
             Error::Blocked(_) => None,
-            // A refund can make room in a budget before its day ends.
-            Error::RateLimit { limit: Limit::Budget | Limit::CountryBudget, retry_after } => {
+            // Either budget for notices may have room sooner than the one that refused.
+            Error::RateLimit { limit, retry_after } if limit.is_shared() => {
                 Some(now.plus(retry_after.min(HOUR)))
             }
             Error::RateLimit { retry_after, .. } => Some(now.plus(retry_after)),

@@ -32,6 +32,8 @@ pub struct Request {
     pub private: bool,
     pub lane: Lane,
     pub owner: Option<Owner>,
+    /// Whose share of a lane's budgets it spends, if not the owner's.
+    pub account: Option<Owner>,
     pub channel: Channel,
     pub wording: Wording,
     pub bind: Option<String>,
@@ -63,6 +65,7 @@ impl Request {
             private: true,
             lane: Lane::Public,
             owner: None,
+            account: None,
             channel: target.default_channel(),
             wording: Wording { locale: locale.to_owned(), ..Wording::default() },
             bind: None,
@@ -74,6 +77,10 @@ impl Request {
             withheld: false,
             code: None,
         }
+    }
+
+    pub(crate) fn account(&self) -> Option<&Owner> {
+        self.account.as_ref().or(self.owner.as_ref()).filter(|_| self.lane != Lane::Public)
     }
 
     pub(crate) fn event(&self, challenge_id: Option<uuid::Uuid>) -> Event {

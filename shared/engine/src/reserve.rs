@@ -232,7 +232,14 @@ impl Reserving<'_> {
 
     fn gate(&self, at: Timestamp) -> Gate<'_> {
         let Request { target, channel, caller, limit_keys, .. } = self.request;
-        let send = CodeSend { target, channel: *channel, quota: self.quota(), caller, limit_keys };
+        let send = CodeSend {
+            target,
+            channel: *channel,
+            quota: self.quota(),
+            account: self.request.account(),
+            caller,
+            limit_keys,
+        };
         Gate::for_code(self.runtime, &send, at)
     }
 }

@@ -63,6 +63,8 @@ pub struct Sending {
     pub lane: Lane,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub owner: Option<Owner>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub account: Option<Owner>,
     pub channel: Channel,
     pub caller: Caller,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
