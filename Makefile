@@ -14,7 +14,7 @@ LAMBDA_BUILD = PATH="$(abspath $(DEPLOY_TOOLS)):$$PATH" cargo lambda build --rel
 FUNCTIONS := otp-request otp-verify otp-worker hooks auth admin twilio-compat
 
 .PHONY: dev test test-stack test-contract coverage lint generate simulate browser deploy smoke restart sam-build \
-	package test-install release-binaries symbol-binaries bench profile link-order campaign launch-day broken-builds upgrade
+	dist test-terraform package test-install release-binaries symbol-binaries bench profile link-order campaign launch-day broken-builds upgrade
 
 ## Run the service on this machine. Pass flags with ARGS="--port 4000 --data .data".
 dev:
@@ -29,8 +29,12 @@ test: $(TOOLS) browser
 	node --test --test-concurrency=1 --test-reporter=spec clients/test/*.test.js tests/campaign/*.test.mjs
 
 ## Hold the template and the deployment tools against the binaries that are already built.
-test-stack: $(PYTHON_TOOLS)/.installed $(DEPLOY_TOOLS)/.installed
+test-stack: $(PYTHON_TOOLS)/.installed $(DEPLOY_TOOLS)/.installed tests/stack/cdk/node_modules/.package-lock.json
 	$(PYTHON_TOOLS)/python -m unittest discover --verbose --start-directory tests/stack --top-level-directory .
+
+## The Terraform module, with `tofu` from the path. TOFU_PLUGINS may name a folder that holds its providers.
+test-terraform: $(PYTHON_TOOLS)/.installed
+	$(PYTHON_TOOLS)/python -m unittest --verbose tests.terraform.test_module
 
 ## Schemathesis, oversize bodies under a memory cap, the API against its baseline, and dependencies' licences.
 test-contract: $(PYTHON_TOOLS)/.installed
@@ -44,6 +48,8 @@ lint: $(TOOLS) $(DEPLOY_TOOLS)/.installed
 	cargo fmt --all --check
 	cargo clippy $(CARGO_FLAGS) --all-targets -- -D warnings
 	$(PYTHON_TOOLS)/cfn-lint template.yaml
+	$(PYTHON_TOOLS)/python -m deploy.template > .tools/pruned-template.json
+	$(PYTHON_TOOLS)/cfn-lint --regions ALL_REGIONS --ignore-checks W2001 --template .tools/pruned-template.json
 	SAM_CLI_TELEMETRY=0 AWS_EC2_METADATA_DISABLED=true $(DEPLOY_TOOLS)/sam validate --lint --region us-east-1
 	$(PYTHON_TOOLS)/actionlint
 	$(PYTHON_TOOLS)/ruff check .
@@ -64,6 +70,17 @@ smoke: $(DEPLOY_TOOLS)/.installed
 ## Make every function of the stack read its secrets again.
 restart: $(DEPLOY_TOOLS)/.installed
 	$(DEPLOY_PYTHON) -m deploy.restart $(STACK)
+
+## One archive in dist/ that deploys without Rust. BINARIES may name a folder of NAME/bootstrap that is built already.
+DIST_ARCHITECTURE = $(or $(ARCHITECTURE),x86_64)
+DIST_BINARIES = $(TARGET)/dist-$(DIST_ARCHITECTURE)
+DIST_BUILD = $(LAMBDA_BUILD) --target $(DIST_ARCHITECTURE:arm64=aarch64)-unknown-linux-gnu --lambda-dir $(DIST_BINARIES)
+dist: $(DEPLOY_TOOLS)/.installed
+ifndef BINARIES
+	$(DIST_BUILD) $(FUNCTIONS:%=--bin %)
+	$(DIST_BUILD) --bin countersign
+endif
+	$(DEPLOY_PYTHON) -m deploy.pack $(DIST_ARCHITECTURE) $(or $(BINARIES),$(DIST_BINARIES)) dist
 
 sam-build: $(DEPLOY_TOOLS)/.installed
 	$(DEPLOY_PYTHON) -m deploy.build $(or $(ARCHITECTURE),x86_64)
@@ -98,8 +115,8 @@ profile: symbol-binaries bench/node_modules/.package-lock.json
 link-order: symbol-binaries bench/node_modules/.package-lock.json
 	node bench/link-order.mjs $(TARGET)/symbols $(TARGET)/lambda
 
-bench/node_modules/.package-lock.json: bench/package-lock.json
-	npm ci --prefix bench --no-audit --no-fund
+%/node_modules/.package-lock.json: %/package-lock.json
+	npm ci --prefix $* --no-audit --no-fund
 
 ## 100,000 operations under faults, with a checker of their history. Pass flags with ARGS="--seed 2".
 campaign: release-binaries
@@ -148,9 +165,9 @@ $(PYTHON_TOOLS)/.installed: tests/peers/requirements.txt
 	touch $@
 
 # Apart from the tests' tools, because the SAM CLI pins its own boto3 and cfn-lint.
-$(DEPLOY_TOOLS)/.installed: deploy/requirements.txt
+$(DEPLOY_TOOLS)/.installed: deploy/requirements.txt deploy/build-requirements.txt
 	python3 -m venv .tools/deploy
-	$(DEPLOY_TOOLS)/pip install --quiet --requirement $<
+	$(DEPLOY_TOOLS)/pip install --quiet $(^:%=--requirement %)
 	touch $@
 
 node_modules/.package-lock.json: package-lock.json

@@ -85,6 +85,10 @@ Parameters:
     Type: String
     Default: unknown
     Description: A digest of this file and the settings, which make deploy gives and the workflow checks.
+  Build:
+    Type: String
+    Default: checkout
+    Description: The version and digest of the archive that the code came from. The deployment tools give it.
   RestoredTableStream:
     Type: String
     Default: ""
@@ -583,7 +587,14 @@ Resources:
       FunctionName: !Sub ${AWS::StackName}-admin
       LoggingConfig: { LogGroup: !Ref AdminLogs }
       CodeUri: .
-      Policies: [!Ref CorePolicy, !Ref QueryPolicy]
+      Policies:
+        - !Ref CorePolicy
+        - !Ref QueryPolicy
+        # For unlocking an address that bounced. The list is the account's, and has no ARN.
+        - Statement:
+            - Effect: Allow
+              Action: [ses:DeleteSuppressedDestination, ses:GetSuppressedDestination]
+              Resource: "*"
       Environment:
         Variables:
           OTP_SECRET_IDS: !Ref RootSecret
@@ -947,6 +958,84 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Alarms]
 
+  # A throttled call never starts, so it counts as neither an invocation nor an error.
+  ThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Lambda refused a call for lack of concurrency. See A throttled stack in docs/runbook.md.
+      Metrics:
+        - { Id: throttles, Expression: SUM(METRICS()) }
+        - Id: otp_request
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-otp-request" }] }
+            Period: 300
+            Stat: Sum
+        - Id: otp_verify
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-otp-verify" }] }
+            Period: 300
+            Stat: Sum
+        - Id: otp_worker
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-otp-worker" }] }
+            Period: 300
+            Stat: Sum
+        - Id: otp_tasks
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-otp-tasks" }] }
+            Period: 300
+            Stat: Sum
+        - Id: hooks
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-hooks" }] }
+            Period: 300
+            Stat: Sum
+        - Id: auth
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-auth" }] }
+            Period: 300
+            Stat: Sum
+        - Id: admin
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-admin" }] }
+            Period: 300
+            Stat: Sum
+        - Id: twilio_compat
+          ReturnData: false
+          MetricStat:
+            Metric: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Sub "${AWS::StackName}-twilio-compat" }] }
+            Period: 300
+            Stat: Sum
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  # The average of this metric is the share of requests. One failed send is a 502, and is no reason to wake anyone.
+  GatewayErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Over 1 % of callers get a 5xx. See A throttled stack in docs/runbook.md.
+      Namespace: AWS/ApiGateway
+      MetricName: 5xx
+      Dimensions: [{ Name: ApiId, Value: !Ref Api }]
+      Statistic: Average
+      Period: 300
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0.01
+      EvaluationPeriods: 3
+      DatapointsToAlarm: 2
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
   SendSuccessAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -1086,7 +1175,8 @@ Resources:
           {"type": "alarm", "width": 24, "height": 2, "properties": {"title": "Alarms", "alarms": [
             "${ErrorsAlarm.Arn}", "${LambdaErrorsAlarm.Arn}", "${SendSuccessAlarm.Arn}",
             "${ConversionAlarm.Arn}", "${BudgetAlarm.Arn}", "${DeadLettersAlarm.Arn}",
-            "${WorkerLagAlarm.Arn}", "${TasksLagAlarm.Arn}"]}},
+            "${WorkerLagAlarm.Arn}", "${TasksLagAlarm.Arn}", "${GuardAlarm.Arn}",
+            "${ThrottlesAlarm.Arn}", "${GatewayErrorsAlarm.Arn}"]}},
           {"type": "metric", "width": 8, "height": 6, "properties": {
             "title": "Codes", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
               ["Countersign", "Sent", "Stack", "${AWS::StackName}"],
@@ -1190,3 +1280,5 @@ Outputs:
     Value: !GetAtt ReleaseRole.Arn
   Revision:
     Value: !Ref Revision
+  Build:
+    Value: !Ref Build

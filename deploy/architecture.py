@@ -1,5 +1,6 @@
 """Lambda takes a binary for the wrong processor, and fails only when it is run. This refuses it first."""
 
+import zipfile
 from pathlib import Path
 
 from deploy.errors import DeployError
@@ -7,7 +8,7 @@ from deploy.errors import DeployError
 ELF_MACHINES = {b"\x3e\x00": "x86_64", b"\xb7\x00": "arm64"}
 
 
-def require(binary: Path, wanted: str) -> None:
+def require(binary: Path | zipfile.Path, wanted: str) -> None:
     with binary.open("rb") as file:
         header = file.read(20)
     if not header.startswith(b"\x7fELF"):

@@ -6,14 +6,15 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from deploy import architecture
-from deploy.errors import DeployError, exit_on_failure
+from deploy import architecture, template
+from deploy.exits import exit_on_failure
 from deploy.revision import REPOSITORY
 
 BUILT = REPOSITORY / ".aws-sam/build"
 
 
-def build(processor: str) -> None:
+def build(processor: str) -> dict[str, Path]:
+    """Gives the folder that holds each binary."""
     # SAM passes --arm64, but nothing for x86_64, and Cargo Lambda then builds for this machine.
     # Its configuration file is the one place to say otherwise. It installs a Rust target that is missing.
     with tempfile.TemporaryDirectory() as folder:
@@ -25,11 +26,14 @@ def build(processor: str) -> None:
             env=os.environ | {"CARGO_LAMBDA_GLOBAL": str(configuration)},
             check=True,
         )
-    binaries = sorted(BUILT.glob("*/bootstrap"))
-    if not binaries:
-        raise DeployError(f"sam build left no function in {BUILT}")
-    for binary in binaries:
-        architecture.require(binary, processor)
+    built = template.read(BUILT / "template.yaml")
+    code = {
+        binary: BUILT / built["Resources"][name]["Properties"]["CodeUri"]
+        for name, binary in template.binaries(built).items()
+    }
+    for folder in code.values():
+        architecture.require(folder / "bootstrap", processor)
+    return code
 
 
 def main() -> None:

@@ -8,17 +8,24 @@ import re
 from pathlib import Path
 from typing import Any
 
-from samtranslator.yaml_helper import yaml_parse
-
+from deploy import template
 from deploy.errors import DeployError
-from deploy.revision import REPOSITORY
 
-# These follow from the checkout.
-DERIVED = {"Revision", "SettingsFile", "SesSenderInSettings", "AwsSmsInSettings"}
+# These follow from the code and the settings.
+DERIVED = {"Build", "Revision", "SettingsFile", "SesSenderInSettings", "AwsSmsInSettings"}
+# A function's name is the stack's and its own, in 64 characters.
+LONGEST_NAME = 64 - len("-twilio-compat")
 
 
-def declared() -> dict[str, dict[str, Any]]:
-    return dict(yaml_parse((REPOSITORY / "template.yaml").read_text())["Parameters"])
+def check_name(stack: str) -> None:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9-]*", stack):
+        raise DeployError("a stack's name is a letter, then letters, digits and hyphens")
+
+
+def check_new_name(stack: str) -> None:
+    check_name(stack)
+    if len(stack) > LONGEST_NAME:
+        raise DeployError(f"a stack's name can have {LONGEST_NAME} characters at most")
 
 
 def parse(words: list[str]) -> dict[str, str]:
@@ -50,19 +57,19 @@ def read_file(path: Path) -> dict[str, str]:
         raise DeployError(error.message) from error
 
 
-def resolve(given: dict[str, str], previous: dict[str, str], region: str) -> dict[str, str]:
+def resolve(given: dict[str, str], previous: dict[str, str], region: str | None) -> dict[str, str]:
     """A parameter that is not given keeps the stack's last value, or else takes its default."""
-    specs = declared()
+    specs = template.own()["Parameters"]
     for name in given:
         if name in DERIVED:
-            raise DeployError(f"{name} follows from the checkout, and cannot be given")
+            raise DeployError(f"{name} follows from the code and the settings, and cannot be given")
         if name not in specs:
             similar = difflib.get_close_matches(name, specs, n=1)
             raise DeployError(
                 f"there is no parameter {name}" + "".join(f"; did you mean {it}?" for it in similar)
             )
     values = {name: given.get(name, previous.get(name, str(spec["Default"]))) for name, spec in specs.items()}
-    for name, value in values.items():
+    for name, value in given.items():
         if requirement := unmet_requirement(specs[name], value):
             raise DeployError(f"{name} {requirement}, not {value!r}")
     check_domain(values["DomainName"], values["CertificateArn"], region)
@@ -85,12 +92,12 @@ def unmet_requirement(spec: dict[str, Any], value: str) -> str | None:
     return None
 
 
-def check_domain(domain: str, certificate: str, region: str) -> None:
+def check_domain(domain: str, certificate: str, region: str | None) -> None:
     if domain and not certificate:
         raise DeployError("DomainName needs CertificateArn")
     if certificate and not domain:
         raise DeployError("CertificateArn needs DomainName")
-    if certificate and (its_region := certificate.split(":")[3]) != region:
+    if certificate and region and (its_region := certificate.split(":")[3]) != region:
         raise DeployError(f"the certificate is in {its_region}, and the gateway needs one in {region}")
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from deploy import architecture, region, smoke
 from deploy.cancellation import Cancellation
-from deploy.errors import AWS_ERRORS, DeployError, exit_on_failure
+from deploy.errors import DeployError
+from deploy.exits import AWS_ERRORS, exit_on_failure
 from deploy.revision import revision
 from deploy.stack import DeployedStack
 

@@ -4,7 +4,8 @@ import argparse
 from datetime import UTC, datetime
 
 from deploy import region, smoke
-from deploy.errors import AWS_ERRORS, DeployError, exit_on_failure
+from deploy.errors import DeployError
+from deploy.exits import AWS_ERRORS, exit_on_failure
 from deploy.stack import DeployedStack
 
 

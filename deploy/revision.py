@@ -1,21 +1,23 @@
-"""A digest of what only `make deploy` can change: the template and the stage's settings."""
+"""A digest of what only a deployment can change: the template and the stage's settings."""
 
 import argparse
 import hashlib
 from pathlib import Path
 
+# Or the unpacked archive.
 REPOSITORY = Path(__file__).resolve().parents[1]
+CONFIG = REPOSITORY / "config"
 
 
-def settings_file(stage: str, repository: Path = REPOSITORY) -> Path:
-    own = repository / "config" / f"{stage}.toml"
+def settings_file(stage: str, config: Path = CONFIG) -> Path:
+    own = config / f"{stage}.toml"
     # A broken link is an error to report, not a reason to take another stage's settings.
-    return own if own.exists() or own.is_symlink() else repository / "config/countersign.toml"
+    return own if own.exists() or own.is_symlink() else config / "countersign.toml"
 
 
-def revision(repository: Path = REPOSITORY, stage: str = "production") -> str:
+def revision(stage: str = "production", config: Path = CONFIG) -> str:
     digest = hashlib.sha256()
-    for path in [repository / "template.yaml", settings_file(stage, repository)]:
+    for path in [REPOSITORY / "template.yaml", settings_file(stage, config)]:
         # Git may check out either line ending.
         digest.update(hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).digest())
     return digest.hexdigest()[:16]

@@ -1,19 +1,16 @@
-"""What a deployment needs to know of a settings file."""
+"""What a deployment needs to know of a settings file. `countersign` reads it, so that the two cannot disagree."""
 
-import codecs
+import json
 import os
 import subprocess
+import sys
 from pathlib import Path
-from typing import Any
-
-# Not tomllib: the functions read TOML 1.1, and it reads 1.0.
-import tomli
 
 from deploy.errors import DeployError
 
 
-def check(path: Path, countersign: Path, parameters: dict[str, str]) -> None:
-    """Runs the functions' own start-up on the file, under the variables that the stack will give them."""
+def check(path: Path, countersign: Path, parameters: dict[str, str]) -> dict[str, str]:
+    """Runs the functions' own start-up on the file, and gives the parameters that follow from it."""
     if not path.is_file():
         raise DeployError(f"there is no settings file {path}; `countersign init` writes one")
     variables = {
@@ -21,22 +18,17 @@ def check(path: Path, countersign: Path, parameters: dict[str, str]) -> None:
         "OTP_ACCOUNTS": parameters["Accounts"],
         "OTP_EMAIL_FROM": parameters["EmailFrom"],
     }
-    command = [str(countersign), "config", "check", str(path)]
-    if subprocess.run(command, env=os.environ | variables, check=False).returncode:
-        raise DeployError(f"the functions would not start with {path}")
-
-
-def read(path: Path) -> dict[str, Any]:
-    content = path.read_bytes()
-    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return tomli.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
-
-
-def names_ses_sender(path: Path) -> bool:
-    return bool(read(path).get("providers", {}).get("ses", {}).get("from"))
-
-
-def lists_aws_sms(path: Path) -> bool:
-    channels = read(path).get("channels", {})
-    tables = [channels, *channels.get("countries", {}).values()]
-    return any("aws_sms" in table.get(channel, []) for table in tables for channel in ["sms", "voice"])
+    command = [str(countersign), "config", "check", "--json", str(path)]
+    checked = subprocess.run(command, env=os.environ | variables, stdout=subprocess.PIPE, check=False)
+    if not checked.stdout:
+        raise DeployError(f"{countersign} could not check {path}, for the reason above")
+    report = json.loads(checked.stdout)
+    if checked.returncode:
+        raise DeployError(f"the functions would not start with {path}: {report['error']['message']}")
+    for warning in report["warnings"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+    return {
+        "SettingsFile": path.name,
+        "SesSenderInSettings": json.dumps(report["namesSesSender"]),
+        "AwsSmsInSettings": json.dumps(report["usesAwsSms"]),
+    }

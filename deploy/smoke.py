@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import time
 import urllib.error
 import urllib.request
 import uuid
@@ -9,8 +10,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from deploy import region
-from deploy.errors import DeployError, exit_on_failure
+from deploy.errors import DeployError
+from deploy.exits import exit_on_failure
 from deploy.stack import DeployedStack
+
+# In seconds. A new stage, its name in DNS and a new role each take a moment to reach all of AWS.
+PAUSES = [1, 2, 4, 8, 15, 30]
 
 
 class Probe(NamedTuple):
@@ -72,6 +77,17 @@ def run(stack: DeployedStack, api_url: str, before_each: Callable[[], None] = la
         if "DomainTarget" in stack.outputs and api_url == stack.outputs["ApiUrl"]:
             faults.append(f"If the domain is not reached, point it at {stack.outputs['DomainTarget']}.")
         raise DeployError(f"the smoke test failed at {api_url}:\n" + "\n".join(faults))
+
+
+def run_patiently(stack: DeployedStack, api_url: str) -> None:
+    """For a stack that has just been made or changed."""
+    for pause in PAUSES:
+        try:
+            return run(stack, api_url)
+        except DeployError:
+            print(f"Not every function answers yet. Trying again in {pause} s.", flush=True)
+            time.sleep(pause)
+    return run(stack, api_url)
 
 
 def main() -> None:

@@ -1,12 +1,12 @@
 """A stack as it is on AWS now."""
 
-import re
 from typing import Any
 
 import boto3
 from botocore.exceptions import ClientError, WaiterError
 
 from deploy.errors import DeployError
+from deploy.parameters import check_name
 
 
 class NoSuchStack(DeployError):
@@ -15,8 +15,7 @@ class NoSuchStack(DeployError):
 
 class DeployedStack:
     def __init__(self, name: str) -> None:
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9-]*", name):
-            raise DeployError("a stack's name is a letter, then letters, digits and hyphens")
+        check_name(name)
         self.name, self.lambda_client = name, boto3.client("lambda")
         stacks = boto3.client("cloudformation")
         try:

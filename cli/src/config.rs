@@ -8,6 +8,7 @@ use delivery::Delivery;
 use otp_worker::Worker;
 use runtime::clock::SystemClock;
 use runtime::environment::Environment;
+use runtime::settings::ProviderName;
 use runtime::{Runtime, StartError};
 use serde_json::json;
 
@@ -82,7 +83,15 @@ pub async fn check(path: &Path, shell: &Environment) -> Outcome {
     let notes: String = warnings.iter().map(|warning| format!("\nWarning: {warning}")).collect();
     Ok(Report::new(
         format!("{name} is valid. {phones}{notes}"),
-        json!({"path": name, "valid": true, "allowedCountries": countries, "warnings": warnings}),
+        json!({
+            "path": name,
+            "valid": true,
+            "allowedCountries": countries,
+            "warnings": warnings,
+            // The stack has resources for these services only if they are used.
+            "namesSesSender": runtime.settings.providers.ses.from.as_ref().is_some_and(|from| !from.is_empty()),
+            "usesAwsSms": runtime.settings.channels.uses(ProviderName::AwsSms),
+        }),
     ))
 }
 

@@ -1,8 +1,12 @@
 """An AWS account on loopback, for the real deployment tools. The built binaries answer behind its gateway."""
 
+import io
 import re
 import struct
+import zipfile
 from urllib.parse import parse_qsl, urlsplit
+
+from samtranslator.yaml_helper import yaml_parse
 
 from tests.stack import lambda_service, tools
 from tests.stack.cloudformation_service import CloudFormation
@@ -28,7 +32,7 @@ def program(architecture, content):
 class Account:
     def __init__(self, cleanups, local):
         self.local, self.functions, self.objects, self.denied = local, {}, {}, []
-        self.domain_is_pointed = False
+        self.domain_is_pointed, self.requests_until_stage_is_ready = False, 0
         # Those that requests were signed for.
         self.regions = set()
         self.url = serve(cleanups, self.answer)
@@ -53,7 +57,21 @@ class Account:
     def code(self):
         return {name: function.bootstrap() for name, function in self.functions.items()}
 
+    def uploaded(self, resource, location, name):
+        url = yaml_parse(self.stacks.stack.text)["Resources"][resource]["Properties"][location]
+        return zipfile.ZipFile(io.BytesIO(self.objects[url.removeprefix("s3:/")])).read(name)
+
+    def uploaded_code(self, function):
+        return self.uploaded(function, "CodeUri", "bootstrap")
+
+    def uploaded_settings(self):
+        path = self.stacks.stack.properties("Hooks")["Environment"]["Variables"]["OTP_CONFIG"]
+        return self.uploaded("Settings", "ContentUri", path.removeprefix("/opt/")).decode()
+
     def gateway(self, method, path, headers, body):
+        if self.requests_until_stage_is_ready:
+            self.requests_until_stage_is_ready -= 1
+            return 404, {}, b'{"message":"Not Found"}'
         routed = self.stacks.stack.route(method, path)
         if not any(it.logical_id == routed and it.starts() for it in self.functions.values()):
             return 500, {}, b'{"message":"Internal Server Error"}'

@@ -30,7 +30,7 @@ class Checkout:
         shutil.copytree(REPOSITORY / "deploy", self.path / "deploy")
         (self.path / ".tools").symlink_to(REPOSITORY / ".tools")
         (self.path / "config").mkdir()
-        manifest = '[package]\nname = "empty"\nversion = "0.1.0"\nedition = "2021"\n'
+        manifest = '[workspace.package]\nversion = "0.1.0"\n[package]\nname = "empty"\nedition = "2021"\n'
         # Zig would first spend a minute on its own C library.
         self.write("Cargo.toml", manifest + '[package.metadata.lambda.build.compiler]\ntype = "cargo"\n')
         for name in ["countersign", *(crate.name for crate in (REPOSITORY / "functions").iterdir())]:

@@ -44,7 +44,8 @@ class CloudFormation:
         outputs = self.stack.outputs().items()
         return description | {
             "Parameters": [
-                {"ParameterKey": key, "ParameterValue": it} for key, it in self.parameters().items()
+                {"ParameterKey": key, "ParameterValue": str(it).encode("ascii", "replace").decode()}
+                for key, it in self.parameters().items()
             ],
             "Outputs": [{"OutputKey": key, "OutputValue": self.to_loopback(it)} for key, it in outputs],
         }

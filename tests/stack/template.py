@@ -44,7 +44,8 @@ def arn(rest):
 
 class Stack:
     def __init__(self, text=None, **parameters):
-        self.template = transformed(text or (REPOSITORY / "template.yaml").read_text())
+        self.text = text or (REPOSITORY / "template.yaml").read_text()
+        self.template = transformed(self.text)
         self.values = {name: spec["Default"] for name, spec in self.template["Parameters"].items()}
         self.values |= parameters | {
             "AWS::StackName": STACK,

@@ -1,9 +1,8 @@
-"""`make deploy`, with the real SAM CLI and Cargo Lambda."""
+"""`make deploy` and `make dist`, with the real SAM CLI and Cargo Lambda."""
 
-import io
 import platform
+import tarfile
 import unittest
-import zipfile
 from contextlib import ExitStack
 
 from tests.stack import tools
@@ -41,22 +40,16 @@ class MakeDeploy(unittest.TestCase):
         self.assertNotIn("Traceback", output)
         self.assertEqual((self.account.objects, self.account.stacks.change_set), ({}, None))
 
-    def settings_of_the_functions(self):
-        path = self.account.stacks.stack.properties("Hooks")["Environment"]["Variables"]["OTP_CONFIG"]
-        uploads = [io.BytesIO(it) for it in self.account.objects.values() if it.startswith(b"PK")]
-        (layer,) = [it for it in map(zipfile.ZipFile, uploads) if "bootstrap" not in it.namelist()]
-        return layer.read(path.removeprefix("/opt/")).decode()
-
     @ON_X86_64
     def test_an_arm_laptop_deploys_staging_to_a_region_without_ses_and_a_release_follows(self):
         self.variables["RUSTC"] = self.checkout.script("arm-rustc", ARM_LAPTOP)
-        self.account.stacks.missing_services = {"SES"}
+        self.account.stacks.missing_services = {"SES", "SMSVOICE"}
         staging = SETTINGS + 'app_name = "Staging"\n'
         self.checkout.write("config/staging.toml", staging)
         output = self.deploy("STAGE=staging", "PARAMETERS=GitHubRepository=acme@1234/auth@5678")
         self.assertIn(f"will be a new stack in {REGION}", output)
         self.assertIn(f"answers at {self.account.gateway_url}", output)
-        self.assertEqual(self.settings_of_the_functions(), staging)
+        self.assertEqual(self.account.uploaded_settings(), staging)
 
         def release():
             command = [tools.DEPLOY_TOOLS / "python", "-m", "deploy.release", STACK]
@@ -80,7 +73,7 @@ class MakeDeploy(unittest.TestCase):
         self.assertIn("Now point auth.example.com at", output)
         stack = self.account.stacks.stack
         self.assertEqual((stack.ref("Stage"), stack.ref("Accounts")), ("staging", "false"))
-        self.assertEqual(self.settings_of_the_functions(), settings)
+        self.assertEqual(self.account.uploaded_settings(), settings)
         self.assertIn("MailEventsDestination", stack.resources)
         self.assertIn("point it at", self.checkout.make(self.variables, "smoke")[1])
         self.account.domain_is_pointed = True
@@ -91,6 +84,14 @@ class MakeDeploy(unittest.TestCase):
         linker = self.checkout.script("wrong-cc", WRONG_LINKER)
         self.variables["CARGO_TARGET_X86_64_UNKNOWN_LINUX_GNU_LINKER"] = linker
         self.assert_refused("is built for arm64")
+
+    @ON_X86_64
+    def test_make_dist_builds_for_the_archive_s_processor_whatever_this_machine_is(self):
+        self.variables["RUSTC"] = self.checkout.script("arm-rustc", ARM_LAPTOP)
+        status, output = self.checkout.make(self.variables, "dist", "TARGET=target")
+        self.assertEqual(status, 0, output)
+        with tarfile.open(self.checkout.path / "dist/countersign-0.1.0-x86_64.tar.gz") as archive:
+            self.assertIn("countersign-0.1.0-x86_64/bin/countersign", archive.getnames())
 
     def test_bad_input_is_refused_before_the_build(self):
         self.assert_refused("DomainName needs CertificateArn", "PARAMETERS=DomainName=auth.example.com")

@@ -113,6 +113,25 @@ class Template(unittest.TestCase):
         watched = [it["Dimensions"][0]["Value"] for it in alarms if it.get("MetricName") == "IteratorAge"]
         self.assertCountEqual(map(self.stack.named, watched), self.stack.stream_filters())
 
+    def test_throttling_has_an_alarm_for_each_function_and_one_at_the_gateway(self):
+        metrics = [
+            it["MetricStat"]["Metric"] for it in self.stack.properties("ThrottlesAlarm")["Metrics"][1:]
+        ]
+        self.assertCountEqual(
+            [(it["MetricName"], it["Dimensions"][0]["Value"]) for it in metrics],
+            [("Throttles", it["FunctionName"]) for it in self.stack.functions().values()],
+        )
+        gateway = self.stack.properties("GatewayErrorsAlarm")
+        self.assertEqual(
+            (gateway["MetricName"], self.stack.named(gateway["Dimensions"][0]["Value"])), ("5xx", "Api")
+        )
+
+    def test_each_action_in_a_workflow_is_pinned_to_a_commit(self):
+        workflows = "".join(path.read_text() for path in (REPOSITORY / ".github/workflows").iterdir())
+        actions = re.findall(r"uses: (?!\./)(\S+)", workflows)
+        self.assertTrue(actions)
+        self.assertEqual([it for it in actions if not re.search("@[0-9a-f]{40}$", it)], [])
+
     def test_deleting_the_stack_keeps_the_table_and_the_root_secret(self):
         for name in ["Table", "RootSecret"]:
             self.assertEqual(self.stack.resources[name]["DeletionPolicy"], "RetainExceptOnCreate")

@@ -1,4 +1,4 @@
-"""A stack made from the released template must update in place. Never change released-template.yaml."""
+"""A stack made from a released template must update in place. Never change the files released-template*.yaml."""
 
 import unittest
 from pathlib import Path
@@ -9,6 +9,7 @@ from tests.stack.account import DOMAIN
 from tests.stack.template import EVERYTHING, REGION, Stack
 
 RELEASED = Path(__file__).with_name("released-template.yaml").read_text()
+RELEASED_SECOND = Path(__file__).with_name("released-template-2.yaml").read_text()
 MAIL = ["MailEvents", "MailEventsPolicy", "MailConfiguration", "MailEventsDestination"]
 MAIL += ["HooksMail", "HooksMailPermission"]
 
@@ -43,6 +44,12 @@ class Update(unittest.TestCase):
         ]:
             with self.subTest(before):
                 self.assertEqual(replaced_or_removed(Stack(RELEASED, **before), Stack(**before, **added)), [])
+
+    def test_nothing_of_the_second_release_is_replaced_and_its_outputs_stay(self):
+        for parameters in [{}, EVERYTHING | DOMAIN | {"AwsSmsInSettings": "true"}]:
+            old, new = Stack(RELEASED_SECOND, **parameters), Stack(**parameters)
+            self.assertEqual(replaced_or_removed(old, new), [])
+            self.assertLessEqual(old.outputs().items(), new.outputs().items())
 
     def test_a_stack_with_no_sender_loses_only_what_mail_needs(self):
         self.assertCountEqual(replaced_or_removed(Stack(RELEASED), Stack()), MAIL)

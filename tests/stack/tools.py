@@ -17,8 +17,8 @@ def variables(url, caller):
     inherited = {
         name: value
         for name, value in os.environ.items()
-        if not name.startswith(("AWS_", "SAM_", "OTP_", "MAKE", "CARGO_LAMBDA_"))
-        and name not in ("STAGE", "STACK", "ARCHITECTURE", "PARAMETERS")
+        if not name.startswith(("AWS_", "SAM_", "OTP_", "MAKE", "CARGO_LAMBDA_", "CDK_", "TF_"))
+        and name not in ("STAGE", "STACK", "ARCHITECTURE", "PARAMETERS", "BINARIES", "COUNTERSIGN")
     }
     return inherited | {
         "PATH": f"{DEPLOY_TOOLS}:{os.environ['PATH']}",
@@ -31,6 +31,7 @@ def variables(url, caller):
         "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
         "AWS_EC2_METADATA_DISABLED": "true",
         "SAM_CLI_TELEMETRY": "0",
+        "SAM_CLI_POLL_DELAY": "0.05",
         "no_proxy": "127.0.0.1",
         "NO_PROXY": "127.0.0.1",
     }

@@ -1,0 +1,1 @@
+"""The Terraform module. It needs OpenTofu, so it is no part of `make test`."""
