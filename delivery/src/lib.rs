@@ -145,11 +145,13 @@ impl Delivery {
             log::note_fault("no provider is set up for the channel");
         }
         for (place, route) in routes.into_iter().enumerate() {
+            let provider = &self.providers[route.provider.as_str()];
+            let left = deadline.saturating_duration_since(Instant::now());
             // An equal share of the time that is left, so that the last provider still gets its turn.
-            let time =
-                (deadline.saturating_duration_since(Instant::now()) / (count - place) as u32).min(TRY_TIME);
+            let share = (left / (count - place) as u32).min(TRY_TIME);
+            let time = provider.own_time().unwrap_or(share).min(left);
             let message = compose(route.channel);
-            let sent = timeout(time, self.providers[route.provider.as_str()].send(&message)).await;
+            let sent = timeout(time, provider.send(&message)).await;
             let sent = sent.unwrap_or_else(|_| Err(Failure::new(FailureKind::Unanswered, "timed out")));
             if let Err(failure) = &sent {
                 log::note_fault(format!("{}: {}", route.provider, failure.detail));

@@ -2,9 +2,10 @@
 
 With `stacks` as a second argument, it also holds the functions of the stacks `right` and `wrong`.
 
-Moto lacks SES's GetAccount and SNS's GetSMSSandboxAccountStatus and ListOriginationNumbers, never marks an
-identity as verified for sending, and writes DKIM's timestamp in a form that the SDK refuses. It checks no
-signature, and says that a function's code is at AWS. Every other answer is Moto's own.
+Moto lacks Lambda's GetAccountSettings, SES's GetAccount, and SNS's GetSMSSandboxAccountStatus and
+ListOriginationNumbers. It never marks an identity as verified for sending, and writes DKIM's timestamp in a
+form that the SDK refuses. It checks no signature, and says that a function's code is at AWS. Every other answer
+is Moto's own.
 """
 
 import io
@@ -21,6 +22,7 @@ from botocore.credentials import Credentials
 from moto.awslambda.exceptions import LambdaClientError
 from moto.awslambda.models import LambdaFunction
 from moto.awslambda.responses import LambdaResponse
+from moto.awslambda.urls import url_paths as lambda_paths
 from moto.core import DEFAULT_ACCOUNT_ID
 from moto.core.responses import ActionResult
 from moto.server import ThreadedMotoServer
@@ -34,6 +36,9 @@ healthy = sys.argv[1] == "healthy"
 
 url_paths["{0}/v2/email/account$"] = SESV2Response.dispatch
 SESV2Response.get_account = lambda _: json.dumps({"SendingEnabled": True, "ProductionAccessEnabled": healthy})
+lambda_paths["{0}/2016-08-19/account-settings$"] = LambdaResponse.dispatch
+limit = {"ConcurrentExecutions": 1000, "UnreservedConcurrentExecutions": 1000 if healthy else 10}
+LambdaResponse.get_account_settings = lambda _: json.dumps({"AccountLimit": limit})
 SNSResponse.get_sms_sandbox_account_status = lambda _: ActionResult({"IsInSandbox": not healthy})
 
 
@@ -114,6 +119,7 @@ if healthy:
 root = {"OTP_SECRET": "first-root-key-" * (3 if healthy else 1), "OTP_API_KEY": "the-backend's-key"}
 secrets.create_secret(Name="root", SecretString=json.dumps(root))
 secrets.create_secret(Name="providers", SecretString="{}")
+secrets.create_secret(Name="auth", SecretString=json.dumps({"OTP_TOTP_KEY": "k" * 64} if healthy else {}))
 secrets.create_secret(Name="bare", SecretString="a-bare-key")
 
 signing = {"DkimSigningAttributes": {"NextSigningKeyLength": "RSA_2048_BIT"}} if healthy else {}
@@ -150,7 +156,8 @@ def deploy_stacks():
     x86_64, arm64, mach_o = elf(62), elf(183), b"\xcf\xfa\xed\xfe".ljust(64, b"\0")
     variables = {"OTP_TABLE": "codes", "OTP_SECRET_IDS": "root,providers", "OTP_ENV": "staging"}
     for name in ["otp-request", "otp-verify", "otp-worker", "otp-tasks", "hooks", "admin", "auth"]:
-        deploy(f"right-{name}", "arm64", arm64, role, variables | {"OTP_EMAIL_FROM": f"codes@{DOMAIN}"})
+        own = {"OTP_SECRET_IDS": "root,providers,auth"} if name == "auth" else {}
+        deploy(f"right-{name}", "arm64", arm64, role, variables | own | {"OTP_EMAIL_FROM": f"codes@{DOMAIN}"})
     for name, architecture, binary in [
         ("otp-request", "x86_64", x86_64),
         ("otp-verify", "x86_64", arm64),

@@ -42,6 +42,8 @@ class Handler:
     async def handle_DATA(self, server, session, envelope):
         if envelope.rcpt_tos[0].startswith("hang-up-at-data@"):
             server.transport.abort()
+        if envelope.rcpt_tos[0].startswith("slow@"):
+            await asyncio.sleep(4.2)
         mail = email.message_from_bytes(envelope.content, policy=email.policy.default)
         parts = {part.get_content_subtype(): part.get_content() for part in mail.iter_parts()}
         taken = {"to": envelope.rcpt_tos, "subject": mail["subject"], "signedIn": session.authenticated}

@@ -7,7 +7,7 @@ use std::time::Duration;
 use axum::Router;
 use axum::body::Bytes;
 use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode, Uri};
+use axum::http::{HeaderMap, Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use serde_json::{Value, json};
 
@@ -27,8 +27,8 @@ pub enum Fault {
     Hang,
     /// Applied, and then the connection breaks.
     LoseReply,
-    /// End User Messaging's `ConflictException`, with this reason.
-    Because(&'static str),
+    /// One of End User Messaging's exceptions, and its reason.
+    Because(&'static str, &'static str),
     /// A batch read that returns every key as unprocessed.
     Unprocessed,
     /// A batch read without `ConsistentRead` that meets a replica with none of its items yet.
@@ -152,6 +152,7 @@ impl AwsProxy {
 
 async fn relay(
     State(shared): State<Arc<Shared>>,
+    method: Method,
     uri: Uri,
     mut headers: HeaderMap,
     mut body: Bytes,
@@ -165,7 +166,12 @@ async fn relay(
     // The adaptive guard's calls go beside the others and may fail, so only a rule for `GUARD` breaks them.
     let is_guards = request_text.contains("GUARD#");
     let is_watched = !request_text.contains("STATISTICS#") && !is_guards;
-    let operation = target.unwrap_or(if uri.path() == "/" { "Publish" } else { "SendEmail" }.to_owned());
+    let operation = target.unwrap_or_else(|| match (method.as_str(), uri.path()) {
+        (_, "/") => "Publish".to_owned(),
+        ("GET", _) => "GetSuppressedDestination".to_owned(),
+        ("DELETE", _) => "DeleteSuppressedDestination".to_owned(),
+        _ => "SendEmail".to_owned(),
+    });
     let fault = shared.rules.lock().unwrap().iter_mut().find_map(|rule| {
         let is_meant = match is_guards {
             true => rule.operation == GUARD,
@@ -212,7 +218,7 @@ async fn relay(
         headers.remove("content-length");
     }
     let url = format!("{}{uri}", shared.upstream.wait());
-    let reply = shared.client.post(url).headers(headers).body(body).send().await.unwrap();
+    let reply = shared.client.request(method, url).headers(headers).body(body).send().await.unwrap();
     if fault == Some(Fault::LoseReply) {
         let broken = futures_util::stream::once(async { Err::<Bytes, _>(std::io::Error::other("lost")) });
         return axum::body::Body::from_stream(broken).into_response();
@@ -243,8 +249,8 @@ fn refusal(fault: Fault, operation: &str, body: &[u8]) -> Option<Response> {
         Fault::Throttle if operation == "SendEmail" => {
             (StatusCode::TOO_MANY_REQUESTS, kind("TooManyRequestsException"))
         }
-        Fault::Because(reason) => {
-            (StatusCode::BAD_REQUEST, json!({"__type": "ConflictException", "Reason": reason}))
+        Fault::Because(exception, reason) => {
+            (StatusCode::BAD_REQUEST, json!({"__type": exception, "Reason": reason}))
         }
         Fault::Throttle => (StatusCode::BAD_REQUEST, kind("ThrottlingException")),
         Fault::InProgress => (StatusCode::BAD_REQUEST, kind("TransactionInProgressException")),

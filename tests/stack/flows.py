@@ -6,6 +6,7 @@ import json
 from urllib.parse import urlencode
 
 from tests.stack.local_stack import sample
+from tests.stack.loopback import client
 
 PASSWORD = "a long and unusual passphrase"
 phones = (f"+4474001234{number:02}" for number in itertools.count())
@@ -98,6 +99,7 @@ def support(local):
     admin("POST", f"challenges/{asked['challengeId']}/cancel", {})
     for action in ["disable", "enable", "reset-two-factor"]:
         admin("POST", f"users/{user}/{action}", {})
+    client("sesv2", local.dev.url).put_suppressed_destination(EmailAddress=target["target"], Reason="BOUNCE")
     for action in ["unlock", "erase"]:
         admin("POST", f"targets/{action}", target)
 

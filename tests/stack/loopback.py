@@ -47,7 +47,7 @@ def serve(cleanups, answer):
             self.end_headers()
             self.wfile.write(body)
 
-        do_GET = do_HEAD = do_POST = do_PUT = respond
+        do_DELETE = do_GET = do_HEAD = do_POST = do_PUT = respond
 
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()

@@ -27,7 +27,7 @@ class Recorder:
     def answer(self, method, path, headers, body):
         caller, service = re.search(r"Credential=(\w+)/\d+/[\w-]+/(\w+)/", headers["authorization"]).groups()
         operation = headers.get("x-amz-target", "").rpartition(".")[2]
-        self.calls[caller].update(permissions(service, operation, path, body))
+        self.calls[caller].update(permissions(service, operation, method, path, body))
         if service == self.service_down:
             return 400, {}, b""
         if service == "secretsmanager":
@@ -36,7 +36,9 @@ class Recorder:
         return fetch(self.upstream, method, path, headers, body)
 
 
-def permissions(service, operation, path, body):
+def permissions(service, operation, method, path, body):
+    if path.startswith("/v2/email/suppression/addresses/"):
+        return [(f"ses:{method.capitalize()}SuppressedDestination", "*")]
     if service == "sns":
         form = parse_qs(body.decode())
         return [(f"sns:{form['Action'][0]}", form.get("TopicArn", form.get("PhoneNumber"))[0])]

@@ -41,6 +41,7 @@ NOT_IN_OPENAPI = [
 STREAM = {f"dynamodb:{it}" for it in ["DescribeStream", "GetRecords", "GetShardIterator", "ListStreams"]}
 BY_AWS = {"OtpWorker": STREAM | {"sqs:SendMessage"}, "OtpTasks": STREAM | {"sqs:SendMessage"}}
 BY_AWS["Hooks"] = {"sqs:SendMessage"}
+WITHOUT_ARN = {"dynamodb:ListStreams", "ses:GetSuppressedDestination", "ses:DeleteSuppressedDestination"}
 # Allowed by a shared policy, though these flows do not have the function use it.
 SPARE = {
     "OtpRequest": {"dynamodb:DeleteItem"},
@@ -84,7 +85,7 @@ class Functions(unittest.TestCase):
             with self.subTest(name):
                 unused = role.actions() - used - BY_AWS.get(name, set()) - by_sns
                 self.assertLessEqual(unused, SPARE.get(name, set()))
-                for action in role.actions() - {"dynamodb:ListStreams"}:
+                for action in role.actions() - WITHOUT_ARN:
                     other = arn(action.split(":")[0] + ":{where}:table/another")
                     self.assertFalse(role.allows(action, other), action)
                 sealing_key = ("secretsmanager:GetSecretValue", self.stack.ref("AuthSecret"))

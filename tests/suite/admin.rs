@@ -160,6 +160,32 @@ async fn unlock_lifts_a_lock_and_a_suppression_and_erase_leaves_no_trace() {
 }
 
 #[tokio::test]
+async fn unlock_and_erase_take_a_bounce_off_ses_s_own_list_and_leave_a_complaint() {
+    let app = TestApp::with(NO_LIMITS).await;
+    let list = "/v2/email/suppression/addresses";
+    let put_on_list = async |address: &str, reason| {
+        let entry = json!({"EmailAddress": address, "Reason": reason});
+        Call(client().put(format!("{}{list}", app.url)).json(&entry)).await.ok();
+    };
+    for (address, action) in [("a+b/c@example.com", "targets/unlock"), ("ben@example.com", "targets/erase")] {
+        put_on_list(address, "BOUNCE").await;
+        app.request(about(address, "signup")).await.ok();
+        assert!(app.messages(address).await.is_empty());
+        app.request(about(address, "login")).await.refused(403, "OTP_DESTINATION_BLOCKED");
+        let lift = || admin(&app, action, json!({"target": address}));
+        app.aws.fail("DeleteSuppressedDestination", 1, Fault::Refuse);
+        lift().await.refused(503, "OTP_UNAVAILABLE");
+        assert_eq!(lift().await.ok()["suppressed"], false);
+        app.work().await;
+        let sent = app.send(address, "login").await;
+        app.guess(&sent.id, &sent.code).await.ok();
+    }
+    put_on_list(EMAIL, "COMPLAINT").await;
+    admin(&app, "targets/unlock", json!({"target": EMAIL})).await.ok();
+    app.call("GET", &format!("{list}/{EMAIL}")).await.ok();
+}
+
+#[tokio::test]
 async fn an_account_can_be_found_disabled_and_freed_of_its_second_factor() {
     let app = TestApp::with(NO_LIMITS).await;
     let tokens = app.with_second_factor(EMAIL, PHONE).await;

@@ -48,12 +48,22 @@ async fn an_opt_out_stops_there_and_our_own_trouble_fails_over() {
         "DESTINATION_COUNTRY_BLOCKED_BY_PROTECT_CONFIGURATION",
         "DESTINATION_PHONE_NUMBER_BLOCKED_BY_PROTECT_NUMBER_OVERRIDE",
     ] {
-        app.aws.fail("SendTextMessage", 1, Fault::Because(reason));
+        app.aws.fail("SendTextMessage", 1, Fault::Because("ConflictException", reason));
         app.request(about(PHONE, "signup")).await.refused(403, "OTP_DESTINATION_BLOCKED");
     }
-    app.aws.fail("SendTextMessage", 1, Fault::Because("NO_ORIGINATION_IDENTITIES_FOUND"));
-    app.send(PHONE, "signup").await;
-    assert!(matches!(&app.messages(PHONE).await[..], [only] if only["provider"] == "sns"));
+    for (exception, reason) in [
+        ("ConflictException", "NO_ORIGINATION_IDENTITIES_FOUND"),
+        ("ServiceQuotaExceededException", "MONTHLY_SPEND_LIMIT_REACHED_FOR_TEXT"),
+        ("ValidationException", "INVALID_IDENTITY_FOR_DESTINATION_COUNTRY"),
+        ("AccessDeniedException", "ACCOUNT_DISABLED"),
+    ] {
+        let app = TestApp::with(SETTINGS).await;
+        let mut request = Lambda::start("otp-request", &app.variables).await;
+        app.aws.fail("SendTextMessage", 1, Fault::Because(exception, reason));
+        request.http(event("otp-request-phone.json")).await.ok();
+        assert!(matches!(&app.messages(PHONE).await[..], [only] if only["provider"] == "sns"));
+        assert!(request.stop().await.contains(&format!("aws_sms: {reason}")), "{reason}");
+    }
 }
 
 #[tokio::test]
@@ -61,11 +71,13 @@ async fn its_events_are_receipts_if_they_come_by_the_stacks_topic() {
     let app = TestApp::with(SETTINGS).await;
     let mut hooks = Lambda::start("hooks", &app.variables).await;
     let own = app.variables["OTP_SMS_TOPIC"].as_str();
-    for (n, (topic, kind, messages)) in [
-        (own, "TEXT_UNREACHABLE", 2),
-        (own, "TEXT_PROTECT_BLOCKED", 1),
-        (own, "TEXT_DELIVERED", 1),
-        ("arn:other", "TEXT_UNREACHABLE", 1),
+    for (n, (topic, kind, is_final, messages)) in [
+        (own, "TEXT_UNREACHABLE", true, 2),
+        (own, "TEXT_PROTECT_BLOCKED", true, 1),
+        (own, "TEXT_DELIVERED", true, 1),
+        (own, "TEXT_SUCCESSFUL", true, 1),
+        (own, "TEXT_SUCCESSFUL", false, 1),
+        ("arn:other", "TEXT_UNREACHABLE", true, 1),
     ]
     .into_iter()
     .enumerate()
@@ -74,11 +86,12 @@ async fn its_events_are_receipts_if_they_come_by_the_stacks_topic() {
         let sent = app.send(&phone, "signup").await;
         let dispatch =
             app.items("DISPATCH#").await.into_iter().find(|it| it["challengeId"] == sent.id).unwrap();
-        let message = json!({"eventType": kind, "messageId": dispatch["messageId"]}).to_string();
+        let message =
+            json!({"eventType": kind, "isFinal": is_final, "messageId": dispatch["messageId"]}).to_string();
         hooks.invoke(json!({"Records": [{"Sns": {"TopicArn": topic, "Message": message}}]})).await;
         assert_eq!(app.messages(&phone).await.len(), messages, "{kind}");
     }
-    assert_eq!(app.items("DISPATCH#").await.iter().filter(|it| it["deliveredAt"].is_number()).count(), 1);
+    assert_eq!(app.items("DISPATCH#").await.iter().filter(|it| it["deliveredAt"].is_number()).count(), 2);
 }
 
 #[tokio::test]

@@ -28,7 +28,7 @@ fn checks(report: &Value, status: &str) -> String {
     findings.map(|finding| text(&finding["check"])).collect::<Vec<_>>().join(" ")
 }
 
-/// The dev server's variables, with `changes` over them. They go round the test's proxy, which relays only POST.
+/// The dev server's variables, with `changes` over them. They go round the test's proxy.
 fn joining<'a>(app: &'a TestApp, changes: &[(&'a str, &'a str)]) -> Vec<(&'a str, &'a str)> {
     app.variables
         .iter()
@@ -180,6 +180,7 @@ async fn each_function_s_binary_must_suit_its_architecture() {
     let mut variables = aws_at(text(&url));
     let report = doctor("", "--stack right", &variables).await.json(0);
     assert_eq!(checks(&report, "ok").matches("architecture").count(), 7, "{report}");
+    assert!(["concurrency", "secrets.totp"].iter().all(|it| checks(&report, "ok").contains(it)), "{report}");
 
     // The stack has no sender, whatever the shell says.
     variables.push(("OTP_EMAIL_FROM", "codes@countersign.example"));
@@ -236,8 +237,13 @@ async fn a_stack_s_name_is_the_whole_command() {
 
 #[tokio::test]
 async fn a_broken_account_has_every_fault_named_with_its_fix() {
-    let mut moto = Peer::start(python("moto_account.py").arg("broken"));
+    let mut moto = Peer::start(python("moto_account.py").args(["broken", "stacks"]));
     let url = moto.said().await;
+    // The shell has the key, and the stack has lost it.
+    let key = "k".repeat(64);
+    let ran = doctor("", "--stack right", &[aws_at(text(&url)), vec![("OTP_TOTP_KEY", &key)]].concat()).await;
+    ran.says(1, "The auth function will not start: OTP_TOTP_KEY");
+    ran.says(1, "only 10 calls at once");
     let flags = "--table codes --secret-ids root --email-from codes@countersign.example";
     let ran = doctor("", flags, &aws_at(text(&url))).await;
     assert_eq!(

@@ -48,6 +48,8 @@ async fn the_binaries_verify_a_phone_and_an_address_and_another_library_accepts_
     let lines: Vec<Value> =
         request.stop().await.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert_eq!(lines.len(), 2);
+    let version = command(&binary("countersign")).arg("--version").output().await.unwrap().stdout;
+    assert_eq!(String::from_utf8(version).unwrap(), format!("countersign {}\n", text(&lines[0]["version"])));
     assert_eq!(
         json!([lines[0]["requestId"], lines[0]["target"], lines[0]["outcome"]]),
         json!(["sample-request", "+44 •••• ••3456", "ok"])
@@ -85,6 +87,20 @@ async fn production_refuses_the_fallback() {
     for (function, stage) in [("otp-request", ""), ("otp-request", "dev"), ("otp-verify", "production")] {
         variables.insert("OTP_ENV".into(), stage.into());
         assert!(Lambda::start(function, &variables).await.refusal().await.contains("OTP_FALLBACK_ENABLED"));
+    }
+}
+
+#[tokio::test]
+async fn auth_does_not_start_with_a_sealing_key_that_cannot_work() {
+    let app = TestApp::start().await;
+    for (changes, cause) in [
+        (vec![("OTP_TOTP_KEY", "short")], "OTP_TOTP_KEY: must be"),
+        (vec![("OTP_TOTP_KEY_PREVIOUS", "short")], "OTP_TOTP_KEY_PREVIOUS: must be"),
+        (vec![("OTP_TOTP_KEY", ""), ("OTP_STACK", "shop")], "OTP_TOTP_KEY: is not set"),
+    ] {
+        let mut variables = app.variables.clone();
+        variables.extend(changes.into_iter().map(|(name, value)| (name.to_owned(), value.to_owned())));
+        assert!(Lambda::start("auth", &variables).await.refusal().await.contains(cause), "{cause}");
     }
 }
 

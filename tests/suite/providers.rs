@@ -273,6 +273,24 @@ async fn smtp_before_ses(flags: &[&str]) -> (Peer, String) {
 }
 
 #[tokio::test]
+async fn a_slow_smtp_server_has_the_time_that_the_settings_give_it() {
+    let (_server, settings) = smtp_before_ses(&[]).await;
+    let within =
+        |seconds| settings.replace("security =", &format!("timeout_seconds = {seconds}, security ="));
+    let failure = async |settings: &str| {
+        let app = TestApp::with(settings).await;
+        app.request(about("slow@example.com", "signup")).await.ok();
+        let dispatches = app.items("DISPATCH#").await;
+        dispatches.iter().find(|tried| tried["provider"] == "smtp").unwrap()["failure"]["detail"].clone()
+    };
+    let patient = within(8);
+    assert_eq!(tokio::join!(failure(&settings), failure(&patient)), (json!("timed out"), Value::Null));
+    for seconds in [0, 9] {
+        assert!(Setup::new(&within(seconds)).refusal().await.contains("must be from 1 to 8"));
+    }
+}
+
+#[tokio::test]
 async fn smtp_is_in_doubt_only_once_the_mail_has_left() {
     let (_server, settings) = smtp_before_ses(&["--ascii-only"]).await;
     // SES takes only an ASCII sender.

@@ -65,6 +65,7 @@ struct Dev {
     inbox: Arc<Inbox>,
     table: table::Table,
     telegram_webhook: Mutex<serde_json::Value>,
+    ses: stand_ins::Ses,
 }
 
 impl DevServer {
@@ -103,6 +104,7 @@ impl DevServer {
             inbox,
             table,
             telegram_webhook: Mutex::default(),
+            ses: stand_ins::Ses::new(&runtime),
         };
         let local_only = routes::routes()
             .merge(stand_ins::routes())

@@ -1,4 +1,4 @@
-//! Lambda's `GetFunction`. It is signed here, because Lambda's SDK is a long build for one GET.
+//! Two of Lambda's reads. They are signed here, because Lambda's SDK is a long build for so little.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, UNIX_EPOCH};
@@ -12,6 +12,7 @@ use reqwest::{Client, RequestBuilder, Response, redirect};
 use runtime::aws::Aws;
 use runtime::clock::{Clock, SystemClock};
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 
 use crate::aws::{Fault, TIMEOUT, endpoint};
 use crate::outcome::Stop;
@@ -51,6 +52,18 @@ struct Code {
     location: String,
 }
 
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+struct AccountSettings {
+    account_limit: AccountLimit,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+struct AccountLimit {
+    unreserved_concurrent_executions: u32,
+}
+
 impl Function {
     pub fn architecture(&self) -> &str {
         self.configuration.architectures.first().map_or("x86_64", String::as_str)
@@ -69,8 +82,18 @@ impl Lambda {
     }
 
     pub async fn function(&self, name: &str) -> Result<Function, Fault> {
-        let fault = |code| Fault { action: "lambda:GetFunction", code };
-        let url = format!("{}/2015-03-31/functions/{name}", endpoint(&self.config, "lambda"));
+        self.read("lambda:GetFunction", &format!("2015-03-31/functions/{name}")).await
+    }
+
+    pub async fn unreserved_concurrency(&self) -> Result<u32, Fault> {
+        let settings: AccountSettings =
+            self.read("lambda:GetAccountSettings", "2016-08-19/account-settings").await?;
+        Ok(settings.account_limit.unreserved_concurrent_executions)
+    }
+
+    async fn read<T: DeserializeOwned>(&self, action: &'static str, path: &str) -> Result<T, Fault> {
+        let fault = |code| Fault { action, code };
+        let url = format!("{}/{path}", endpoint(&self.config, "lambda"));
         let request = self.signed_get(&url).await.ok_or_else(|| fault(None))?;
         let response = request.timeout(TIMEOUT).send().await.map_err(|_| fault(None))?;
         match response.status().is_success() {

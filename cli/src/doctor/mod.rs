@@ -2,6 +2,7 @@
 
 mod architecture;
 mod aws_sms;
+mod concurrency;
 mod finding;
 pub(crate) mod lambda;
 mod origination;
@@ -58,6 +59,8 @@ impl Doctor {
             Some(url) => of_dev_server(url).await?,
             None => shell.clone(),
         };
+        // With this set, OTP_TOTP_KEY is required. That is right only for a stack that has accounts.
+        environment.set("OTP_STACK", "");
         let mut findings = Vec::new();
         if let Some(name) = self.stack() {
             stack::check_name(name)?;
@@ -71,6 +74,7 @@ impl Doctor {
                 environment.set("OTP_CONFIG", stack::settings_file(&environment)?);
             }
             findings.extend(architecture::examine(&lambda, name).await);
+            findings.push(concurrency::examine(&lambda).await);
         }
         if self.dev.is_none() {
             self.put_flags_in(&mut environment);

@@ -12,7 +12,7 @@ pub async fn load(aws: &Aws, environment: &mut Environment, findings: &mut Vec<F
     let (check, mut all_read) = (Check("secrets"), true);
     if let Some(ids) = environment.get("OTP_SECRET_IDS").map(str::to_owned) {
         // A key in the operator's shell would hide that the deployment lacks it.
-        for name in SECRETS.iter().chain(&["OTP_SECRET_IDS"]) {
+        for name in SECRETS.iter().chain(&["OTP_SECRET_IDS", "OTP_TOTP_KEY", "OTP_TOTP_KEY_PREVIOUS"]) {
             environment.set(name, "");
         }
         let client = secrets_manager(aws);
@@ -45,7 +45,27 @@ pub async fn load(aws: &Aws, environment: &mut Environment, findings: &mut Vec<F
             "Run doctor again once every secret can be read.",
         ),
     });
+    findings.extend(all_read.then(|| sealing_key(environment)).flatten());
     all_read
+}
+
+/// `None` if no key is there and none need be.
+fn sealing_key(environment: &Environment) -> Option<Finding> {
+    let check = Check("secrets.totp");
+    Some(match environment.check_sealing_keys() {
+        Err(error) => check.problem(
+            format!("The auth function will not start: {error}."),
+            format!(
+                "Put the old value back in the secret AuthSecretArn, and run {HOW_TO_RESTART}. Under a new key, no \
+                 authenticator app that is already set up can be checked."
+            ),
+        ),
+        Ok(()) if environment.get("OTP_TOTP_KEY_PREVIOUS").is_some() => check.warning(
+            "A change of OTP_TOTP_KEY is under way.",
+            "Run `countersign users reseal`, and then remove OTP_TOTP_KEY_PREVIOUS.",
+        ),
+        Ok(()) => environment.get("OTP_TOTP_KEY").map(|_| check.ok("OTP_TOTP_KEY is set, and long enough."))?,
+    })
 }
 
 fn root_key(environment: &Environment) -> Finding {

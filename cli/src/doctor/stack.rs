@@ -42,6 +42,12 @@ pub async fn load(lambda: &Lambda, stack: &str, environment: &mut Environment) -
     for variable in VARIABLES {
         environment.set(variable, function.variable(variable).unwrap_or_default());
     }
+    // Only `auth` names the secret of authenticator apps. If it cannot be read, the check of its architecture says so.
+    let auth = lambda.function(&format!("{stack}-auth")).await.unwrap_or_default();
+    if let Some(ids) = auth.variable("OTP_SECRET_IDS") {
+        environment.set("OTP_SECRET_IDS", ids);
+        environment.set("OTP_STACK", stack);
+    }
     Ok(CHECK.ok(format!("The variables of {name} can be read.")))
 }
 

@@ -148,13 +148,24 @@ where
     Error: From<SdkError<E, HttpResponse>>,
 {
     let failure = aws::failure(&error);
-    let Error::ConflictException(conflict) = error.into() else { return failure };
-    match conflict.reason() {
-        Some(
-            reason @ (Reason::DestinationPhoneNumberOptedOut
-            | Reason::DestinationCountryBlockedByProtectConfiguration
-            | Reason::DestinationPhoneNumberBlockedByProtectNumberOverride),
-        ) => Failure::new(FailureKind::OptedOut, reason.as_str()),
-        reason => Failure::new(FailureKind::Declined, reason.map_or(failure.detail.as_str(), Reason::as_str)),
+    // The reason tells a spent limit or a wrong identity from the rest. It is one of a fixed list, so it can be logged.
+    let reason = match error.into() {
+        Error::ConflictException(refusal) => match refusal.reason {
+            Some(
+                reason @ (Reason::DestinationPhoneNumberOptedOut
+                | Reason::DestinationCountryBlockedByProtectConfiguration
+                | Reason::DestinationPhoneNumberBlockedByProtectNumberOverride),
+            ) => return Failure::new(FailureKind::OptedOut, reason.as_str()),
+            reason => reason.map(|it| it.to_string()),
+        },
+        Error::ServiceQuotaExceededException(refusal) => refusal.reason.map(|it| it.to_string()),
+        Error::ValidationException(refusal) => refusal.reason.map(|it| it.to_string()),
+        Error::AccessDeniedException(refusal) => refusal.reason.map(|it| it.to_string()),
+        Error::ResourceNotFoundException(refusal) => refusal.resource_type.map(|it| format!("no such {it}")),
+        _ => None,
+    };
+    match reason {
+        Some(detail) => Failure { detail, ..failure },
+        None => failure,
     }
 }

@@ -15,6 +15,7 @@ mod twilio_verify;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_trait::async_trait;
 use lettre::message::Mailbox;
@@ -32,6 +33,11 @@ use crate::message::Message;
 pub trait Provider: Send + Sync {
     /// Tries once, and gives the provider's id for the message.
     async fn send(&self, message: &Message<'_>) -> Result<String, Failure>;
+
+    /// How long the settings give one try, in place of an equal share of the time.
+    fn own_time(&self) -> Option<Duration> {
+        None
+    }
 
     /// Says that the code in a message was accepted. Few providers care.
     async fn approve(&self, _message_id: &str) -> Result<(), Failure> {

@@ -1,6 +1,9 @@
 //! E-mail through any SMTP server, over STARTTLS or TLS with its certificate checked.
 
+use std::time::Duration;
+
 use async_trait::async_trait;
+use engine::sender::DELIVERY_TIME;
 use lettre::Address;
 use lettre::message::header::{HeaderName, HeaderValue};
 use lettre::message::{Mailbox, MultiPart};
@@ -29,6 +32,7 @@ pub struct Smtp {
     /// The user's name, and what proves it.
     login: Option<(String, Secret)>,
     from: Mailbox,
+    time: Option<Duration>,
 }
 
 enum Secret {
@@ -45,6 +49,12 @@ impl Smtp {
                 "providers.smtp.security",
                 "must be starttls or tls, unless the host is this machine",
             ));
+        }
+        let time = settings.timeout_seconds.map(|seconds| Duration::from_secs(seconds.into()));
+        // Some time must be left for the next provider.
+        if time.is_some_and(|time| time.is_zero() || time >= DELIVERY_TIME) {
+            let range = format!("must be from 1 to {}", DELIVERY_TIME.as_secs() - 1);
+            return Err(StartError::new("providers.smtp.timeout_seconds", range));
         }
         let login = match (&settings.username, &settings.oauth) {
             (name, Some(oauth)) => {
@@ -66,6 +76,7 @@ impl Smtp {
             }),
             security,
             login,
+            time,
             from: required(sender(runtime, settings.from.as_deref(), "smtp")?.as_ref(), "smtp.from")?,
         })
     }
@@ -132,6 +143,10 @@ impl Smtp {
 
 #[async_trait]
 impl Provider for Smtp {
+    fn own_time(&self) -> Option<Duration> {
+        self.time
+    }
+
     async fn send(&self, message: &Message<'_>) -> Result<String, Failure> {
         let unfit = || Failure::new(FailureKind::Declined, "the mail could not be built");
         let id = format!("{}@{}", Uuid::new_v4(), self.from.email.domain());
@@ -150,7 +165,7 @@ impl Provider for Smtp {
         let mut connection = self.open(declined).await?;
         let taken = self.hand_over(&mut connection, to, &mail.formatted()).await;
         // A slow goodbye must not hide how it went.
-        let _ = tokio::time::timeout(std::time::Duration::from_millis(200), connection.quit()).await;
+        let _ = tokio::time::timeout(Duration::from_millis(200), connection.quit()).await;
         taken.map(|()| id)
     }
 }

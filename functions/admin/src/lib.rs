@@ -6,6 +6,7 @@ pub mod console;
 mod guard;
 mod overview;
 mod script;
+mod ses_list;
 mod step;
 mod targets;
 mod users;

@@ -9,6 +9,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::access::{App, Call};
+use crate::ses_list;
 use crate::step::Step;
 
 request_body! {
@@ -48,6 +49,7 @@ pub async fn standing(app: &App, target: &Target) -> Result<Standing, Error> {
 pub async fn unlock(Call { app, admin }: Call, Body(named): Body<Named>) -> Result<Json<Standing>, Refusal> {
     let target = app.target(&named.target)?;
     app.accounts.unlock(&admin, &target).await?;
+    ses_list::lift_bounce(&app.runtime, &target).await?;
     Ok(Json(standing(&app, &target).await?))
 }
 
@@ -61,5 +63,6 @@ pub async fn unlock(Call { app, admin }: Call, Body(named): Body<Named>) -> Resu
 pub async fn erase(Call { app, admin }: Call, Body(named): Body<Named>) -> Result<Json<Standing>, Refusal> {
     let target = app.target(&named.target)?;
     app.accounts.erase(&admin, &target).await?;
+    ses_list::lift_bounce(&app.runtime, &target).await?;
     Ok(Json(standing(&app, &target).await?))
 }

@@ -59,6 +59,23 @@ impl Environment {
             .with_rsa(rsa("OTP_RSA_KEY"), rsa("OTP_RSA_KEY_PREVIOUS")))
     }
 
+    /// For a process that seals authenticator apps' secrets. Outside a stack, which makes the key, it may go without.
+    pub fn check_sealing_keys(&self) -> Result<(), StartError> {
+        const KEYS: [&str; 2] = ["OTP_TOTP_KEY", "OTP_TOTP_KEY_PREVIOUS"];
+        if let Some(name) =
+            KEYS.iter().find(|it| self.get(it).is_some_and(|key| key.len() < MIN_SECRET_LENGTH))
+        {
+            return Err(StartError::new(
+                *name,
+                format!("must be at least {MIN_SECRET_LENGTH} random characters"),
+            ));
+        }
+        match self.get("OTP_STACK").or(self.get("OTP_TOTP_KEY_PREVIOUS")) {
+            Some(_) => self.require("OTP_TOTP_KEY").map(drop),
+            None => Ok(()),
+        }
+    }
+
     /// Anything but a known lesser stage, so that a typing mistake fails safe.
     pub fn is_production(&self) -> bool {
         !matches!(self.get("OTP_ENV"), Some("development" | "staging"))

@@ -31,6 +31,7 @@ struct Notes {
 #[serde(rename_all = "camelCase")]
 struct Line<'a> {
     timestamp: String,
+    version: &'a str,
     request_id: &'a str,
     route: &'a str,
     outcome: &'a str,
@@ -79,6 +80,7 @@ pub async fn logged<T>(
     notes.metrics.extend((outcome == "unavailable").then_some((Metric::Errors, 1)));
     let line = Line {
         timestamp: now.rfc3339(),
+        version: env!("CARGO_PKG_VERSION"),
         request_id,
         route,
         outcome,

@@ -15,7 +15,7 @@ pub async fn run(serve: impl AsyncFnOnce(Arc<Runtime>) -> Result<(), tower::BoxE
     match outcome.await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("countersign cannot run: {error}");
+            eprintln!("countersign cannot run: {error} (version {})", env!("CARGO_PKG_VERSION"));
             ExitCode::FAILURE
         }
     }

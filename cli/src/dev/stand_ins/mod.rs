@@ -13,7 +13,8 @@ use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
+use axum::routing::{get, post, put};
+pub use ses::Ses;
 
 use super::Dev;
 
@@ -25,6 +26,8 @@ pub fn routes() -> Router<Arc<Dev>> {
         .route("/v2/email/outbound-emails", post(ses::send_email))
         .route("/v2/email/account", get(ses::account))
         .route("/v2/email/identities/{identity}", get(ses::identity))
+        .route("/v2/email/suppression/addresses", put(ses::suppress))
+        .route("/v2/email/suppression/addresses/{address}", get(ses::suppressed).delete(ses::lift))
         .route("/dev/telegram/bot{token}/{method}", post(telegram::call))
 }
 

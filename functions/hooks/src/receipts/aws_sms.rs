@@ -8,6 +8,8 @@ pub async fn apply(receipts: &Receipts, event: &Value) -> Result<(), StoreError>
     let name = event["eventType"].as_str().unwrap_or_default();
     let undelivered = |kind| Receipt::Undelivered(Failure::new(kind, name));
     let receipt = match name {
+        // In some countries no other word of delivery comes. Where one will, this is marked as not final.
+        "TEXT_SUCCESSFUL" if event["isFinal"] != false => Receipt::Delivered,
         "TEXT_SUCCESSFUL" | "TEXT_SENT" | "VOICE_RINGING" => Receipt::InTransit,
         "TEXT_DELIVERED" | "VOICE_ANSWERED" | "VOICE_COMPLETED" => Receipt::Delivered,
         "TEXT_INVALID" => undelivered(FailureKind::BadTarget),

@@ -161,6 +161,8 @@ pub struct SmtpSettings {
     pub from: Option<String>,
     /// In place of a password.
     pub oauth: Option<OauthSettings>,
+    /// For a whole try: the token, the connection, TLS, signing in and the mail.
+    pub timeout_seconds: Option<u32>,
 }
 
 #[derive(Clone, Deserialize)]
