@@ -73,23 +73,24 @@ export class Countersign {
   }
 
   login(body: Omit<Schemas["Login"], "cookie">, options?: CallOptions): Promise<Schemas["SignIn"]> {
-    return this.#signedIn(body, (whole) => this.#send("POST", "/auth/login", this.#fromDevice(whole), options));
+    return this.#signIn("/auth/login", this.#fromDevice(body), options);
   }
 
   /** With a `login` proof or an ID token; or with a ticket, and a second factor or a passkey's answer. */
   signIn(body: Omit<Schemas["TokenRequest"], "cookie">, options?: CallOptions): Promise<Schemas["SignIn"]> {
-    return this.#signedIn(body, (whole) => this.#spend("/auth/token", whole, options));
+    return this.#signIn("/auth/token", body, options);
   }
 
   /** The browser prompts at once. With `autofill`, it waits for a passkey to be picked from an input's suggestions. */
   async signInWithPasskey({
     autofill,
+    reauthenticate,
     ...options
-  }: CallOptions & { autofill?: boolean } = {}): Promise<Schemas["SignIn"]> {
-    if (autofill)
-      return this.signIn(await pickFromAutofill(() => this.passkeyChallenge(options), options.signal), options);
+  }: CallOptions & { autofill?: boolean; reauthenticate?: boolean } = {}): Promise<Schemas["SignIn"]> {
+    const finish = (answer: Schemas["TokenRequest"]) => this.signIn({ ...answer, reauthenticate }, options);
+    if (autofill) return finish(await pickFromAutofill(() => this.passkeyChallenge(options), options.signal));
     const { ticket, publicKey } = await this.passkeyChallenge(options);
-    return this.signIn({ ticket, credential: await getCredential(publicKey, options.signal) }, options);
+    return finish({ ticket, credential: await getCredential(publicKey, options.signal) });
   }
 
   passkeyChallenge(options?: CallOptions): Promise<Schemas["Ceremony"]> {
@@ -123,7 +124,12 @@ export class Countersign {
   }
 
   confirmTotp(body: Schemas["AppConfirmation"], options?: CallOptions): Promise<Schemas["RecoveryCodes"]> {
-    return this.asUser("POST", "/auth/totp/confirm", body, options);
+    return this.#spend("/auth/totp/confirm", body, { ...options, signedIn: true });
+  }
+
+  /** Ten new ones. The old ones stop working. */
+  renewRecoveryCodes(options?: CallOptions): Promise<Schemas["RecoveryCodes"]> {
+    return this.#spend("/auth/totp/recovery-codes", {}, { ...options, signedIn: true });
   }
 
   removeTotp(options?: CallOptions): Promise<void> {
@@ -210,7 +216,9 @@ export class Countersign {
     );
   }
 
-  async #signedIn(body: object, send: (whole: object) => Promise<Schemas["SignIn"]>): Promise<Schemas["SignIn"]> {
+  async #signIn(path: string, body: Schemas["TokenRequest"], options?: CallOptions): Promise<Schemas["SignIn"]> {
+    const send = (whole: object): Promise<Schemas["SignIn"]> =>
+      this.#spend(path, whole, { ...options, signedIn: Boolean(body.reauthenticate) });
     const whole = { ...body, cookie: this.options.cookie };
     const reply = await (this.#trusted?.signIn(whole, send) ?? send(whole));
     if ("accessToken" in reply) {
@@ -220,7 +228,7 @@ export class Countersign {
     return reply;
   }
 
-  #fromDevice(body: object): object {
+  #fromDevice<Body>(body: Body): Body {
     return { deviceToken: this.#devices?.offered, ...body };
   }
 

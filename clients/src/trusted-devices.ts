@@ -49,7 +49,9 @@ export class TrustedDevices {
   async signIn(body: Attempt, send: (body: Attempt) => Promise<Schemas["SignIn"]>): Promise<Schemas["SignIn"]> {
     const { sub, email } = claims(body.proof ?? body.idToken);
     const names = digests(body.email, sub, email);
-    const entry = body.trustedDevice === undefined ? this.#stored().find(isAmong(names)) : undefined;
+    // A remembered device confirms nobody.
+    const entry =
+      body.trustedDevice === undefined && !body.reauthenticate ? this.#stored().find(isAmong(names)) : undefined;
     const reply = await (entry ? this.#offer(entry, body, send) : send(body));
     if ("secondFactor" in reply) this.#halfway = { ticket: reply.secondFactor.ticket, names };
     else if (reply.trustedDevice) {

@@ -135,6 +135,8 @@ test("the hooks set up an app and a passkey, and sign in with each", async (t) =
   assert.equal(await until(() => window.signIn.error?.code), "OTP_INVALID_CODE");
   await page.evaluate((totp) => window.signIn.answer({ totp }), await nextCode(uri));
   assert.equal(await until(() => window.account?.sessions.length), 2);
+  await page.evaluate(() => window.account.renewRecoveryCodes());
+  assert.equal((await until(() => window.account.recoveryCodes)).length, 10);
 
   await page.goto(`${origin}/hooks?again#autofill`);
   assert.equal(await until(() => window.account?.sessions.find(({ current }) => current)?.method), "passkey");
@@ -153,7 +155,8 @@ test("the console lists a person's ways in, and removes each", async (t) => {
   await addApp(api);
 
   const page = await openPage(t, browser, `${server.url}/admin`);
-  page.on("dialog", (dialog) => dialog.accept());
+  let answer;
+  page.on("dialog", (dialog) => dialog.accept(answer));
   await page.getByLabel("E-mail address", { exact: true }).fill("staff@example.org");
   await page.keyboard.press("Enter");
   await page.locator("#code").fill(await server.code("staff@example.org"));
@@ -171,4 +174,15 @@ test("the console lists a person's ways in, and removes each", async (t) => {
     await page.getByRole("group", { name: "Audit" }).getByText(audited).waitFor();
   }
   assert.deepEqual(await listed(), ["Code by e-mail", "Password"]);
+
+  const asked = [];
+  page.on("request", (request) => request.url().endsWith("/secure") && asked.push(request.postDataJSON().keep));
+  await press(page, "Secure account");
+  answer = "never@example.com";
+  await press(page, "Secure account");
+  await page.getByRole("alert").getByText(/./).waitFor();
+  answer = email;
+  await press(page, "Secure account");
+  await page.getByRole("group", { name: "Audit" }).getByText("secure").first().waitFor();
+  assert.deepEqual([await listed(), asked], [["Code by e-mail"], ["never@example.com", email]]);
 });

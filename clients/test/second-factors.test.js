@@ -68,6 +68,20 @@ test("an app is set up from its QR code, and then it, a recovery code or a remem
   await page.locator("#code").fill(await nextCode(uri));
   await press(page, "Sign out: This device");
   await logIn(page, email);
+
+  // The remembered device skipped the second factor, so a change asks for it.
+  await press(page, "Get new recovery codes");
+  await sees(page, "Sign in again to make this change.");
+  await press(page, "Sign in");
+  await logIn(page, email);
+  await page.locator("#code").fill(await nextCode(uri));
+  await press(page, "Get new recovery codes");
+  await sees(page, "Save your recovery codes");
+  const renewed = await page.getByRole("listitem").allTextContents();
+  assert.equal(new Set([...codes, ...renewed]).size, 20);
+  await press(page, "I have saved them");
+  await sees(page, "Recovery codes left: 10");
+  assert.equal(await page.getByRole("button", { name: /^Sign out: Chrome/ }).count(), 0);
   await press(page, "Remove: Authenticator app");
   await sees(page, "Set up an app");
 });
@@ -135,8 +149,13 @@ test("a page hands over Google's token, and the form asks for the second factor"
   await handOver(await googleToken(email));
   await sees(page, "Linked accounts");
   await press(page, "Remove: Google");
+  await press(page, "Sign in");
+  await handOver(await googleToken(email));
+  await page.locator("#code").fill(await nextCode(uri));
+  await press(page, "Remove: Google");
   await sees(page, "Your change is saved.");
-  assert.ok(!(await api.me()).authProviders.includes("google"));
+  assert.equal(await page.getByText("Linked accounts").count(), 0);
+  await assert.rejects(api.me(), { status: 401 });
 });
 
 test("another device is signed out, and a change after ten minutes asks for a new sign-in", async (t) => {
@@ -155,9 +174,75 @@ test("another device is signed out, and a change after ten minutes asks for a ne
   await press(page, "Set up an app");
   await sees(page, "Sign in again to make this change.");
   await press(page, "Sign in");
-  await logIn(page, email);
+  await register("stranger@example.com");
+  await logIn(page, "stranger@example.com");
+  await page.getByRole("alert").getByText(/./).waitFor();
+  await press(page, "Change address");
+  await enter(page, "target", email);
+  const count = (await server.messages(email)).length;
+  await press(page, "Send me a code");
+  await page.locator("#code").waitFor();
+  await page.reload();
+  await page.locator("#code").fill(await server.code(email, count + 1));
+  await sees(page, "This device");
+  assert.equal(await page.getByRole("button", { name: /^Sign out/ }).count(), 1);
   await press(page, "Set up an app");
   await sees(page, "Scan this");
+});
+
+test("an address that Google does not run is offered a code, and then signs in to the same account", async (t) => {
+  const page = await open(t, "mode=signin");
+  const handOver = async (email) =>
+    page.locator("countersign-form").evaluate((form, token) => form.signInWithIdToken(token), await googleToken(email));
+  const listen = () =>
+    page.evaluate(() => addEventListener("countersign-signed-in", ({ detail }) => Object.assign(window, { detail })));
+  const signedIn = async () => {
+    await page.getByText("You are signed in.").waitFor();
+    return page.evaluate(() => window.detail);
+  };
+  await listen();
+  await handOver("later@elsewhere.example");
+  await sees(page, "so that you can sign in with it too");
+  await press(page, "Not now");
+  assert.equal((await signedIn()).user.email, null);
+  assert.deepEqual(await server.messages("later@elsewhere.example"), []);
+  await handOver("halfway@elsewhere.example");
+  await press(page, "Send code");
+  await page.locator("#code").waitFor();
+  await press(page, "Not now");
+  assert.ok((await signedIn()).refreshToken);
+
+  const email = "gita@elsewhere.example";
+  await handOver(email);
+  await press(page, "Send code");
+  await page.locator("#code").waitFor();
+  await page.reload();
+  await listen();
+  await page.locator("#code").fill(await server.code(email));
+  const { user, accessToken } = await signedIn();
+  assert.deepEqual([user.email, typeof accessToken], [email, "string"]);
+  const [api, count] = [new Countersign(server), (await server.messages(email)).length];
+  const { challengeId } = await api.requestCode({ email, context: "login" });
+  const { proof } = await api.verifyCode({ challengeId, code: await server.code(email, count + 1) });
+  assert.equal((await api.signIn({ proof })).user.id, user.id);
+});
+
+test("a sign-in that a remembered device shortened is not offered a passkey, which it could not add", async (t) => {
+  const email = "shortened@example.com";
+  const { uri } = await addApp(await register(email));
+  const page = await open(t, "mode=signin code-only");
+  const byCode = async () => {
+    const count = (await server.messages(email)).length;
+    await enter(page, "target", email);
+    await page.locator("#code").fill(await server.code(email, count + 1));
+  };
+  await byCode();
+  await page.getByLabel("Remember this device").check();
+  await page.locator("#code").fill(await nextCode(uri));
+  await page.getByText("You are signed in.").waitFor();
+  await page.goto(address("mode=signin code-only passkeys"));
+  await byCode();
+  await page.getByText("You are signed in.").waitFor();
 });
 
 test("the client offers each account its own trusted device, and drops only one that is refused", async (t) => {

@@ -1,6 +1,6 @@
 import type { Schemas } from "../client.js";
 import { isCountersignError } from "../errors.js";
-import { setUpApp } from "./app-setup.js";
+import { setUpApp, showRecoveryCodes } from "./app-setup.js";
 import { deviceName } from "./device-name.js";
 import { type Child, h, link } from "./dom.js";
 import type { Steps } from "./steps.js";
@@ -64,7 +64,10 @@ export class AccountScreen {
     const setUp = async (): Promise<void> => setUpApp(this.steps, await api.startTotp(), () => this.#load());
     if (!totp) return this.#section("app", this.#action("setUpApp", setUp));
     const remove = this.#change("remove", () => api.removeTotp(), say("app"));
-    return this.#section("app", this.#row(say("appOn"), say("codesLeft", String(totp.recoveryCodesLeft)), remove));
+    const renew = async (): Promise<void> =>
+      showRecoveryCodes(this.steps, (await api.renewRecoveryCodes()).recoveryCodes, () => this.#load());
+    const row = this.#row(say("appOn"), say("codesLeft", String(totp.recoveryCodesLeft)), remove);
+    return this.#section("app", row, this.#action("renewCodes", renew));
   }
 
   #passkeys(passkeys: Schemas["ListedPasskey"][]): HTMLElement {

@@ -30,7 +30,7 @@ export function setUpApp(steps: Steps, { secret, uri }: Schemas["NewApp"], back:
   });
 }
 
-function showRecoveryCodes({ frame, say, show }: Steps, codes: string[], back: () => Promise<void>): void {
+export function showRecoveryCodes({ frame, say, show }: Steps, codes: string[], back: () => Promise<void>): void {
   const file = `data:text/plain,${encodeURIComponent(`${codes.join("\n")}\n`)}`;
   show({
     title: "recoveryTitle",

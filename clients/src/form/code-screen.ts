@@ -10,7 +10,7 @@ type State = ChallengeState<Wanted, Outcome>;
 export interface CodeActions {
   verify(code: string): void;
   resend(channel?: Schemas["Channel"]): void;
-  startOver(): void;
+  leave(): void;
 }
 
 function clock(seconds: number): string {
@@ -46,13 +46,14 @@ export class CodeScreen {
     this.#resend = link("", () => actions.resend());
     this.#switch = link("", () => actions.resend(this.#otherChannel()));
     this.#call = link("", () => actions.resend("voice"));
-    const back = state.input?.ticket ? "startOver" : state.input?.phone ? "changeNumber" : "changeAddress";
+    const { ticket, isOptional, phone } = state.input ?? {};
+    const back = isOptional ? "notNow" : ticket ? "startOver" : phone ? "changeNumber" : "changeAddress";
     this.above = [this.#lead, this.#banner, h("label", { for: "code", part: "label" }, say("code")), this.code.element];
     this.below = [
       this.#timer,
       this.#spoken,
       this.#submit,
-      h("div", { part: "links" }, this.#resend, this.#switch, this.#call, link(say(back), actions.startOver)),
+      h("div", { part: "links" }, this.#resend, this.#switch, this.#call, link(say(back), actions.leave)),
     ];
     if ("OTPCredential" in window && !state.input?.email) {
       const request = { otp: { transport: ["sms"] }, signal: this.#webOtp.signal };

@@ -1,6 +1,7 @@
 import { withCaptcha } from "../captcha.js";
 import { Challenge, type Sent } from "../challenge.js";
 import { Countersign, type Schemas } from "../client.js";
+import { isCountersignError } from "../errors.js";
 import { SetAside } from "../set-aside.js";
 import { supportsPasskeys } from "../webauthn.js";
 import { AccountScreen } from "./account.js";
@@ -15,7 +16,7 @@ import { RememberBox } from "./remember-box.js";
 import type { Steps } from "./steps.js";
 import { type Overrides, type Say, type Strings, wording } from "./strings.js";
 import { solveTurnstile } from "./turnstile.js";
-import { askNickname, suggestPasskey } from "./welcome.js";
+import { askNickname, offerAddress, suggestPasskey } from "./welcome.js";
 
 // There is no HTMLElement during server rendering.
 const Base = globalThis.HTMLElement ?? (class {} as typeof HTMLElement);
@@ -56,7 +57,10 @@ export class CountersignForm extends Base {
   #challenge!: Challenge<Wanted, Outcome>;
   #steps!: Steps;
   #appFactor!: AppFactor;
-  #isByCode = false;
+  #suggestsPasskey = false;
+  #isConfirming?: boolean;
+  /** A sign-in's reply, until its event. */
+  #tokens?: Partial<Schemas["Tokens"]>;
   #codeScreen?: CodeScreen;
   #unsubscribe?: () => void;
 
@@ -79,7 +83,7 @@ export class CountersignForm extends Base {
     if (!this.#unsubscribe) throw new Error("Put <countersign-form> in the page first.");
     await this.#frame.attempt(async () => {
       this.#startOver();
-      this.#signedIn(await this.#api.signIn({ provider, idToken, nonce }));
+      this.#signedIn(await this.#api.signIn({ provider, idToken, nonce, reauthenticate: await this.#confirms() }));
     });
   }
 
@@ -127,6 +131,7 @@ export class CountersignForm extends Base {
       language: this.#language,
       offersPasskeys: this.hasAttribute("passkeys") && supportsPasskeys(),
       show: (screen) => this.#show(screen),
+      confirms: () => this.#confirms(),
       signedIn: (reply) => this.#signedIn(reply),
       startOver: () => this.#startOver(),
     };
@@ -150,10 +155,22 @@ export class CountersignForm extends Base {
     new AccountScreen(this.#steps, signedOut).open();
   }
 
+  /** The service is asked, so that a reload changes nothing. Its answer is kept, so that a repeat is the same call. */
+  async #confirms(): Promise<boolean> {
+    this.#isConfirming ??=
+      this.#mode === "account" &&
+      (await this.#api.me().then(Boolean, (error) => {
+        if (!isCountersignError(error) || error.status !== 401) throw error;
+        return false;
+      }));
+    return this.#isConfirming;
+  }
+
   #startOver(): void {
     this.#challenge.reset();
     this.#remember.clear();
-    this.#isByCode = false;
+    this.#suggestsPasskey = false;
+    this.#isConfirming = undefined;
     this.#widget?.abort();
     this.#clearProof();
     this.#entry.show();
@@ -187,7 +204,7 @@ export class CountersignForm extends Base {
       const screen = new CodeScreen(state, this.#say, this.#channels(), this.hasAttribute("letters"), {
         verify,
         resend,
-        startOver: () => this.#startOver(),
+        leave: () => (state.input?.isOptional ? this.#frame.attempt(() => this.#leaveAddress()) : this.#startOver()),
       });
       const { input, length } = screen.code;
       const mayRemember = state.input?.ticket && (this.hasAttribute("remember-device") || this.#remember.isTicked);
@@ -218,7 +235,8 @@ export class CountersignForm extends Base {
   async #verify(code: string): Promise<void> {
     const outcome = await this.#challenge.verify(code);
     if (!outcome) return this.#frame.tell(this.#challenge.getState().error);
-    if ("passwordResetRequired" in outcome)
+    if (this.#challenge.getState().input?.isOptional) await this.#leaveAddress();
+    else if ("passwordResetRequired" in outcome)
       this.#done(outcome.passwordResetRequired ? "registeredNoPassword" : "registered", "registered", {
         email: this.#entry.typed,
         ...outcome,
@@ -231,10 +249,18 @@ export class CountersignForm extends Base {
     else this.#newPassword(outcome.proof);
   }
 
-  /** A step of its own, so that a lost connection here can be tried again without a new code. */
   #redeem(proof: string): Promise<void> {
-    this.#isByCode = true;
-    const submit = async (): Promise<void> => this.#signedIn(await this.#api.signIn({ proof }));
+    return this.#tryStep(async () => {
+      const reply = await this.#api.signIn({ proof, reauthenticate: await this.#confirms() });
+      // A remembered device has skipped the second factor, and such a sign-in may not add a passkey.
+      const isRemembered = "user" in reply && (reply.user.twoFactor || reply.user.totp);
+      this.#suggestsPasskey = this.#mode === "signin" && !isRemembered;
+      this.#signedIn(reply);
+    });
+  }
+
+  /** A step of its own, so that a lost connection here can be tried again without a new code. */
+  #tryStep(submit: () => Promise<void>): Promise<void> {
     this.#show({ title: "signIn", above: [], below: [this.#frame.button("continue"), this.#startOverLink()], submit });
     return submit();
   }
@@ -246,14 +272,37 @@ export class CountersignForm extends Base {
       else this.#awaitText(ticket, sent);
       return;
     }
+    const email = reply.addressToConfirm;
+    this.#tokens = reply;
+    const welcome = (): void => this.#welcome(reply.user);
+    const send = async (email: string): Promise<void> => {
+      if (!(await this.#challenge.request({ email, context: "signup", signedIn: true, isOptional: true })))
+        this.#frame.tell(this.#challenge.getState().error);
+    };
+    if (email) offerAddress(this.#steps, email, () => send(email), welcome);
+    else welcome();
+  }
+
+  #leaveAddress(): Promise<void> {
+    this.#challenge.reset();
+    return this.#tryStep(async () => {
+      const user = await this.#api.me();
+      // After a reload, the client is all that still knows of the sign-in.
+      this.#tokens = { ...this.#tokens, accessToken: await this.#api.accessToken() };
+      this.#welcome(user);
+    });
+  }
+
+  #welcome(user: Schemas["User"]): void {
     const done = (user: Schemas["User"]): void => {
-      this.#done("signedIn", "signed-in", { ...reply, user });
+      this.#done("signedIn", "signed-in", { ...this.#tokens, user });
+      this.#tokens = undefined;
       if (this.#mode === "account") this.#openAccount();
     };
     const named = (user: Schemas["User"]): void =>
-      this.#isByCode && this.#mode === "signin" ? suggestPasskey(this.#steps, user, done) : done(user);
-    if (reply.user.nicknameSetupRequired && !this.hasAttribute("skip-nickname")) askNickname(this.#steps, named);
-    else named(reply.user);
+      this.#suggestsPasskey ? suggestPasskey(this.#steps, user, done) : done(user);
+    if (user.nicknameSetupRequired && !this.hasAttribute("skip-nickname")) askNickname(this.#steps, named);
+    else named(user);
   }
 
   #awaitText(ticket: string, sent: Sent): void {

@@ -126,8 +126,8 @@ export class Entry {
           link(say("changeAddress"), () => steps.startOver()),
         ),
       ],
-      submit: ({ password = "" }) =>
-        api.login({ email, password }).then(
+      submit: async ({ password = "" }) =>
+        api.login({ email, password, reauthenticate: await steps.confirms() }).then(
           (reply) => steps.signedIn(reply),
           (error) =>
             isCountersignError(error) && error.code === "AUTH_EMAIL_NOT_VERIFIED"

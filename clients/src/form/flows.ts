@@ -7,6 +7,8 @@ import type { Strings } from "./strings.js";
 export interface Wanted extends Destination {
   registrationId?: string;
   ticket?: string;
+  /** The person is signed in already, and may go on without it. */
+  isOptional?: boolean;
   /** The line above the boxes. */
   lead?: keyof Strings;
 }
@@ -26,7 +28,7 @@ export function formTransport(
 ): Transport<Wanted, Outcome> {
   const codes = codeTransport(client);
   return {
-    async send({ registrationId: _, lead: __, ticket, ...to }, options, earlier) {
+    async send({ registrationId: _, lead: __, isOptional: ___, ticket, ...to }, options, earlier) {
       if (!ticket && to.context !== REGISTER)
         return asPerson((turnstileToken) => codes.send({ ...to, turnstileToken }, options));
       const resend = (turnstileToken?: string): Promise<Schemas["Resent"]> =>

@@ -6,7 +6,7 @@ import type { Steps } from "./steps.js";
 
 /** Offers passkeys in the autofill of `input`, and gives a button that does the same. */
 export function passkeySignIn(steps: Steps, input: HTMLInputElement): { button: HTMLElement; close(): void } {
-  const { api, frame, say, signedIn } = steps;
+  const { api, frame, say, confirms, signedIn } = steps;
   let request = new AbortController();
   let isClosed = false;
   /** A browser runs one request at a time. */
@@ -24,13 +24,15 @@ export function passkeySignIn(steps: Steps, input: HTMLInputElement): { button: 
   const autofill = (): void => {
     const signal = takeTurn();
     pickFromAutofill(() => api.passkeyChallenge({ signal }), signal).then(
-      (picked) => frame.attempt(() => finish(api.signIn(picked))),
+      (picked) => frame.attempt(async () => finish(api.signIn({ ...picked, reauthenticate: await confirms() }))),
       // Nobody asked for it, so its absence is no error.
       () => {},
     );
   };
-  const prompt = (): Promise<unknown> =>
-    finish(api.signInWithPasskey({ signal: takeTurn() })).finally(() => isClosed || autofill());
+  const prompt = async (): Promise<unknown> =>
+    finish(api.signInWithPasskey({ reauthenticate: await confirms(), signal: takeTurn() })).finally(
+      () => isClosed || autofill(),
+    );
 
   input.setAttribute("autocomplete", `${input.getAttribute("autocomplete")} webauthn`);
   autofill();

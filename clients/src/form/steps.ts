@@ -11,6 +11,8 @@ export interface Steps {
   /** Whether the page has opted in, and the browser can. */
   offersPasskeys: boolean;
   show(screen: Screen): void;
+  /** For a first factor's `reauthenticate`: whether it confirms someone who is still signed in. */
+  confirms(): Promise<boolean>;
   /** Goes on from the reply to a first or a second factor. */
   signedIn(reply: Schemas["SignIn"]): unknown;
   startOver(): void;

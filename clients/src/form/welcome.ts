@@ -8,6 +8,16 @@ import type { Steps } from "./steps.js";
 const DECLINED = "countersign-form:passkey-declined";
 const QUIET_FOR_MS = 30 * 86_400_000;
 
+/** Without this, a later sign-in by code to that address would make a second account. */
+export function offerAddress({ frame, say, show }: Steps, email: string, send: () => unknown, skip: () => void): void {
+  show({
+    title: "verifyTitle",
+    above: [h("p", { part: "lead" }, say("addAddress", `\u2066${email}\u2069`))],
+    below: [frame.button("send"), link(say("notNow"), skip)],
+    submit: send,
+  });
+}
+
 export function askNickname({ api, frame, show }: Steps, next: (user: Schemas["User"]) => void): void {
   show({
     title: "nicknameTitle",

@@ -11,7 +11,7 @@ interface Loaded {
 interface AppSetup {
   /** From `startTotp` until `confirmTotp`. */
   newApp?: Schemas["NewApp"];
-  /** From `confirmTotp`. The service never shows them again. */
+  /** From `confirmTotp` or `renewRecoveryCodes`. The service never shows them again. */
   recoveryCodes?: string[];
 }
 
@@ -19,6 +19,7 @@ export interface Account extends CallState, Loaded, AppSetup {
   reload(): Promise<boolean>;
   startTotp(): Promise<boolean>;
   confirmTotp(code: string): Promise<boolean>;
+  renewRecoveryCodes(): Promise<boolean>;
   removeTotp(): Promise<boolean>;
   createPasskey(name?: string): Promise<boolean>;
   removePasskey(id: string): Promise<boolean>;
@@ -54,6 +55,7 @@ export function useAccount(options: HookOptions = {}): Account {
     reload: () => change(),
     startTotp: () => run(async () => setSetup({ newApp: await api.startTotp() })),
     confirmTotp: (code) => change(async () => setSetup(await api.confirmTotp({ code }))),
+    renewRecoveryCodes: () => change(async () => setSetup(await api.renewRecoveryCodes())),
     removeTotp: () => change(() => api.removeTotp().then(() => setSetup({}))),
     createPasskey: (name) => change(() => api.createPasskey({ name })),
     removePasskey: (id) => change(() => api.removePasskey(id)),

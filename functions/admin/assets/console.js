@@ -3,7 +3,7 @@ import { make, panel, table, when, words } from "./dom.js";
 import { Countersign } from "./form.js";
 import { trust } from "./guard.js";
 import { currentView, forgetView, goTo } from "./history.js";
-import { resets, waysIn } from "./ways-in.js";
+import { askWhatToKeep, resets, waysIn } from "./ways-in.js";
 
 const client = new Countersign({ cookie: true });
 const [gate, desk, search, range, signOut] = ["gate", "desk", "search", "range", "sign-out"].map((id) =>
@@ -156,6 +156,16 @@ async function showStory(id) {
   document.getElementById("story").scrollIntoView({ block: "nearest" });
 }
 
+async function secure(id) {
+  const keep = askWhatToKeep();
+  if (!keep) return;
+  await admin(`users/${id}/secure`, { keep });
+  // What was searched for may have been the thief's, and the account no longer has it.
+  goTo({ target: keep, story: undefined });
+  search.elements.target.value = keep;
+  await find();
+}
+
 async function showAccount(target) {
   const { user, disabled, audit } = await lookUp("users/search", { target });
   const facts = [
@@ -173,6 +183,7 @@ async function showAccount(target) {
       ? change("Enable", `users/${user.id}/enable`)
       : change("Disable", `users/${user.id}/disable`, undefined, "Disable this account, and sign it out?"),
     ...resets(user).map(([label, route, question]) => change(label, `users/${user.id}/${route}`, undefined, question)),
+    action("Secure account", () => secure(user.id)),
   );
   const rows = audit.map((record) => [
     when(record.at),

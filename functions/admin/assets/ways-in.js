@@ -18,6 +18,14 @@ export function waysIn(user) {
   return table("Ways in", ["way in", "counts as"], rows.filter(Boolean));
 }
 
+/** Asks which target stays, and suggests none: those on show may be the thief's. Gives `undefined` if the admin backs out. */
+export function askWhatToKeep() {
+  const question =
+    "Give this account back to its owner? Its password, its second factors and every other way in are removed, and it " +
+    "is signed out everywhere. This cannot be undone.\n\nThe owner's address or phone, which the account has or had:";
+  return prompt(question)?.trim() || undefined;
+}
+
 /** Each has a label, a route under the user, and the question to ask first. */
 export function resets(user) {
   const [hasPasskey, hasTelegram] = ["passkey", "telegram"].map((provider) => user.authProviders.includes(provider));
