@@ -9,7 +9,7 @@ use rules::device::Device;
 use rules::digest::{same_secret, short_fingerprint};
 use rules::target::Target;
 use rules::time::{DAY, Timestamp};
-use strum::EnumIter;
+use strum::{EnumCount, EnumIter};
 
 use crate::account::{Account, Removal};
 use crate::session::{Session, WHOLE_LIFETIME};
@@ -22,7 +22,7 @@ const MOST_ENDED_SINGLY: usize = 50;
 
 /// Something that was given out, as it names what it came from.
 #[derive(Clone, Copy, strum::EnumDiscriminants)]
-#[strum_discriminants(name(HeldKind), derive(EnumIter))]
+#[strum_discriminants(name(HeldKind), derive(EnumIter, EnumCount))]
 pub enum Held<'a> {
     Session(&'a Session),
     /// A ticket or a voice token that has no stamp is judged by its generation alone.
@@ -87,6 +87,8 @@ pub enum Event {
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Reach {
     NothingElse,
+    /// A pending link to Telegram, which the device or the person that is being shut out may hold.
+    Link,
     /// Every code, proof, ID token, ticket, link, voice token, device token and trusted device so far.
     AllButSessions,
     Everything,
@@ -95,9 +97,8 @@ enum Reach {
 impl Event {
     fn reach(self) -> Reach {
         match self {
-            Self::TelegramUnlinked | Self::SignOut | Self::DeviceEnded | Self::SupportUnlocks => {
-                Reach::NothingElse
-            }
+            Self::SignOut | Self::SupportUnlocks => Reach::NothingElse,
+            Self::TelegramUnlinked | Self::DeviceEnded => Reach::Link,
             Self::WayInAdded
             | Self::PasskeyRemoved
             | Self::IdentityUnlinked
@@ -229,12 +230,15 @@ impl Account {
         self.remove(Event::Reset, |way_in| doomed.contains(way_in), None, now)
     }
 
-    /// Ends the trust that `session` was given, or was let in by.
-    pub fn end_trust_of(&mut self, session: &Session, now: Timestamp) {
-        let Some(id) = session.trust_id().filter(|id| !self.ended_trusts.iter().any(|it| it == id)) else {
-            return;
-        };
-        self.ended_trusts.push(id.to_owned());
+    /// The trust that `session` was given or was let in by, unless the owner has ended it from the list.
+    pub fn trust_of(&self, session: &Session) -> Option<String> {
+        session.trust_id().filter(|id| !self.ended_trusts.iter().any(|it| it == id)).map(str::to_owned)
+    }
+
+    /// Ends what the device of `session` holds beside the session itself.
+    pub fn end_device(&mut self, session: &Session, now: Timestamp) {
+        self.undergo(Event::DeviceEnded, now);
+        self.ended_trusts.extend(self.trust_of(session));
         if self.ended_trusts.len() > MOST_ENDED_SINGLY {
             self.end(Reach::AllButSessions, now);
         }
@@ -270,8 +274,11 @@ impl Account {
     }
 
     fn end(&mut self, reach: Reach, now: Timestamp) {
+        if reach >= Reach::Link {
+            self.telegram_link = None;
+        }
         if reach >= Reach::AllButSessions {
-            (self.voided_at, self.telegram_link, self.kept_device) = (now, None, None);
+            (self.voided_at, self.kept_device) = (now, None);
             self.factors.changes += 1;
             self.ended_trusts.clear();
         }

@@ -70,11 +70,9 @@ pub fn save(before: Option<&Account>, after: &mut Account) -> Vec<Write> {
         .filter(|key| !held.contains(key))
         .map(|key| Write::put(key.clone(), &holder).when_absent());
     let releases = held.iter().filter(|key| !wanted.contains(key)).cloned().map(Write::delete);
-    let at = after.changed_at();
     let given_up = before.into_iter().flat_map(provable).filter(|key| !wanted.contains(key));
-    let releases = releases.chain(
-        given_up.map(|key| Write::merge(keys::release(&key), &Release { at }).kept_until(at.plus(2 * DAY))),
-    );
+    let changed_at = after.changed_at();
+    let releases = releases.chain(given_up.map(|key| note_release(&key, changed_at)));
     let read = std::mem::replace(&mut after.revision, runtime::random::id());
     let factors_changed =
         before.map_or(after.factors != Factors::default(), |before| before.factors != after.factors);
@@ -94,9 +92,14 @@ pub fn save(before: Option<&Account>, after: &mut Account) -> Vec<Write> {
         .collect()
 }
 
-pub fn delete(account: &Account) -> Vec<Write> {
+fn note_release(holder: &Key, at: Timestamp) -> Write {
+    Write::merge(keys::release(holder), &Release { at }).kept_until(at.plus(2 * DAY))
+}
+
+pub fn delete(account: &Account, now: Timestamp) -> Vec<Write> {
     let own = [keys::factors(account.id), keys::app_guesses(account.id)];
     let releases = holdings(account).into_iter().chain(own).map(Write::delete);
+    let releases = releases.chain(provable(account).map(|key| note_release(&key, now)));
     releases.chain([Write::delete(keys::account(account.id)).when_at_revision(&account.revision)]).collect()
 }
 

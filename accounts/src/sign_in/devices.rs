@@ -82,7 +82,7 @@ impl Devices {
             member.insist_on_fresh(&self.0, "session_ended", caller).await?;
         }
         let end = member.change(&self.0, |account| {
-            account.end_trust_of(&ended, self.0.runtime.now());
+            account.end_device(&ended, self.0.runtime.now());
             Ok(vec![sessions::end(id), self.0.audit("session_ended", account.id, caller)])
         });
         end.await.map(drop)

@@ -109,7 +109,8 @@ impl Arrival {
             method: evidence.method.clone(),
             way_in: evidence.way_in.clone(),
             password_at: only_way_in.and_then(|way_in| account.password_behind(way_in)),
-            trust: evidence.trust.clone().or(replaced.and_then(|it| it.trust)),
+            // A device keeps one id however often it is remembered, so that ending it ends all its tokens.
+            trust: replaced.and_then(|it| account.trust_of(&it)).or(evidence.trust.clone()),
             device_id: evidence.device_id.clone(),
             user_agent: call.actor.caller.user_agent.clone(),
             refreshed_at: None,

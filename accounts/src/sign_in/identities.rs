@@ -9,13 +9,13 @@ use account_rules::user::User;
 use account_rules::ways_in::{Kind, Source, WayIn};
 use engine::sender::Sender;
 use rules::Error;
-use rules::error::Conflict;
+use rules::error::{Conflict, Forbidden};
 use rules::history::Actor;
 use runtime::{Runtime, random};
 use store::Decision;
 use uuid::Uuid;
 
-use super::call::SignInCall;
+use super::call::{Intent, SignInCall};
 use super::entrance::{Arrival, Passed};
 use super::evidence::Evidence;
 use super::id_token::{IdToken, Issuers, OfferedToken};
@@ -66,7 +66,7 @@ impl Identities {
         if matches!(status, Status::Used) {
             return Err(Error::InvalidToken);
         }
-        let mut arrival = self.arrival(token, audit).await?;
+        let mut arrival = self.arrival(token, call.intent, audit).await?;
         if let Status::UsedByThisCall(at) = status {
             if arrival.before.as_ref().is_none_or(|account| account.changed_at() > at) {
                 return Err(Error::InvalidToken);
@@ -78,7 +78,12 @@ impl Identities {
     }
 
     /// At the account that has the identity, or else at the one that has its address, or else at a new one.
-    async fn arrival(&self, token: &IdToken, audit: &PendingAudit<'_>) -> Result<Arrival, Error> {
+    async fn arrival(
+        &self,
+        token: &IdToken,
+        intent: Intent<'_>,
+        audit: &PendingAudit<'_>,
+    ) -> Result<Arrival, Error> {
         let (identity, provider) = (&token.identity, token.identity.provider);
         let own = accounts::tenure(&self.accounts.store, &keys::identity_holder(identity)).await?;
         let lacks_address = own.holder.as_ref().is_none_or(|account| account.email.is_none());
@@ -88,7 +93,10 @@ impl Identities {
         };
         let address_holder = addresses.as_ref().and_then(|it| it.holder.as_ref());
         if own.holder.is_none() && address_holder.is_some() && !token.is_authority {
-            return Err(Error::Conflict(Conflict::LinkWhileSignedIn));
+            return Err(match intent {
+                Intent::SignIn { .. } => Error::Conflict(Conflict::LinkWhileSignedIn),
+                Intent::Reauthenticate { .. } => Error::Forbidden(Forbidden::AnotherAccount),
+            });
         }
         let before = own.holder.as_ref().or(address_holder).cloned();
         before.iter().for_each(|account| audit.note_user(account.id));

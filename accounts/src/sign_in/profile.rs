@@ -145,7 +145,7 @@ impl Profile {
             let erasure = account.erasure(now);
             // The worker goes over it again, for what the index did not list yet or this process did not finish.
             let job = jobs::new(Task::Erase(erasure.clone()), now);
-            let mut writes = accounts::delete(&account);
+            let mut writes = accounts::delete(&account, now);
             writes.extend(
                 account.mailbox().map(accounts::discard_registrations).into_iter().chain([jobs::put(&job)]),
             );
