@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::{Call, TestApp, about, text, with};
+use crate::{Call, TestApp, about, claims, text, with};
 
 pub const PASSWORD: &str = "seven quiet herons";
 pub const OTHER_PASSWORD: &str = "nine loud ravens";
@@ -83,6 +83,33 @@ impl TestApp {
             json!({"update_id": update_id, "message": {"from": person, "chat": person, "text": text}});
         self.post("/telegram/webhook", update)
             .header("x-telegram-bot-api-secret-token", &self.variables["TELEGRAM_WEBHOOK_SECRET"])
+    }
+
+    /// Resets the password to `OTHER_PASSWORD` by a code to `target`, and gives that code's verification.
+    pub async fn reset_by(&self, target: &str) -> Value {
+        self.work().await;
+        let sent = self.send(target, "password_reset").await;
+        let verified = self.guess(&sent.id, &sent.code).await.ok();
+        let reset = json!({"proof": verified["proof"], "password": OTHER_PASSWORD});
+        self.post("/auth/reset-password", reset).await.ok();
+        verified
+    }
+
+    /// One of support's actions on the account of `tokens`.
+    pub fn support(&self, action: &str, tokens: &Value, body: Value) -> Call {
+        self.as_admin(&format!("users/{}/{action}", text(&tokens["user"]["id"])), body)
+    }
+
+    pub fn end_session(&self, caller: &Value, ended: &Value) -> Call {
+        let path = format!("/auth/sessions/{}", text(&claims(&ended["accessToken"])["sid"]));
+        self.as_member("DELETE", &path, caller)
+    }
+
+    /// A known device gets a challenge of its own, and anyone else the public one.
+    pub async fn knows_device(&self, target: &str, device_token: &Value) -> bool {
+        let public = self.request(about(target, "signup")).await.ok();
+        let own = self.request(with(about(target, "signup"), "deviceToken", device_token.clone())).await;
+        own.status == 200 && own.body["challengeId"] != public["challengeId"]
     }
 
     pub fn finish(&self, halfway: &Value, code: &str) -> Call {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use countersign::dev::{DevServer, Options};
 use reqwest::Method;
@@ -19,6 +20,10 @@ pub const OTHER_PHONE: &str = "+447400123457";
 pub const EMAIL: &str = "ana@example.com";
 /// Settings for a test that is about something else.
 pub const NO_LIMITS: &str = "[limits]\nper_target = []\nper_ip = []\n";
+/// For a test that sends one target code after code.
+pub const NO_WAITING: &str = "limits = { per_target = [], per_ip = [], per_inbox = [] }
+contexts.login.cooldown_seconds = 0
+contexts.signup.cooldown_seconds = 0";
 
 #[derive(Default)]
 pub struct Setup {
@@ -26,6 +31,8 @@ pub struct Setup {
     environment: Environment,
     data: Option<PathBuf>,
     at: Option<Timestamp>,
+    lacks_worker: bool,
+    language: Option<&'static str>,
 }
 
 pub struct TestApp {
@@ -34,6 +41,9 @@ pub struct TestApp {
     pub started_at: Timestamp,
     /// From `/dev/env`.
     pub variables: BTreeMap<String, String>,
+    elapsed: AtomicU32,
+    language: Option<&'static str>,
+    lacks_worker: bool,
     client: reqwest::Client,
     server: DevServer,
     _folder: tempfile::TempDir,
@@ -55,6 +65,16 @@ impl Setup {
 
     pub fn at(self, time: Timestamp) -> Self {
         Self { at: Some(time), ..self }
+    }
+
+    /// The `Accept-Language` of every call.
+    pub fn language(self, language: &'static str) -> Self {
+        Self { language: Some(language), ..self }
+    }
+
+    /// Halves the cost of a long test that needs no notice, webhook or queued code.
+    pub fn without_worker(self) -> Self {
+        Self { lacks_worker: true, ..self }
     }
 
     pub async fn start(self) -> TestApp {
@@ -92,7 +112,18 @@ impl Setup {
         let (url, client) = (server.url.clone(), client());
         let variables =
             serde_json::from_value(Call(client.get(format!("{url}/dev/env"))).await.ok()).unwrap();
-        Ok(TestApp { url, aws, started_at, variables, client, server, _folder: folder })
+        Ok(TestApp {
+            url,
+            aws,
+            started_at,
+            variables,
+            elapsed: AtomicU32::new(0),
+            lacks_worker: self.lacks_worker,
+            language: self.language,
+            client,
+            server,
+            _folder: folder,
+        })
     }
 }
 
@@ -139,10 +170,9 @@ impl TestApp {
     }
 
     pub fn call(&self, method: &str, path: &str) -> Call {
-        Call(
-            self.client
-                .request(Method::from_bytes(method.as_bytes()).unwrap(), format!("{}{path}", self.url)),
-        )
+        let method = Method::from_bytes(method.as_bytes()).unwrap();
+        let call = Call(self.client.request(method, format!("{}{path}", self.url)));
+        self.language.into_iter().fold(call, |call, language| call.header("accept-language", language))
     }
 
     pub fn json(&self, method: &str, path: &str, body: Value) -> Call {
@@ -198,7 +228,9 @@ impl TestApp {
 
     /// Runs the worker until it is idle. It does not run by itself, so that a test decides when.
     pub async fn work(&self) {
-        self.server.catch_up().await;
+        if !self.lacks_worker {
+            self.server.catch_up().await;
+        }
     }
 
     pub async fn last_text(&self, to: &str) -> String {
@@ -211,6 +243,12 @@ impl TestApp {
 
     pub async fn advance(&self, seconds: u32) {
         self.post("/dev/clock", json!({"advanceSeconds": seconds})).await.ok();
+        self.elapsed.fetch_add(seconds, Ordering::Relaxed);
+    }
+
+    /// The seconds by which `advance` has moved the clock.
+    pub fn elapsed(&self) -> i64 {
+        self.elapsed.load(Ordering::Relaxed).into()
     }
 
     /// Goes round the proxy.

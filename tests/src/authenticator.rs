@@ -118,7 +118,8 @@ impl TestApp {
 
     pub async fn add_app(&self, tokens: &Value) -> App {
         let uri = text(&self.as_member("POST", "/auth/totp", tokens).await.ok()["uri"]).to_owned();
-        let confirm = self.post("/auth/totp/confirm", json!({"code": self.app_code(&uri, 0).await}));
+        let confirm =
+            self.post("/auth/totp/confirm", json!({"code": self.app_code(&uri, self.elapsed()).await}));
         let confirmed = confirm.bearer(access(tokens)).await.ok();
         App { uri, recovery_codes: serde_json::from_value(confirmed["recoveryCodes"].clone()).unwrap() }
     }

@@ -18,6 +18,13 @@ pub struct IdentityProvider {
 }
 
 impl IdentityProvider {
+    /// An app with every way in turned on, whose codes have no cooldown.
+    pub async fn with_app(settings: &str) -> (TestApp, Self) {
+        let provider = Self::start().await;
+        let all = [crate::PASSKEY_SETTINGS, &provider.settings(), crate::NO_WAITING, settings].join("\n");
+        (TestApp::with(&all).await, provider)
+    }
+
     pub async fn start() -> Self {
         let (key, fetches) = (KeyPair::generate(KeySize::Rsa2048).unwrap(), Arc::<AtomicUsize>::default());
         let modulus =
@@ -44,8 +51,8 @@ impl IdentityProvider {
 
     /// A body with a good token from Google, but for `changes` to its claims. `kid` changes its header.
     pub fn body(&self, app: &TestApp, changes: Value) -> Value {
-        let exp = app.started_at.epoch_seconds() + 3600;
-        let mut claims = json!({"iss": "accounts.google.com", "aud": "app", "sub": "1", "exp": exp, "nonce": "n", "jti": uuid::Uuid::new_v4(), "kid": "one"});
+        let iat = app.started_at.epoch_seconds() + app.elapsed();
+        let mut claims = json!({"iss": "accounts.google.com", "aud": "app", "sub": "1", "iat": iat, "exp": iat + 3600, "nonce": "n", "jti": uuid::Uuid::new_v4(), "kid": "one"});
         claims.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
         let provider = if claims["iss"] == "https://appleid.apple.com" { "apple" } else { "google" };
         let signed = [json!({"alg": "RS256", "kid": claims["kid"]}), claims]

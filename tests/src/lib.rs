@@ -4,6 +4,7 @@ mod accounts;
 mod app;
 mod authenticator;
 mod aws;
+mod bot;
 mod carriers;
 mod connections;
 mod damage;
