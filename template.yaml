@@ -154,6 +154,7 @@ Globals:
         OTP_TOTP_KEY: ""
         OTP_API_KEY: ""
         OTP_ADMIN_KEY: ""
+        OTP_USERS_KEY: ""
         OTP_PROXY_KEY: ""
         OTP_VOICE_KEY: ""
         OTP_TWILIO_COMPAT_KEY: ""
@@ -481,7 +482,16 @@ Resources:
       FunctionName: !Sub ${AWS::StackName}-otp-tasks
       LoggingConfig: { LogGroup: !Ref OtpTasksLogs }
       CodeUri: .
-      Policies: [!Ref CorePolicy, !Ref SendPolicy, !Ref QueryPolicy, !Ref StreamPolicy]
+      Policies:
+        - !Ref CorePolicy
+        - !Ref SendPolicy
+        - !Ref QueryPolicy
+        - !Ref StreamPolicy
+        # To find the accounts that are not in the list of users yet.
+        - Statement:
+            - Effect: Allow
+              Action: dynamodb:Scan
+              Resource: !If [IsRestored, !Select [0, !Split [/stream/, !Ref RestoredTableStream]], !GetAtt Table.Arn]
       Events:
         Sweep:
           Type: Schedule
@@ -505,6 +515,7 @@ Resources:
           - Pattern: '{"eventName": ["INSERT"], "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "JOB#task_"}]}}}}'
           - Pattern: '{"eventName": ["INSERT"], "dynamodb": {"Keys": {"sk": {"S": [{"prefix": "EVENT#"}, {"prefix": "AUDIT#"}]}}}}'
           - Pattern: '{"eventName": ["INSERT", "MODIFY"], "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "DISPATCH#"}]}}}}'
+          - Pattern: '{"eventName": ["INSERT"], "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "USER#"}]}, "sk": {"S": ["-"]}}}}'
 
   Hooks:
     Type: AWS::Serverless::Function

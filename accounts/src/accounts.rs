@@ -19,6 +19,7 @@ use store::{Decision, Key, Store, StoreError, Write, history, jobs};
 use uuid::Uuid;
 
 use crate::items::{accounts, keys};
+use crate::newcomers::Approval;
 
 #[derive(Clone)]
 pub struct Accounts {
@@ -74,21 +75,39 @@ impl Accounts {
             let before = self.get(id).await?.ok_or(Error::NoSuchUser)?;
             let mut account = before.clone();
             let mut writes = change(&mut account)?;
-            writes.extend(accounts::save(Some(&before), &mut account));
+            writes.extend(self.save(&before, &mut account));
             Ok(Decision::new(writes, account))
         });
         changed.await
     }
 
+    /// The one way to store a change. If the user object shows it, the app is told in the same transaction.
+    pub fn save(&self, before: &Account, after: &mut Account) -> Vec<Write> {
+        let mut writes = accounts::save(Some(before), after);
+        if before.user() != after.user() {
+            writes.extend(self.next_version(after, "user.updated"));
+        }
+        writes
+    }
+
+    fn next_version(&self, account: &mut Account, event: &str) -> Vec<Write> {
+        let read = account.profile.version;
+        (account.profile.version, account.profile.updated_at) = (read + 1, Some(self.runtime.now()));
+        let data = json!({"user": account.user(), "version": account.profile.version});
+        let event = webhook::event(&self.runtime, &keys::account(account.id), event, data);
+        event.into_iter().chain([accounts::save_profile(account, read)]).collect()
+    }
+
+    /// Gives an account the language of its first sign-in that names one.
+    pub fn note_language(&self, account: &mut Account, asked: &str) {
+        if account.profile.locale.is_none() && !asked.is_empty() {
+            account.profile.locale = self.runtime.language(asked);
+        }
+    }
+
     /// Stores a new account, and tells the app of it.
-    pub fn create(&self, account: &mut Account, caller: &Caller) -> Vec<Write> {
-        let mut writes = accounts::save(None, account);
-        writes.extend(webhook::event(
-            &self.runtime,
-            &keys::account(account.id),
-            "user.created",
-            json!({"user": account.user()}),
-        ));
+    pub fn create(&self, account: &mut Account, _: Approval, caller: &Caller) -> Vec<Write> {
+        let mut writes = [accounts::save(None, account), self.next_version(account, "user.created")].concat();
         writes.push(self.audit("account_created", account.id, caller));
         writes
     }
@@ -109,7 +128,7 @@ impl Accounts {
 
     /// The record of a change, and the notice that tells the owner of it.
     pub fn records(&self, account: &Account, action: &str, notice: &str, actor: Actor<'_>) -> Vec<Write> {
-        let mut writes = self.notices(account.id, account.contact(), notice, actor.locale);
+        let mut writes = self.notices(account, account.contact(), notice, actor.locale);
         writes.push(self.audit(action, account.id, actor.caller));
         writes
     }
@@ -122,12 +141,13 @@ impl Accounts {
     /// Has the worker tell each of `targets` of a change, in the words of `template`.
     pub fn notices<'a>(
         &self,
-        user_id: Uuid,
+        account: &Account,
         targets: impl IntoIterator<Item = &'a Target>,
         template: &str,
         locale: &str,
     ) -> Vec<Write> {
-        self.tell(user_id, targets.into_iter().map(|target| Notice::new(target, template, locale)))
+        let locale = account.language_or(locale);
+        self.tell(account.id, targets.into_iter().map(|target| Notice::new(target, template, locale)))
     }
 
     pub fn tell(&self, user_id: Uuid, notices: impl IntoIterator<Item = Notice>) -> Vec<Write> {
@@ -139,7 +159,7 @@ impl Accounts {
     /// Tells the owner if any of `gone` is a way in that left with its target.
     pub fn tell_of_followers(&self, account: &Account, gone: &[WayIn], locale: &str) -> Vec<Write> {
         let has_follower = gone.iter().any(|it| !matches!(it.kind, Kind::Email | Kind::Phone));
-        self.notices(account.id, account.contact().filter(|_| has_follower), "way_in_removed", locale)
+        self.notices(account, account.contact().filter(|_| has_follower), "way_in_removed", locale)
     }
 }
 

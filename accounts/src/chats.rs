@@ -28,11 +28,13 @@ use uuid::Uuid;
 use crate::accounts::Accounts;
 use crate::codes::CodeVerifications;
 use crate::items::{accounts, chats, keys};
+use crate::newcomers::Newcomers;
 
 const CONTEXT: &str = "telegram";
 
 pub struct Chats {
     accounts: Accounts,
+    newcomers: Newcomers,
     requests: Requests,
     verifications: CodeVerifications,
 }
@@ -72,8 +74,9 @@ impl TelegramUser<'_> {
 
 impl Chats {
     pub fn new(runtime: &Arc<Runtime>, sender: Arc<dyn Sender>) -> Self {
-        let (requests, verifications) = (Requests::new(runtime, sender), CodeVerifications::new(runtime));
-        Self { accounts: Accounts::new(runtime), requests, verifications }
+        let (requests, verifications) =
+            (Requests::new(runtime, sender.clone()), CodeVerifications::new(runtime));
+        Self { accounts: Accounts::new(runtime), newcomers: Newcomers::new(sender), requests, verifications }
     }
 
     pub fn policy(&self) -> Result<&Context, Error> {
@@ -244,18 +247,22 @@ impl Chats {
         }
         let (mut writes, output) = match &tenure.holder {
             Some(before) => (
-                [accounts::save(Some(before), &mut account), self.tell_of_link(before, user)].concat(),
+                [self.accounts.save(before, &mut account), self.tell_of_link(before, user)].concat(),
                 Joined::Linked,
             ),
-            None => (self.accounts.create(&mut account, &caller), Joined::Registered),
+            None => {
+                self.accounts.note_language(&mut account, user.locale);
+                let approval = self.newcomers.approve(&mut account).await?;
+                (self.accounts.create(&mut account, approval, &caller), Joined::Registered)
+            }
         };
         writes.push(self.accounts.audit("telegram_linked", account.id, &caller));
         writes.push(self.save_step(user, Step::Verified { code_length }));
-        Ok(ExtraWrites { writes, verified_by: Some(account.id), output })
+        Ok(ExtraWrites::by(account.id, writes, output))
     }
 
     fn tell_of_link(&self, account: &Account, user: TelegramUser) -> Vec<Write> {
-        self.accounts.notices(account.id, account.contact(), "telegram_linked", user.locale)
+        self.accounts.notices(account, account.contact(), "telegram_linked", user.locale)
     }
 
     fn save_step(&self, user: TelegramUser, step: Step) -> Write {

@@ -14,7 +14,7 @@ use rules::target::Target;
 use runtime::Runtime;
 
 use crate::accounts::Accounts;
-use crate::items::accounts;
+use crate::items::{accounts, keys};
 use crate::members::Member;
 
 /// In this context, a member's right code puts the target on their account.
@@ -114,11 +114,18 @@ impl CodeVerifications {
             let (target, enabled) =
                 (&challenge.purpose.target, self.accounts.runtime.settings.accounts.enabled);
             let discard = (enabled && !target.is_phone()).then(|| accounts::discard_registrations(target));
+            // Only a webhook would tell of it, so nothing is read without one.
+            let holder =
+                (enabled && self.accounts.runtime.settings.webhook.is_some()).then(|| keys::holder(target));
             let extra = if_right(challenge);
             async move {
                 let mut extra = extra.await?;
                 let discard = discard.filter(|it| extra.writes.iter().all(|write| write.key() != it.key()));
                 extra.writes.extend(discard);
+                extra.user_id = match holder.filter(|_| extra.verified_by.is_none()) {
+                    Some(holder) => accounts::holders_id(&self.accounts.store, &holder).await?,
+                    None => extra.verified_by,
+                };
                 Ok(extra)
             }
         };
@@ -155,7 +162,7 @@ impl CodeVerifications {
         }
         let mut account = before.clone();
         let gone = account.change_target(target, challenge.asked_at(), &member.session, now);
-        let mut writes = member.save(&before, &mut account, now);
+        let mut writes = member.save(&self.accounts, &before, &mut account);
         writes.extend(self.accounts.tell_of_followers(&account, &gone, actor.locale));
         writes.push(self.accounts.audit(&format!("{}_verified", target.field()), id, actor.caller));
         let replaces = before.targets().any(|old| old.is_phone() == target.is_phone());
@@ -163,7 +170,7 @@ impl CodeVerifications {
         // A text is paid for, so the phone hears only of its own replacement, or if there is no address to tell.
         let is_told = |old: &&Target| !old.is_phone() || target.is_phone() || !replaces;
         let told = before.targets().filter(is_told).filter(|_| !before.has(target));
-        writes.extend(self.accounts.notices(id, told, &template, actor.locale));
-        Ok(ExtraWrites { writes, verified_by: Some(id), output: () })
+        writes.extend(self.accounts.notices(&account, told, &template, actor.locale));
+        Ok(ExtraWrites::by(id, writes, ()))
     }
 }

@@ -4,23 +4,28 @@
 #![cfg_attr(not(feature = "sign-in"), allow(dead_code))]
 
 mod accounts;
+mod census;
 mod chats;
 mod codes;
+mod deletion;
 mod items;
 mod members;
+mod newcomers;
 mod recipients;
 mod redemptions;
+mod repeats;
 #[cfg(feature = "sign-in")]
 pub mod sign_in;
 mod support;
 mod users;
 mod voice;
 
-pub use account_rules::{account, chat, endings, factors, link, session, user, ways_in};
+pub use account_rules::{account, chat, endings, factors, link, metadata, profile, session, user, ways_in};
+pub use census::Census;
 pub use chats::{Admitted, Chats, Joined, TelegramUser};
 pub use codes::{CodeRequests, CodeVerifications};
 pub use recipients::AccountHolders;
 pub use redemptions::{Redeemed, Redemptions};
 pub use support::{Support, UserRecord};
-pub use users::Users;
+pub use users::{UserChanges, UserPage, Users};
 pub use voice::VoiceCallers;

@@ -92,7 +92,7 @@ impl Member {
         let before = self.read_again(accounts).await?;
         let mut account = before.clone();
         let mut writes = change(&mut account)?;
-        writes.extend(self.save(&before, &mut account, accounts.runtime.now()));
+        writes.extend(self.save(accounts, &before, &mut account));
         Ok(Decision::new(writes, account))
     }
 
@@ -101,13 +101,13 @@ impl Member {
     }
 
     /// Stores the member's change. Whatever it ends, it spares the sign-in and the device that made it.
-    pub fn save(&self, before: &Account, after: &mut Account, now: Timestamp) -> Vec<Write> {
+    pub fn save(&self, accounts: &Accounts, before: &Account, after: &mut Account) -> Vec<Write> {
         if after.stamp() != before.stamp() {
             after.spare_device(self.session.device_id.clone());
         }
-        let would_end = !after.holds(Held::Session(&self.session), now);
+        let would_end = !after.holds(Held::Session(&self.session), accounts.runtime.now());
         let spared = would_end.then(|| items::sessions::carry_over(self.session.id, after));
-        spared.into_iter().chain(items::accounts::save(Some(before), after)).collect()
+        spared.into_iter().chain(accounts.save(before, after)).collect()
     }
 
     /// For what a stolen access token must not be enough for.

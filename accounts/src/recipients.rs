@@ -11,7 +11,6 @@ use runtime::Runtime;
 use store::{Decision, StoreError};
 
 use crate::accounts::Accounts;
-use crate::items::accounts;
 
 pub struct AccountHolders(Accounts);
 
@@ -26,7 +25,7 @@ impl AccountHolders {
             let Some(before) = self.0.holding(target).await? else { return Ok(Decision::done(())) };
             if at_second_step {
                 return Ok(Decision::new(
-                    self.0.notices(before.id, before.contact(), "second_step_locked", ""),
+                    self.0.notices(&before, before.contact(), "second_step_locked", ""),
                     (),
                 ));
             }
@@ -34,8 +33,8 @@ impl AccountHolders {
             if !account.note_lock(self.0.runtime.now()) {
                 return Ok(Decision::done(()));
             }
-            let notices = self.0.notices(account.id, account.contact(), "locked", "");
-            Ok(Decision::new([accounts::save(Some(&before), &mut account), notices].concat(), ()))
+            let notices = self.0.notices(&account, account.contact(), "locked", "");
+            Ok(Decision::new([self.0.save(&before, &mut account), notices].concat(), ()))
         });
         told.await
     }

@@ -101,8 +101,7 @@ impl Support {
 
     pub async fn disable(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
         let disable = |account: &mut Account| {
-            account.disabled = true;
-            account.undergo(Event::Disabled, self.accounts.runtime.now());
+            account.set_disabled(true, self.accounts.runtime.now());
             Ok(Vec::new())
         };
         self.change(admin, id, "disable", disable).await
@@ -110,7 +109,7 @@ impl Support {
 
     pub async fn enable(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
         let enable = |account: &mut Account| {
-            account.disabled = false;
+            account.set_disabled(false, self.accounts.runtime.now());
             Ok(Vec::new())
         };
         self.change(admin, id, "enable", enable).await
@@ -119,7 +118,7 @@ impl Support {
     pub async fn reset_two_factor(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
         let reset = |account: &mut Account| {
             let was_on = account.drop_second_factor(self.accounts.runtime.now());
-            Ok(self.accounts.notices(id, account.contact().filter(|_| was_on), "two_factor_off", ""))
+            Ok(self.accounts.notices(account, account.contact().filter(|_| was_on), "two_factor_off", ""))
         };
         self.change(admin, id, "reset_two_factor", reset).await
     }
@@ -128,7 +127,7 @@ impl Support {
     pub async fn remove_phone(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
         let remove = |account: &mut Account| {
             let had_one = account.lose_phone(self.accounts.runtime.now());
-            Ok(self.accounts.notices(id, account.mailbox().filter(|_| had_one), "phone_changed", ""))
+            Ok(self.accounts.notices(account, account.mailbox().filter(|_| had_one), "phone_changed", ""))
         };
         self.change(admin, id, "remove_phone", remove).await
     }
@@ -152,7 +151,7 @@ impl Support {
             if is_taken {
                 return Err(Error::Conflict(Conflict::TargetTaken));
             }
-            let mut writes = self.accounts.notices(id, [keep], "account_secured", "");
+            let mut writes = self.accounts.notices(account, [keep], "account_secured", "");
             writes.push(Write::delete(keys::app_guesses(id)));
             Ok(writes)
         };
@@ -174,7 +173,7 @@ impl Support {
             if had_way_in {
                 account.check_has_way_in()?;
             }
-            Ok(self.accounts.notices(id, account.contact(), "way_in_removed", ""))
+            Ok(self.accounts.notices(account, account.contact(), "way_in_removed", ""))
         };
         self.change(admin, id, action, remove).await
     }

@@ -368,6 +368,50 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/v1/users": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * All users, a page at a time
+         * @description Needs `OTP_USERS_KEY`. They come in order of id. A page may be shorter than `limit`, so go on while there is a `cursor`.
+         */
+        get: operations["listUsers"];
+        put?: never;
+        /**
+         * Make a user
+         * @description Needs `OTP_USERS_KEY`. It works while sign-up is closed, and sends the person nothing.
+         */
+        post: operations["createUser"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/users/search": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * The user who has an address or a phone
+         * @description Needs `OTP_USERS_KEY`.
+         */
+        post: operations["searchUsers"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/v1/users/{id}": {
         parameters: {
             query?: never;
@@ -375,15 +419,45 @@ export interface paths {
             path?: never;
             cookie?: never;
         };
-        /** A user, for the backend with `OTP_API_KEY` */
+        /**
+         * A user
+         * @description Needs `OTP_USERS_KEY`. `OTP_API_KEY` opens it too, but sees no metadata.
+         */
         get: operations["getUser"];
         put?: never;
         post?: never;
+        /**
+         * Delete a user
+         * @description Needs `OTP_USERS_KEY`. It frees their targets, and erases their history.
+         */
+        delete: operations["deleteUser"];
+        options?: never;
+        head?: never;
+        /**
+         * Change a user's profile or metadata, or disable them
+         * @description Needs `OTP_USERS_KEY`. A way in cannot be changed.
+         */
+        patch: operations["updateUser"];
+        trace?: never;
+    };
+    "/api/v1/users/{id}/sign-out": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * End all of a user's sign-ins
+         * @description Needs `OTP_USERS_KEY`.
+         */
+        post: operations["signOutUser"];
         delete?: never;
         options?: never;
         head?: never;
-        /** Set a user's onboarding status */
-        patch: operations["updateUser"];
+        patch?: never;
         trace?: never;
     };
     "/api/v1/voice/check-token": {
@@ -512,7 +586,7 @@ export interface paths {
         delete: operations["deleteMe"];
         options?: never;
         head?: never;
-        /** Change the nickname, the second factor or the password */
+        /** Change the profile, the second factor or the password */
         patch: operations["updateMe"];
         trace?: never;
     };
@@ -943,11 +1017,17 @@ export interface components {
             ticket: string;
         };
         Changes: {
+            /** @description The language of notices, such as `pt-BR`. */
+            locale?: string | null;
             nickname?: string | null;
             /** @description Needs a fresh sign-in, and ends the account's other sign-ins. */
             password?: string | null;
             /** @description Needs a fresh sign-in. */
             twoFactor?: boolean | null;
+            /** @description A JSON merge patch. */
+            userMetadata?: {
+                [key: string]: unknown;
+            } | null;
         };
         /** @enum {string} */
         Channel: "sms" | "whatsapp" | "email" | "voice";
@@ -1162,6 +1242,22 @@ export interface components {
             locale?: string | null;
             password: string;
             turnstileToken?: string | null;
+        };
+        /** @description Give `email`, `phone` or both. They count as verified. */
+        NewUser: {
+            /** @description At most 2,048 bytes and 8 levels. The access token carries it. */
+            appMetadata?: {
+                [key: string]: unknown;
+            } | null;
+            email?: string | null;
+            /** @description The language of notices, such as `pt-BR`. */
+            locale?: string | null;
+            nickname?: string | null;
+            phone?: string | null;
+            /** @description At most 4,096 bytes and 8 levels. The person may change it too. */
+            userMetadata?: {
+                [key: string]: unknown;
+            } | null;
         };
         /** @enum {string} */
         Onboarding: "pending" | "in_progress" | "completed" | "skipped";
@@ -1407,12 +1503,21 @@ export interface components {
         };
         /** @description An account as its owner and the app see it. */
         User: {
+            /** @description Only the backend writes it, and the access token carries it. Absent for `OTP_API_KEY` and `OTP_VOICE_KEY`. */
+            appMetadata?: {
+                [key: string]: unknown;
+            };
             authProviders: components["schemas"]["AuthProvider"][];
+            /** Format: date-time */
+            createdAt: string;
+            disabled: boolean;
             email: string | null;
             /** Format: date-time */
             emailVerifiedAt: string | null;
             /** Format: uuid */
             id: string;
+            /** @description The language of notices. */
+            locale: string | null;
             nickname: string | null;
             nicknameSetupRequired: boolean;
             onboardingStatus: components["schemas"]["Onboarding"];
@@ -1425,9 +1530,43 @@ export interface components {
             totp?: components["schemas"]["Totp"];
             /** @description Whether a code to the phone is a second factor. */
             twoFactor: boolean;
+            /** Format: date-time */
+            updatedAt: string;
+            /** @description The person may write it too, so trust nothing in it. Absent for `OTP_API_KEY` and `OTP_VOICE_KEY`. */
+            userMetadata?: {
+                [key: string]: unknown;
+            };
+            /**
+             * Format: int64
+             * @description Rises with every change to this object. Of two copies, keep the one with the higher number.
+             */
+            version: number;
         };
+        /** @description `OTP_API_KEY` may set `onboardingStatus` alone. */
         UserChanges: {
-            onboardingStatus: components["schemas"]["Onboarding"];
+            /** @description A JSON merge patch. At most 2,048 bytes and 8 levels. The access token carries it. */
+            appMetadata?: {
+                [key: string]: unknown;
+            } | null;
+            /** @description Disabling ends every sign-in. */
+            disabled?: boolean | null;
+            /** @description The language of notices, such as `pt-BR`. */
+            locale?: string | null;
+            nickname?: string | null;
+            onboardingStatus?: components["schemas"]["Onboarding"] | null;
+            /** @description A JSON merge patch. At most 4,096 bytes and 8 levels. The person may change it too. */
+            userMetadata?: {
+                [key: string]: unknown;
+            } | null;
+        };
+        UserList: {
+            /** @description Present while there are more. */
+            cursor?: string;
+            users: components["schemas"]["User"][];
+        };
+        UserSearch: {
+            /** @description An address or a phone, in any spelling. */
+            target: string;
         };
         VoiceCaller: {
             user: components["schemas"]["User"];
@@ -2062,6 +2201,107 @@ export interface operations {
             };
         };
     };
+    listUsers: {
+        parameters: {
+            query?: {
+                limit?: number;
+                cursor?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description A page. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["UserList"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    createUser: {
+        parameters: {
+            query?: never;
+            header?: {
+                /** @description A repeat with the same key and body succeeds again, and nothing happens twice. */
+                "Idempotency-Key"?: string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["NewUser"];
+            };
+        };
+        responses: {
+            /** @description The user. */
+            201: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["User"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    searchUsers: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["UserSearch"];
+            };
+        };
+        responses: {
+            /** @description The user. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["User"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
     getUser: {
         parameters: {
             query?: never;
@@ -2081,6 +2321,35 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["User"];
                 };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    deleteUser: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The account is gone. */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
             };
             /** @description A refusal. */
             default: {
@@ -2116,6 +2385,35 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["User"];
                 };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    signOutUser: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description They have ended. */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
             };
             /** @description A refusal. */
             default: {

@@ -5,7 +5,7 @@ import { buildSync } from "esbuild";
 import { createRemoteJWKSet, jwtVerify } from "jose";
 import { allowInsecureRequests, discovery } from "openid-client";
 import { Countersign } from "../dist/index.js";
-import { redeemProof, verifyAccessToken, verifyWebhook } from "../dist/server/index.js";
+import { createUsers, redeemProof, verifyAccessToken, verifyWebhook } from "../dist/server/index.js";
 import { repository, serve, startServer } from "./support.js";
 
 const encode = (value) => Buffer.from(JSON.stringify(value)).toString("base64url");
@@ -117,4 +117,26 @@ test("the server helpers need nothing of Node's", () => {
   const entryPoints = [`${repository}/clients/dist/server/index.js`];
   const { outputFiles } = buildSync({ entryPoints, bundle: true, platform: "neutral", write: false });
   assert.doesNotMatch(outputFiles[0].text, /\b(Buffer|process|require)\b/);
+});
+
+test("a backend makes, finds, pages through, annotates and deletes its users", async (t) => {
+  const server = await started(t);
+  const { OTP_USERS_KEY: usersKey } = await (await fetch(`${server.url}/dev/env`)).json();
+  const users = createUsers({ url: server.url, usersKey });
+  const made = [];
+  for (const name of ["a", "b", "c"]) made.push(await users.create({ email: `${name}@example.com` }));
+  await assert.rejects(users.create({ email: "A@example.com" }), { code: "AUTH_CONFLICT" });
+  const listed = [];
+  for await (const user of users.list({ limit: 2 })) listed.push(user.id);
+  assert.deepEqual(listed, made.map((user) => user.id).sort());
+
+  const { id } = await users.find("a@example.com");
+  await users.update(id, { appMetadata: { role: "editor" } });
+  const { accessToken } = await signIn(server, "a@example.com");
+  assert.equal((await verifyAccessToken(accessToken, server)).app_metadata.role, "editor");
+  await users.signOut(id);
+  await users.delete(id);
+  await users.delete(id);
+  assert.deepEqual([await users.get(id), await users.find("a@example.com")], [undefined, undefined]);
+  await assert.rejects(users.get(""), TypeError);
 });

@@ -5,6 +5,7 @@ mod health;
 pub mod https;
 mod message;
 mod providers;
+mod sign_up_hook;
 mod sms;
 mod speech;
 mod spelling;
@@ -18,7 +19,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use engine::Cleared;
-use engine::sender::{BotCheck, CodeToSend, DELIVERY_TIME, Sender};
+use engine::sender::{BotCheck, CodeToSend, DELIVERY_TIME, Sender, SignUpHook};
 use health::Health;
 use message::Composer;
 pub use message::Message;
@@ -48,6 +49,7 @@ pub struct Delivery {
     providers: BTreeMap<&'static str, Box<dyn Provider>>,
     health: Health,
     turnstile: Option<Turnstile>,
+    sign_up_hook: Option<sign_up_hook::Backend>,
 }
 
 impl Delivery {
@@ -63,6 +65,7 @@ impl Delivery {
             providers: providers::set_up(runtime, sink)?,
             health: Health::default(),
             turnstile: Turnstile::new(runtime)?,
+            sign_up_hook: sign_up_hook::Backend::of(runtime)?,
         }))
     }
 
@@ -176,6 +179,10 @@ impl Sender for Delivery {
         let mut routes = self.routes(&notice.target, [notice.target.default_channel()]);
         routes.retain(|route| !route.is_twilio_verify());
         self.try_until_taken(routes, INLINE_TRIES, DELIVERY_TIME, |_| self.composer.notice(notice)).await
+    }
+
+    fn sign_up_hook(&self) -> Option<&dyn SignUpHook> {
+        self.sign_up_hook.as_ref().map(|hook| hook as &dyn SignUpHook)
     }
 
     fn bot_check(&self) -> Option<&dyn BotCheck> {

@@ -220,6 +220,11 @@ impl TestApp {
         self.post(&format!("/admin/{path}"), body).bearer(&self.variables["OTP_ADMIN_KEY"])
     }
 
+    /// `path` follows `/api/v1/users`.
+    pub fn as_backend(&self, method: &str, path: &str, body: Value) -> Call {
+        self.json(method, &format!("/api/v1/users{path}"), body).bearer(&self.variables["OTP_USERS_KEY"])
+    }
+
     pub async fn messages(&self, to: &str) -> Vec<Value> {
         self.work().await;
         serde_json::from_value(Call(self.call("GET", "/dev/messages").0.query(&[("to", to)])).await.ok())

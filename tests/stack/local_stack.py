@@ -37,7 +37,7 @@ class LocalStack:
         secrets = {
             self.stack.ref("RootSecret"): {name: keys[name] for name in ROOT_SECRETS},
             self.stack.ref("ProviderSecret"): {name: keys[name] for name in PROVIDER_SECRETS},
-            self.stack.ref("AuthSecret"): {"OTP_TOTP_KEY": keys["OTP_TOTP_KEY"]},
+            self.stack.ref("AuthSecret"): {name: keys[name] for name in ["OTP_TOTP_KEY", "OTP_USERS_KEY"]},
         }
         self.recorder = Recorder(cleanups, self.dev.url, secrets)
         self.settings = Path(cleanups.enter_context(tempfile.TemporaryDirectory())) / "countersign.toml"

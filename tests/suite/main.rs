@@ -55,5 +55,6 @@ mod throttling;
 mod transfer;
 mod twilio_compat;
 mod typed_input;
+mod users;
 mod voice_calls;
 mod worker;

@@ -38,6 +38,8 @@ async fn a_registration_is_confirmed_and_then_signs_in_however_the_address_is_ty
             "id": user["id"], "email": EMAIL, "emailVerifiedAt": app.started_at.rfc3339(), "phone": null, "phoneVerifiedAt": null,
             "telegramId": null, "nickname": null, "nicknameSetupRequired": true, "authProviders": ["credentials"],
             "onboardingStatus": "pending", "twoFactor": false,
+            "locale": null, "disabled": false, "appMetadata": {}, "userMetadata": {}, "version": 1,
+            "createdAt": app.started_at.rfc3339(), "updatedAt": app.started_at.rfc3339(),
         })
     );
     let by_code = app.sign_in("ANA@example.com").await;

@@ -52,7 +52,12 @@ async fn a_table_in_format_1_goes_on_working() {
     app.request(about(EMAIL, "login")).await.refused(403, "OTP_DESTINATION_BLOCKED");
     app.confirm("pending@example.com", text(&held["registrationCode"]), &held["registration"]).await.ok();
     app.login("pending@example.com", PASSWORD).await.ok();
-    assert_eq!(app.me(&app.refresh(&held["tokens"]).await.ok()).await.ok(), held["user"]);
+    let user = app.me(&app.refresh(&held["tokens"]).await.ok()).await.ok();
+    for (field, value) in held["user"].as_object().unwrap() {
+        assert_eq!(&user[field], value, "{field}");
+    }
+    let listed = app.as_backend("GET", "", Value::Null).await.ok();
+    assert!(listed["users"].as_array().unwrap().contains(&user), "{listed}");
     app.finish(&app.login(GUARDED, OTHER_PASSWORD).await.ok(), &app.code(OTHER_PHONE).await).await.ok();
     app.tell_bot(77, 3, "yes").await.ok();
     assert_eq!(app.me(&held["tokens"]).await.ok()["telegramId"], 77);

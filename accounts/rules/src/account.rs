@@ -14,6 +14,7 @@ use uuid::Uuid;
 
 use crate::factors::Factors;
 use crate::link::Link;
+use crate::profile::{Edits, Profile};
 use crate::ways_in::{Kind, Origin, Source, WayIn};
 
 const FORMER_TARGETS_KEPT: usize = 20;
@@ -74,6 +75,8 @@ pub struct Account {
     pub factors_revision: Option<String>,
     #[serde(skip)]
     pub factors: Factors,
+    #[serde(skip)]
+    pub profile: Profile,
 }
 
 /// An account holds only targets that were verified.
@@ -141,6 +144,7 @@ impl Account {
             imported_from: None,
             factors_revision: None,
             factors: Factors::default(),
+            profile: Profile::default(),
         }
     }
 
@@ -152,6 +156,22 @@ impl Account {
     pub fn prove(&mut self, target: &Target, at: Timestamp) {
         let place = if target.is_phone() { &mut self.phone } else { &mut self.email };
         *place = Some(Proven { target: target.clone(), at });
+    }
+
+    /// For an account that is being made, whose owner someone else vouches for.
+    pub fn vouch_for(&mut self, target: &Target, now: Timestamp) {
+        self.prove(target, now);
+        self.note_origin(WayIn::target(target), now, Source::default());
+    }
+
+    pub fn edit(&mut self, edits: &Edits) -> Result<(), Error> {
+        self.nickname = edits.nickname.clone().or(self.nickname.take());
+        self.profile.edit(edits)
+    }
+
+    /// The account's own, or else `asked`: that of the call which causes the notice.
+    pub fn language_or<'a>(&'a self, asked: &'a str) -> &'a str {
+        self.profile.locale.as_deref().unwrap_or(asked)
     }
 
     pub fn ways_in(&self) -> Vec<WayIn> {

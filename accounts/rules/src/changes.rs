@@ -72,6 +72,13 @@ impl Account {
         Ok(true)
     }
 
+    pub fn set_disabled(&mut self, disabled: bool, now: Timestamp) {
+        self.disabled = disabled;
+        if disabled {
+            self.undergo(Event::Disabled, now);
+        }
+    }
+
     /// Gives what went.
     pub fn remove_phone(&mut self, caller: &Session, now: Timestamp) -> Result<Vec<WayIn>, Error> {
         if self.two_factor {

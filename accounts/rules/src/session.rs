@@ -1,6 +1,6 @@
 //! One sign-in, and the family of refresh tokens that keeps it going.
 
-use rules::time::{DAY, HOUR, MINUTE, Timestamp};
+use rules::time::{DAY, MINUTE, Timestamp};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
@@ -8,7 +8,6 @@ use crate::method::Method;
 use crate::ways_in::{Kind, Source, WayIn};
 
 pub const ACCESS_AUDIENCE: &str = "authenticated";
-pub const ACCESS_LIFETIME: u32 = HOUR;
 const FRESH_FOR: u32 = 10 * MINUTE;
 pub const IDLE_LIFETIME: u32 = 30 * DAY;
 pub(crate) const WHOLE_LIFETIME: u32 = 180 * DAY;

@@ -6,10 +6,11 @@ use uuid::Uuid;
 
 use crate::account::{Account, Onboarding, Proven};
 use crate::factors::IdentityProvider;
+use crate::metadata::Object;
 use crate::method::AuthProvider;
 
 /// An account as its owner and the app see it.
-#[derive(Serialize, ToSchema)]
+#[derive(PartialEq, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct User {
     id: Uuid,
@@ -34,12 +35,36 @@ pub struct User {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     totp: Option<Totp>,
+    /// The language of notices.
+    #[schema(required)]
+    locale: Option<String>,
+    disabled: bool,
+    #[schema(format = DateTime)]
+    created_at: String,
+    #[schema(format = DateTime)]
+    updated_at: String,
+    /// Rises with every change to this object. Of two copies, keep the one with the higher number.
+    version: u64,
+    /// Only the backend writes it, and the access token carries it. Absent for `OTP_API_KEY` and `OTP_VOICE_KEY`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false, value_type = Option<BTreeMap<String, Value>>)]
+    app_metadata: Option<Object>,
+    /// The person may write it too, so trust nothing in it. Absent for `OTP_API_KEY` and `OTP_VOICE_KEY`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false, value_type = Option<BTreeMap<String, Value>>)]
+    user_metadata: Option<Object>,
 }
 
-#[derive(Serialize, ToSchema)]
+#[derive(PartialEq, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Totp {
     recovery_codes_left: usize,
+}
+
+impl User {
+    pub fn without_metadata(self) -> Self {
+        Self { app_metadata: None, user_metadata: None, ..self }
+    }
 }
 
 impl Account {
@@ -77,6 +102,13 @@ impl Account {
             onboarding_status: self.onboarding_status,
             two_factor: self.two_factor,
             totp: self.factors.app.as_ref().map(|app| Totp { recovery_codes_left: app.recovery_codes.len() }),
+            locale: self.profile.locale.clone(),
+            disabled: self.disabled,
+            created_at: self.created_at.rfc3339(),
+            updated_at: self.profile.updated_at.unwrap_or(self.created_at).rfc3339(),
+            version: self.profile.version,
+            app_metadata: Some(self.profile.app_metadata.object().clone()),
+            user_metadata: Some(self.profile.user_metadata.object().clone()),
         }
     }
 }

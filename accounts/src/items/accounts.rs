@@ -4,6 +4,7 @@ use account_rules::account::Account;
 use account_rules::endings::Tenure;
 use account_rules::factors::Factors;
 use account_rules::registration::Registrations;
+use futures_util::future::try_join_all;
 use rules::stored::AsRead;
 use rules::target::Target;
 use rules::time::{DAY, Timestamp};
@@ -12,6 +13,9 @@ use store::{Items, Key, Name, Store, StoreError, Write};
 use uuid::Uuid;
 
 use super::keys;
+
+/// A batch holds 100 items.
+const READ_AT_ONCE: usize = 33;
 
 const ACCOUNT_NAMES: &[Name] =
     &[("email", "target"), ("phone", "target"), ("telegramLink", "fingerprint"), ("origins", "wayIn")];
@@ -44,8 +48,8 @@ fn provable(account: &Account) -> impl Iterator<Item = Key> {
     account.targets().map(keys::holder).chain(account.factors.identities.iter().map(keys::identity_holder))
 }
 
-pub fn own_keys(id: Uuid) -> [Key; 2] {
-    [keys::account(id), keys::factors(id)]
+pub fn own_keys(id: Uuid) -> [Key; 3] {
+    [keys::account(id), keys::factors(id), keys::profile(id)]
 }
 
 /// The one way to read an account. `items` holds what `own_keys` named.
@@ -57,10 +61,37 @@ pub fn load(items: &Items, id: Uuid) -> Result<Option<Account>, StoreError> {
         account.revision = "read in mid-change".to_owned();
     }
     account.factors = factors;
+    account.profile = items.get(&keys::profile(id))?.unwrap_or_default();
     Ok(Some(account))
 }
 
-/// The one way to store an account. It claims what the account has gained and frees what it has lost,
+/// In the order of `ids`, without those that do not exist.
+pub async fn load_all(store: &Store, ids: &[Uuid]) -> Result<Vec<Account>, StoreError> {
+    let batches = ids.chunks(READ_AT_ONCE).map(|ids| async move {
+        let items = store.read(ids.iter().copied().flat_map(own_keys)).await?;
+        ids.iter().filter_map(|id| load(&items, *id).transpose()).collect::<Result<Vec<_>, _>>()
+    });
+    Ok(try_join_all(batches).await?.into_iter().flatten().collect())
+}
+
+/// Refused unless it is the version before this one that is stored.
+pub fn save_profile(account: &Account, read_version: u64) -> Write {
+    listed(Write::merge(keys::profile(account.id), &account.profile), account.id)
+        .when("attribute_not_exists(#version) OR #version = :read")
+        .value(":read", read_version)
+}
+
+/// Lists an account that has no profile yet. It is harmless to repeat.
+pub fn list(id: Uuid) -> Write {
+    listed(Write::update(keys::profile(id)), id)
+}
+
+/// It is listed under its account too, so that a release which does not know it still erases it.
+fn listed(profile: Write, id: Uuid) -> Write {
+    profile.listed_as_user(id).owned_by(&keys::account(id), "PROFILE", Timestamp::default())
+}
+
+/// Stores all of an account but its profile. It claims what the account has gained and frees what it has lost,
 /// and is refused if another account holds a claim, or if this one has changed since `before` was read.
 pub fn save(before: Option<&Account>, after: &mut Account) -> Vec<Write> {
     let (held, wanted) = (before.map(holdings).unwrap_or_default(), holdings(after));
@@ -97,7 +128,7 @@ fn note_release(holder: &Key, at: Timestamp) -> Write {
 }
 
 pub fn delete(account: &Account, now: Timestamp) -> Vec<Write> {
-    let own = [keys::factors(account.id), keys::app_guesses(account.id)];
+    let own = [keys::factors(account.id), keys::profile(account.id), keys::app_guesses(account.id)];
     let releases = holdings(account).into_iter().chain(own).map(Write::delete);
     let releases = releases.chain(provable(account).map(|key| note_release(&key, now)));
     releases.chain([Write::delete(keys::account(account.id)).when_at_revision(&account.revision)]).collect()
@@ -144,4 +175,8 @@ pub async fn tenure(store: &Store, holder: &Key) -> Result<Tenure, StoreError> {
     let items = store.read([holder.clone(), keys::release(holder)]).await?;
     let released_at = items.get::<Release>(&keys::release(holder))?.map(|release| release.at);
     Ok(Tenure { holder: named(store, &items, holder).await?, released_at })
+}
+
+pub async fn holders_id(store: &Store, holder: &Key) -> Result<Option<Uuid>, StoreError> {
+    Ok(store.get::<Holder>(holder).await?.map(|holder| holder.user_id))
 }

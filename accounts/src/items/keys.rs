@@ -14,6 +14,20 @@ pub fn factors(id: Uuid) -> Key {
     Key::of_user(id, "FACTORS")
 }
 
+pub fn profile(id: Uuid) -> Key {
+    Key::of_user(id, "PROFILE")
+}
+
+/// The ids of the accounts among `keys`.
+pub fn accounts_among(keys: &[Key]) -> impl Iterator<Item = Uuid> {
+    keys.iter().filter_map(|key| Some(key.user()?.0).filter(|id| *key == account(*id)))
+}
+
+/// How far the search for accounts that are not listed has got.
+pub fn census() -> Key {
+    Key::new("CENSUS#users", "-")
+}
+
 /// Wrong codes from an authenticator app, across all tickets.
 pub fn app_guesses(id: Uuid) -> Key {
     Key::of_user(id, "GUESSES")

@@ -27,17 +27,29 @@ pub struct SingleUse {
     key: Key,
     mark: Option<String>,
     now: Timestamp,
+    repeats_for: u32,
 }
 
 impl SingleUse {
     pub fn new(what: &str, mark: Option<String>, now: Timestamp) -> Self {
-        Self { key: Key::new(format!("USED#{}", fingerprint(&[what])), "-"), mark, now }
+        Self {
+            key: Key::new(format!("USED#{}", fingerprint(&[what])), "-"),
+            mark,
+            now,
+            repeats_for: REPEATS_FOR,
+        }
+    }
+
+    pub fn repeating_for(self, seconds: u32) -> Self {
+        Self { repeats_for: seconds, ..self }
     }
 
     pub async fn status(&self, store: &Store) -> Result<Status, StoreError> {
         Ok(match store.get::<Used>(&self.key).await? {
             None => Status::Unused,
-            Some(Used { by: by @ Some(_), at }) if by == self.mark && self.now < at.plus(REPEATS_FOR) => {
+            Some(Used { by: by @ Some(_), at })
+                if by == self.mark && self.now < at.plus(self.repeats_for) =>
+            {
                 Status::UsedByThisCall(at)
             }
             Some(_) => Status::Used,
@@ -47,7 +59,7 @@ impl SingleUse {
     pub fn spend(&self, expires_at: Timestamp) -> Write {
         Write::put(self.key.clone(), &Used { by: self.mark.clone(), at: self.now })
             .when_absent()
-            .kept_until(expires_at.plus(HOUR))
+            .kept_until(expires_at.max(self.now.plus(self.repeats_for)).plus(HOUR))
     }
 
     /// The time that `spend` records.

@@ -111,7 +111,7 @@ pub(super) async fn sign_in(
         writes.extend(match code {
             AppCode::Current(_) => vec![clear_lock(&account, runtime.now())],
             AppCode::Recovery(_) => {
-                accounts.notices(account.id, account.contact(), "recovery_code_used", call.actor.locale)
+                accounts.notices(&account, account.contact(), "recovery_code_used", call.actor.locale)
             }
         });
         let arrival = Arrival { before: Some(before), account, evidence: ticket.evidence.and(step), writes };
@@ -120,7 +120,7 @@ pub(super) async fn sign_in(
     });
     let outcome = signed_in.await;
     if would_lock && matches!(outcome, Err(Error::WrongCode { .. })) {
-        let notices = accounts.notices(account.id, account.contact(), "second_step_locked", "");
+        let notices = accounts.notices(&account, account.contact(), "second_step_locked", "");
         store.change(|_| async { Ok(Decision::new(notices.clone(), ())) }).await?;
     }
     outcome

@@ -18,11 +18,11 @@ use totp_rs::Builder;
 use utoipa::ToSchema;
 
 use super::recovery_codes::RecoveryCodes;
-use super::repeats::{Attempt, Repeats};
 use super::sealing;
 use crate::accounts::Accounts;
 use crate::items::keys;
 use crate::members::Member;
+use crate::repeats::{Attempt, Repeats};
 
 pub const DIGITS: usize = 6;
 const PENDING_FOR: u32 = 15 * MINUTE;
@@ -147,7 +147,7 @@ impl AuthenticatorApps {
             let ((key, claim), mut account) = (attempt.into_first(), before.clone());
             let codes = RecoveryCodes::new(runtime, key.as_ref());
             let mut writes = change(&mut account, codes.hashes(before.id))?;
-            writes.extend(claim.into_iter().chain(member.save(&before, &mut account, runtime.now())));
+            writes.extend(claim.into_iter().chain(member.save(&self.0, &before, &mut account)));
             Ok(Decision::new(writes, codes.0))
         });
         given.await

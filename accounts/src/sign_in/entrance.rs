@@ -5,7 +5,6 @@ use account_rules::admission::{Door, SignIn, Verdict, admit};
 use account_rules::endings::Held;
 use account_rules::method::SecondStep;
 use account_rules::session::{RefreshToken, Session};
-use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 use rules::Error;
 use rules::idempotency::Idempotency;
 use runtime::{Runtime, random};
@@ -18,6 +17,7 @@ use super::trust;
 use crate::accounts::Accounts;
 use crate::items::{accounts, keys, sessions};
 use crate::members::Bearer;
+use crate::newcomers::Newcomers;
 
 /// Someone whose credential was right.
 pub(super) struct Arrival {
@@ -61,14 +61,20 @@ impl Arrival {
     pub async fn pass(
         mut self,
         accounts: &Accounts,
+        newcomers: &Newcomers,
         call: SignInCall<'_>,
     ) -> Result<Decision<Passed>, Error> {
         if self.judge(accounts, call)? == Verdict::Admitted {
+            if self.before.is_none() {
+                accounts.note_language(&mut self.account, call.actor.locale);
+                let approval = newcomers.approve(&mut self.account).await?;
+                self.writes.extend(accounts.create(&mut self.account, approval, call.actor.caller));
+            }
             let (writes, signed_in) = self.enter(accounts, call).await?;
             return Ok(Decision::new(writes, Passed::Whole(signed_in.into())));
         }
         self.replaced_session(accounts).await?;
-        let mut writes = self.store(accounts, call);
+        let mut writes = self.store(accounts);
         writes.push(accounts.audit("first_factor", self.account.id, call.actor.caller));
         Ok(Decision::new(writes, self.halfway(&accounts.runtime, call, false)))
     }
@@ -95,7 +101,8 @@ impl Arrival {
         let replaced = self.replaced_session(accounts).await?;
         self.writes.extend(replaced.as_ref().map(|it| sessions::end(it.id).when_present()));
         self.join_identity(accounts, call).await?;
-        let mut writes = self.store(accounts, call);
+        accounts.note_language(&mut self.account, call.actor.locale);
+        let mut writes = self.store(accounts);
         let (Self { account, evidence, .. }, runtime) = (self, &accounts.runtime);
         let (id, secret) =
             call.idempotency.map_or_else(|| (Uuid::new_v4(), random::secret()), |it| derived(runtime, it));
@@ -170,11 +177,12 @@ impl Arrival {
         Ok(())
     }
 
-    fn store(&mut self, accounts: &Accounts, call: SignInCall<'_>) -> Vec<Write> {
+    fn store(&mut self, accounts: &Accounts) -> Vec<Write> {
         let own = match &self.before {
-            None => accounts.create(&mut self.account, call.actor.caller),
+            // `pass` has added the writes that make it.
+            None => Vec::new(),
             Some(before) if *before == self.account => vec![accounts::unchanged(before)],
-            Some(before) => accounts::save(Some(before), &mut self.account),
+            Some(before) => accounts.save(before, &mut self.account),
         };
         [own, std::mem::take(&mut self.writes)].concat()
     }
@@ -204,7 +212,5 @@ pub(super) async fn again(
 
 /// A keyed call's session and first refresh token, which its repeat derives again.
 fn derived(runtime: &Runtime, call: &Idempotency) -> (Uuid, String) {
-    let seed = BASE64_URL_SAFE_NO_PAD.decode(call.secret(&runtime.keyring, "session")).unwrap_or_default();
-    let id = uuid::Builder::from_random_bytes(seed.first_chunk().copied().unwrap_or_default()).into_uuid();
-    (id, call.secret(&runtime.keyring, "refresh token"))
+    (call.id(&runtime.keyring, "session"), call.secret(&runtime.keyring, "refresh token"))
 }

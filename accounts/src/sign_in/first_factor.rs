@@ -23,19 +23,25 @@ use super::evidence::Evidence;
 use super::password::{Password, new_salt};
 use super::password_tries::{self, PasswordTry};
 use super::proof::{Proof, Redeemable};
-use super::repeats::{Attempt, Repeats};
 use super::second_factor::{Progress, SecondFactors};
 use crate::accounts::{Accounts, PendingAudit};
 use crate::items::{accounts, keys, tries};
+use crate::newcomers::Newcomers;
+use crate::repeats::{Attempt, Repeats};
 
 pub struct FirstFactors {
     accounts: Accounts,
+    newcomers: Newcomers,
     second_factors: SecondFactors,
 }
 
 impl FirstFactors {
     pub fn new(runtime: &Arc<Runtime>, sender: Arc<dyn Sender>) -> Self {
-        Self { accounts: Accounts::new(runtime), second_factors: SecondFactors::new(runtime, sender) }
+        Self {
+            accounts: Accounts::new(runtime),
+            newcomers: Newcomers::new(sender.clone()),
+            second_factors: SecondFactors::new(runtime, sender),
+        }
     }
 
     pub async fn with_password(
@@ -140,7 +146,7 @@ impl FirstFactors {
         let ((key, claim), mut arrival) = (attempt.into_first(), arrival());
         arrival.writes.extend(claim);
         upgrade.map_or(Ok(()), |hash| arrival.account.set_password(hash))?;
-        arrival.pass(&self.accounts, SignInCall { idempotency: key.as_ref(), ..call }).await
+        arrival.pass(&self.accounts, &self.newcomers, SignInCall { idempotency: key.as_ref(), ..call }).await
     }
 
     async fn decide_on_proof(
@@ -164,6 +170,9 @@ impl FirstFactors {
         }
         let mut account = before.clone().unwrap_or_else(|| Account::new(Uuid::new_v4(), &challenge, now));
         account.has_signed_in_by_code = true;
+        if !account.needs_second_factor() {
+            self.accounts.note_language(&mut account, challenge.locale());
+        }
         let mut writes =
             vec![challenges::spend(challenge.purpose.id, Some(account.id), mark.as_deref(), now)];
         // Proving the account clears its password tries, but a device clears only its own.
@@ -174,6 +183,6 @@ impl FirstFactors {
             };
             writes.extend(tries.map(|tries| tries.clear()));
         }
-        Arrival { before, account, evidence, writes }.pass(&self.accounts, call).await
+        Arrival { before, account, evidence, writes }.pass(&self.accounts, &self.newcomers, call).await
     }
 }

@@ -1,6 +1,7 @@
 //! Checks an ID token from Google or Apple: its signature, issuer, audience, expiry and nonce.
 
 use account_rules::factors::{Identity, IdentityProvider};
+use account_rules::profile::nickname_from;
 use aws_lc_rs::digest::{SHA256, digest};
 use jsonwebtoken::{Algorithm, Validation};
 use rules::Error;
@@ -25,6 +26,7 @@ pub struct IdToken {
     pub identity: Identity,
     /// An address that the provider says was once verified.
     pub verified_email: Option<Target>,
+    pub nickname: Option<String>,
     /// Whether the provider also runs that inbox.
     pub is_authority: bool,
     /// Whether the identity is a workplace's, which hands its address to someone else when the person leaves.
@@ -47,6 +49,8 @@ struct Claims {
     #[serde(default)]
     email_verified: Value,
     hd: Option<String>,
+    #[serde(default)]
+    name: Value,
 }
 
 struct Issuer {
@@ -137,6 +141,7 @@ impl Issuers {
             issued_at: claims.iat.map_or(now, time),
             identity: Identity { provider: *provider, subject: claims.sub },
             verified_email,
+            nickname: claims.name.as_str().and_then(nickname_from),
             signed_part: token.rsplit_once('.').unwrap_or_default().0.to_owned(),
             expires_at,
         })

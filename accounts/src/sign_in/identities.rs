@@ -6,7 +6,7 @@ use account_rules::account::Account;
 use account_rules::endings::{Event, Held};
 use account_rules::factors::IdentityProvider;
 use account_rules::user::User;
-use account_rules::ways_in::{Kind, Source, WayIn};
+use account_rules::ways_in::{Kind, WayIn};
 use engine::sender::Sender;
 use rules::Error;
 use rules::error::{Conflict, Forbidden};
@@ -24,9 +24,11 @@ use crate::accounts::{Accounts, PendingAudit};
 use crate::items::single_use::{SingleUse, Status};
 use crate::items::{accounts, keys};
 use crate::members::Member;
+use crate::newcomers::Newcomers;
 
 pub struct Identities {
     accounts: Accounts,
+    newcomers: Newcomers,
     second_factors: SecondFactors,
     issuers: Issuers,
 }
@@ -35,6 +37,7 @@ impl Identities {
     pub fn new(runtime: &Arc<Runtime>, sender: Arc<dyn Sender>) -> Self {
         Self {
             accounts: Accounts::new(runtime),
+            newcomers: Newcomers::new(sender.clone()),
             second_factors: SecondFactors::new(runtime, sender),
             issuers: Issuers::new(runtime),
         }
@@ -73,8 +76,11 @@ impl Identities {
             }
             return arrival.pass_again(&self.accounts, call).await.map(Decision::done);
         }
+        if arrival.account.nickname.is_none() && !arrival.account.needs_second_factor() {
+            arrival.account.nickname = token.nickname.clone();
+        }
         arrival.writes.push(once.spend(token.expires_at));
-        arrival.pass(&self.accounts, call).await
+        arrival.pass(&self.accounts, &self.newcomers, call).await
     }
 
     /// At the account that has the identity, or else at the one that has its address, or else at a new one.
@@ -124,10 +130,7 @@ impl Identities {
         let (now, email) =
             (self.accounts.runtime.now(), token.verified_email.as_ref().filter(|_| token.is_authority));
         let mut account = Account::empty(Uuid::new_v4(), now);
-        if let Some(email) = email {
-            account.prove(email, now);
-            account.note_origin(WayIn::target(email), now, Source::default());
-        }
+        email.inspect(|email| account.vouch_for(email, now));
         // A person's own identity made the account, and stays when the address changes. A workplace's does not.
         let source = email.filter(|_| token.is_a_workplaces).map(|email| account.through(email));
         account.add_identity(token.identity.clone(), source.unwrap_or_default(), now)?;

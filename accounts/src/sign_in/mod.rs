@@ -17,7 +17,6 @@ mod profile;
 mod proof;
 mod recovery_codes;
 mod registration;
-mod repeats;
 mod reset;
 mod sealing;
 mod second_factor;

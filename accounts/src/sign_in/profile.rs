@@ -4,19 +4,20 @@ use std::sync::Arc;
 
 use account_rules::endings::Event;
 use account_rules::link::Link;
+use account_rules::profile::Edits;
 use account_rules::user::User;
 use account_rules::ways_in::Kind;
 use rules::Error;
 use rules::error::Conflict;
 use rules::history::{Actor, Caller};
-use rules::job::Task;
-use runtime::{Runtime, log, random};
-use store::{Decision, jobs};
-use uuid::Uuid;
+use rules::notice::Notice;
+use runtime::{Runtime, random};
+use store::Decision;
 
 use super::password::Password;
 use crate::accounts::Accounts;
-use crate::items::{accounts, chats, sessions, tries};
+use crate::deletion::Deletion;
+use crate::items::{sessions, tries};
 use crate::members::Member;
 
 pub struct Profile {
@@ -24,7 +25,7 @@ pub struct Profile {
 }
 
 pub struct ProfileChanges {
-    pub nickname: Option<String>,
+    pub edits: Edits,
     pub two_factor: Option<bool>,
     pub password: Option<Password>,
 }
@@ -55,16 +56,16 @@ impl Profile {
         let account = member.change(&self.accounts, |account| {
             let (mut writes, id, now) = (Vec::new(), account.id, self.accounts.runtime.now());
             let audit = |action| self.accounts.audit(action, id, actor.caller);
-            if let Some(nickname) = &changes.nickname {
-                account.nickname = Some(nickname.clone());
-                writes.push(audit("nickname_changed"));
-            }
+            let profile = account.profile.clone();
+            account.edit(&changes.edits)?;
+            writes.extend(changes.edits.nickname.as_ref().map(|_| audit("nickname_changed")));
+            writes.extend((account.profile != profile).then(|| audit("profile_changed")));
             if let Some(on) = changes.two_factor
                 && account.set_two_factor(on, now)?
             {
                 writes.push(audit(if on { "two_factor_on" } else { "two_factor_off" }));
                 writes.extend(self.accounts.notices(
-                    id,
+                    account,
                     account.mailbox().filter(|_| !on),
                     "two_factor_off",
                     actor.locale,
@@ -80,7 +81,12 @@ impl Profile {
                         .and_then(|it| tries::of_strangers(&self.accounts.runtime, it))
                         .map(|it| it.clear()),
                 );
-                writes.extend(self.accounts.notices(id, account.mailbox(), "password_changed", actor.locale));
+                writes.extend(self.accounts.notices(
+                    account,
+                    account.mailbox(),
+                    "password_changed",
+                    actor.locale,
+                ));
             }
             Ok(writes)
         });
@@ -91,7 +97,7 @@ impl Profile {
         let member = Member::fresh(&self.accounts, token, "phone_removed", actor.caller).await?;
         let removed = member.change(&self.accounts, |account| {
             let told = account.targets().filter(|_| account.phone.is_some());
-            let mut writes = self.accounts.notices(account.id, told, "phone_changed", actor.locale);
+            let mut writes = self.accounts.notices(account, told, "phone_changed", actor.locale);
             let gone = account.remove_phone(&member.session, self.accounts.runtime.now())?;
             writes.extend(self.accounts.tell_of_followers(account, &gone, actor.locale));
             writes.push(self.accounts.audit("phone_removed", account.id, actor.caller));
@@ -141,34 +147,13 @@ impl Profile {
         let deleted = self.accounts.store.change(|_| async {
             let Member { account, session } =
                 Member::fresh(&self.accounts, token, "account_deleted", actor.caller).await?;
-            let now = self.accounts.runtime.now();
-            let erasure = account.erasure(now);
-            // The worker goes over it again, for what the index did not list yet or this process did not finish.
-            let job = jobs::new(Task::Erase(erasure.clone()), now);
-            let mut writes = accounts::delete(&account, now);
-            writes.extend(
-                account.mailbox().map(accounts::discard_registrations).into_iter().chain([jobs::put(&job)]),
-            );
-            writes.extend(account.telegram_id.map(chats::forget));
-            writes.extend(account.mailbox().map(accounts::forget_registration));
+            let (mut writes, deletion) = Deletion::of(&self.accounts, &account);
             // An earlier release may have made this session, and not listed it.
-            writes.push(sessions::still_there(&session, now));
-            // Listed under nobody, or the erasure would take it before it is sent.
-            writes.extend(self.accounts.notices(
-                Uuid::new_v4(),
-                account.contact(),
-                "account_deleted",
-                actor.locale,
-            ));
-            Ok(Decision::new(writes, (account.id, erasure)))
+            writes.push(sessions::still_there(&session, self.accounts.runtime.now()));
+            let notice = |target| Notice::new(target, "account_deleted", account.language_or(actor.locale));
+            writes.extend(self.accounts.tell(Deletion::nobody(), account.contact().map(notice)));
+            Ok(Decision::new(writes, deletion))
         });
-        let (id, erasure) = deleted.await?;
-        self.accounts.store.erase(&erasure).await.map(drop).unwrap_or_else(log::note_fault);
-        // Kept apart from what was erased, and with no address: only that this id was deleted, and when.
-        self.accounts
-            .pending_audit("account_deleted", &Caller::default())
-            .by_actor(id.to_string())
-            .record(Ok(()))
-            .await
+        deleted.await?.finish(&self.accounts).await
     }
 }

@@ -5,12 +5,12 @@ use std::sync::{Arc, OnceLock};
 use account_rules::account::Account;
 use account_rules::registration::{Registration, Registrations};
 use async_trait::async_trait;
-use engine::sender::{BotCheck, CodeToSend, Sender};
+use engine::sender::{BotCheck, CodeToSend, Sender, SignUpHook};
 use engine::{Cleared, ExtraWrites, Guess, Request, Requests, Subject};
 use rules::Error;
 use rules::challenge::Challenge;
 use rules::code::Code;
-use rules::error::{Block, Limit};
+use rules::error::{Block, Forbidden, Limit};
 use rules::history::{Actor, Caller, Human, ProviderResult};
 use rules::idempotency::Idempotency;
 use rules::notice::Notice;
@@ -27,6 +27,7 @@ use super::password_tries::PasswordTry;
 use crate::accounts::Accounts;
 use crate::codes::CodeVerifications;
 use crate::items::{accounts, keys, tries};
+use crate::newcomers::Newcomers;
 
 const CONTEXT: &str = "register";
 
@@ -125,7 +126,12 @@ impl SignUps {
                 let account = self.accounts.get(verified.by.unwrap_or_default()).await?;
                 Ok(account.ok_or(Error::CodeRefused)?.password_hash.is_some())
             }
-            Err(error @ (Error::Unavailable | Error::RateLimit { .. })) => Err(error),
+            // Only a right code gets as far as the app's refusal, so that tells a stranger nothing.
+            Err(
+                error @ (Error::Unavailable
+                | Error::RateLimit { .. }
+                | Error::Forbidden(Forbidden::SignupRefused)),
+            ) => Err(error),
             Err(_) => Err(Error::CodeRefused),
         }
     }
@@ -207,10 +213,12 @@ impl SignUps {
         let mut account = Account::new(Uuid::new_v4(), &challenge, now);
         let own = all.of_prover(registration, caller.network().as_deref(), now);
         account.password_hash = own.map(|registration| registration.password_hash.clone());
-        let mut writes = self.accounts.create(&mut account, caller);
+        self.accounts.note_language(&mut account, challenge.locale());
+        let approval = Newcomers::new(self.sender.clone()).approve(&mut account).await?;
+        let mut writes = self.accounts.create(&mut account, approval, caller);
         writes.extend([accounts::take_registrations(email, &all), accounts::forget_registration(email)]);
         writes.push(self.accounts.audit("registration_confirmed", account.id, caller));
-        Ok(ExtraWrites { writes, verified_by: Some(account.id), output: own.cloned() })
+        Ok(ExtraWrites::by(account.id, writes, own.cloned()))
     }
 }
 
@@ -243,6 +251,10 @@ impl Sender for RegistrationSender<'_> {
 
     async fn notify(&self, notice: Cleared<Notice>) -> Vec<ProviderResult> {
         self.inner.notify(notice).await
+    }
+
+    fn sign_up_hook(&self) -> Option<&dyn SignUpHook> {
+        self.inner.sign_up_hook()
     }
 
     fn bot_check(&self) -> Option<&dyn BotCheck> {

@@ -14,7 +14,7 @@ use store::{Decision, challenges};
 use super::password::Password;
 use super::proof::{Proof, Redeemable};
 use crate::accounts::{Accounts, PendingAudit};
-use crate::items::{accounts, tries};
+use crate::items::tries;
 
 pub struct PasswordResets(Accounts);
 
@@ -58,7 +58,7 @@ impl PasswordResets {
         let now = self.0.runtime.now();
         let gone = account.undo_old_password(&challenge.purpose.target, now);
         account.spare_device(Some(challenge.device_id()));
-        let mut writes = accounts::save(Some(&before), &mut account);
+        let mut writes = self.0.save(&before, &mut account);
         writes.push(challenges::spend(challenge.purpose.id, Some(account.id), mark, now));
         writes.extend(
             account.mailbox().and_then(|it| tries::of_strangers(&self.0.runtime, it)).map(|it| it.clear()),
@@ -66,11 +66,11 @@ impl PasswordResets {
         writes.push(self.0.audit("password_reset", account.id, actor.caller));
         let notice = |target| Notice {
             details: what_went(&before, &gone, &account),
-            ..Notice::new(target, "password_changed", actor.locale)
+            ..Notice::new(target, "password_changed", account.language_or(actor.locale))
         };
         writes.extend(self.0.tell(account.id, account.contact().map(notice)));
         let lost_address = before.mailbox().filter(|_| account.email.is_none());
-        writes.extend(self.0.notices(account.id, lost_address, "email_changed", actor.locale));
+        writes.extend(self.0.notices(&account, lost_address, "email_changed", actor.locale));
         Ok(Decision::new(writes, ()))
     }
 }

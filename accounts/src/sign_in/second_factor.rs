@@ -213,7 +213,7 @@ impl SecondFactors {
             arrival.writes.push(once.spend(ticket.issued_at().plus(ticket::LIFETIME)));
         }
         let (writes, output) = arrival.enter(&self.accounts, call).await?;
-        Ok(ExtraWrites { writes, verified_by: Some(ticket.sub), output })
+        Ok(ExtraWrites::by(ticket.sub, writes, output))
     }
 
     async fn challenge_of(&self, ticket: &Ticket, phone: &Target) -> Result<Option<Challenge>, Error> {

@@ -1,7 +1,7 @@
 //! Access tokens and refresh tokens.
 
 use account_rules::account::Account;
-use account_rules::session::{ACCESS_AUDIENCE, ACCESS_LIFETIME, Session};
+use account_rules::session::{ACCESS_AUDIENCE, Session};
 use account_rules::user::User;
 use rules::Error;
 use rules::device::Device;
@@ -65,16 +65,18 @@ pub fn issue(runtime: &Runtime, account: &Account, session: &Session, secret: &s
         "sid": session.id,
         "auth_time": session.signed_in_at.epoch_seconds(),
         "amr": session.method.amr,
-        "app_metadata": {"provider": session.method.provider},
+        "app_metadata": account.profile.app_metadata.object(),
         "user_metadata": {"telegram_id": account.telegram_id},
     });
+    claims["app_metadata"]["provider"] = json!(session.method.provider);
+    let lifetime = runtime.settings.accounts.access_token_seconds;
     for target in account.targets() {
         claims[target.field()] = json!(target.address());
     }
     Tokens {
-        access_token: runtime.sign_access_token(ACCESS_AUDIENCE, ACCESS_LIFETIME, claims),
+        access_token: runtime.sign_access_token(ACCESS_AUDIENCE, lifetime, claims),
         refresh_token: Some(format!("{}.{secret}", session.id.simple())),
-        expires_in: ACCESS_LIFETIME,
+        expires_in: lifetime,
         user: account.user(),
         device_token: None,
         trusted_device: None,

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use account_rules::account::Account;
 use account_rules::factors::Factors;
+use account_rules::metadata::Object;
+use account_rules::profile::Edits;
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 use rules::Error;
 use runtime::Runtime;
@@ -25,9 +27,20 @@ pub struct Exported {
     pub account: Account,
     #[serde(default)]
     pub factors: Factors,
+    #[serde(default)]
+    pub profile: ExportedProfile,
     /// Not sealed, since another deployment has another key.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub totp_secret: Option<String>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct ExportedProfile {
+    pub version: u64,
+    pub locale: Option<String>,
+    pub app_metadata: Object,
+    pub user_metadata: Object,
 }
 
 pub enum Imported {
@@ -44,7 +57,19 @@ impl Exported {
     pub const VERSION: u32 = 1;
 
     pub fn of(account: Account) -> Self {
-        Self { countersign: Self::VERSION, factors: account.factors.clone(), account, totp_secret: None }
+        let profile = ExportedProfile {
+            version: account.profile.version,
+            locale: account.profile.locale.clone(),
+            app_metadata: account.profile.app_metadata.object().clone(),
+            user_metadata: account.profile.user_metadata.object().clone(),
+        };
+        Self {
+            countersign: Self::VERSION,
+            factors: account.factors.clone(),
+            profile,
+            account,
+            totp_secret: None,
+        }
     }
 }
 
@@ -56,20 +81,30 @@ impl Transfers {
     /// Every write is conditional on there being nothing in its place, so no account is ever changed.
     pub async fn import(
         &self,
-        Exported { mut account, mut factors, totp_secret, .. }: Exported,
+        Exported { mut account, mut factors, profile, totp_secret, .. }: Exported,
         is_dry_run: bool,
     ) -> Result<Imported, Error> {
         if let Some((app, secret)) = factors.app.as_mut().zip(totp_secret) {
             let secret = BASE64_URL_SAFE_NO_PAD.decode(secret).map_err(|_| Error::InvalidToken)?;
             app.sealed_secret = sealing::seal(&self.0.runtime, account.id, &secret)?;
         }
+        let ExportedProfile { version, locale, app_metadata, user_metadata } = profile;
+        let (app_metadata, user_metadata) = (Some(app_metadata), Some(user_metadata));
+        account.edit(&Edits { locale, app_metadata, user_metadata, nickname: None })?;
+        account.profile.version = version.max(1);
         (account.revision, account.factors) = (String::new(), factors);
         let (own, held) = (keys::account(account.id), accounts::holdings(&account));
         let in_the_way = match is_dry_run {
             true => self.0.store.read(held.iter().cloned().chain([own.clone()])).await?,
-            false => {
-                self.0.store.transact(accounts::save(None, &mut account)).await?.err().unwrap_or_default()
-            }
+            false => self
+                .0
+                .store
+                .transact(
+                    [accounts::save(None, &mut account), vec![accounts::save_profile(&account, 0)]].concat(),
+                )
+                .await?
+                .err()
+                .unwrap_or_default(),
         };
         let existing = match held.iter().find(|key| in_the_way.has(key)) {
             Some(holder) => accounts::named(&self.0.store, &in_the_way, holder).await?,
@@ -85,13 +120,8 @@ impl Transfers {
 
     /// A page of accounts, and where the next starts.
     pub async fn page(&self, after: Option<Key>) -> Result<(Vec<Account>, Option<Key>), Error> {
-        let ((ids, next), mut found) = (self.0.store.user_ids(after).await?, Vec::new());
-        for some in ids.chunks(50) {
-            let items = self.0.store.read(some.iter().copied().flat_map(accounts::own_keys)).await?;
-            some.iter()
-                .try_for_each(|id| accounts::load(&items, *id).map(|account| found.extend(account)))?;
-        }
-        Ok((found, next))
+        let (found, next) = self.0.store.scan_keys(after).await?;
+        Ok((accounts::load_all(&self.0.store, &Vec::from_iter(keys::accounts_among(&found))).await?, next))
     }
 
     pub fn export(&self, account: Account) -> Result<Exported, Error> {

@@ -16,6 +16,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
+use accounts::Census;
 use api::Peer;
 use axum::extract::{ConnectInfo, Request};
 use axum::{Router, middleware};
@@ -88,6 +89,11 @@ impl DevServer {
 
         let name = environment.require("OTP_TABLE")?;
         let (store, worker) = (Store::new(&Aws::new(&direct)?, name), Worker::new(&runtime, &delivery)?);
+        // The stream starts now, so it says nothing of what another release did with the same data.
+        Census::over(&runtime, store.clone())
+            .take()
+            .await
+            .map_err(|error| StartError::new("--data", error))?;
         let stream = Arc::new(
             Stream::open(table.database.clone(), name, store, worker, clock.clone(), options.print)
                 .map_err(table::failed)?,

@@ -9,12 +9,13 @@ use runtime::environment::Environment;
 use runtime::settings::Settings;
 use runtime::{StartError, random};
 
-const GENERATED: [&str; 9] = [
+const GENERATED: [&str; 10] = [
     "OTP_SECRET",
     "OTP_TOTP_KEY",
     "OTP_PROXY_KEY",
     "OTP_API_KEY",
     "OTP_ADMIN_KEY",
+    "OTP_USERS_KEY",
     "OTP_VOICE_KEY",
     "OTP_TWILIO_COMPAT_KEY",
     "TELEGRAM_WEBHOOK_SECRET",

@@ -22,7 +22,8 @@ export interface AccessClaims {
   amr: string[];
   email?: string;
   phone?: string;
-  app_metadata: { provider: string };
+  /** The user's `appMetadata`, and how they signed in. */
+  app_metadata: { provider: string; [field: string]: unknown };
   user_metadata: Record<string, unknown>;
 }
 

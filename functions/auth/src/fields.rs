@@ -2,6 +2,7 @@
 
 use accounts::account::Onboarding;
 use accounts::factors::IdentityProvider;
+use accounts::metadata::Object;
 use accounts::sign_in::{Credential, Password};
 use api::{FromField, text_of};
 use rules::error::{Forbidden, Problem};
@@ -17,6 +18,8 @@ pub struct NewPassword(pub Password);
 pub struct ChangedPassword(pub Password);
 
 pub struct Nickname(pub String);
+pub struct Language(pub String);
+pub struct Patch(pub Object);
 pub struct BrowsersCredential(pub Credential);
 pub struct Provider(pub IdentityProvider);
 
@@ -54,6 +57,22 @@ impl FromField for Nickname {
             return Err(Error::bad(name, Problem::NotOneLine));
         }
         Ok(Self(text.to_owned()))
+    }
+}
+
+impl FromField for Language {
+    fn from_field(name: &'static str, value: &Value) -> Result<Self, Error> {
+        runtime::languages::tag(text_of(name, value)?)
+            .map(Self)
+            .ok_or(Error::bad(name, Problem::NotALanguage))
+    }
+}
+
+impl FromField for Patch {
+    const EMPTY_IS_ABSENT: bool = false;
+
+    fn from_field(name: &'static str, value: &Value) -> Result<Self, Error> {
+        value.as_object().cloned().map(Self).ok_or(Error::bad(name, Problem::NotAnObject))
     }
 }
 

@@ -56,8 +56,13 @@ use utoipa::OpenApi;
     identities::unlink,
     devices::list,
     devices::end,
+    backend::create,
+    backend::list,
+    backend::search,
     backend::read,
     backend::update,
+    backend::delete,
+    backend::sign_out,
     telegram::link,
     voice::pre_call,
     voice::check_token,
@@ -108,7 +113,10 @@ pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Router {
         .route("/auth/identities/{id}", delete(identities::unlink))
         .route("/auth/sessions", get(devices::list))
         .route("/auth/sessions/{id}", delete(devices::end))
-        .route("/api/v1/users/{id}", get(backend::read).patch(backend::update))
+        .route("/api/v1/users", get(backend::list).post(backend::create))
+        .route("/api/v1/users/search", post(backend::search))
+        .route("/api/v1/users/{id}", get(backend::read).patch(backend::update).delete(backend::delete))
+        .route("/api/v1/users/{id}/sign-out", post(backend::sign_out))
         .route("/api/v1/portal/link-telegram", post(telegram::link))
         .route("/api/v1/voice/pre-call", post(voice::pre_call))
         .route("/api/v1/voice/check-token", post(voice::check_token))

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use accounts::profile::Edits;
 use accounts::sign_in::ProfileChanges;
 use accounts::user::User;
 use api::{Body, Client, ErrorReply, Refusal, request_body};
@@ -10,7 +11,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 
 use crate::App;
-use crate::fields::{ChangedPassword, Nickname, NotAllowed};
+use crate::fields::{ChangedPassword, Language, Nickname, NotAllowed, Patch};
 
 request_body! {
     pub struct Changes {
@@ -18,6 +19,14 @@ request_body! {
         "onboardingStatus" => _onboarding_status: Option<NotAllowed>,
         #[schema(value_type = Option<String>)]
         "nickname" => nickname: Option<Nickname> [max 64],
+        /// The language of notices, such as `pt-BR`.
+        #[schema(value_type = Option<String>)]
+        "locale" => locale: Option<Language>,
+        /// A JSON merge patch.
+        #[schema(value_type = Option<BTreeMap<String, Value>>)]
+        "userMetadata" => user_metadata: Option<Patch>,
+        #[schema(ignore, value_type = Option<String>)]
+        "appMetadata" => _app_metadata: Option<NotAllowed>,
         /// Needs a fresh sign-in.
         "twoFactor" => two_factor: Option<bool>,
         /// Needs a fresh sign-in, and ends the account's other sign-ins.
@@ -35,7 +44,7 @@ pub async fn read(State(app): State<Arc<App>>, client: Client) -> Result<Json<Us
     Ok(Json(app.profile.read(client.bearer.as_deref()).await?))
 }
 
-/// Change the nickname, the second factor or the password
+/// Change the profile, the second factor or the password
 #[utoipa::path(patch, path = "/auth/me", tag = "accounts", operation_id = "updateMe", security(("bearer" = [])), request_body = Changes, responses(
     (status = 200, description = "The user.", body = User),
     (status = "default", description = "A refusal.", body = ErrorReply),
@@ -45,8 +54,14 @@ pub async fn update(
     client: Client,
     Body(body): Body<Changes>,
 ) -> Result<Json<User>, Refusal> {
-    let (nickname, password) = (body.nickname.map(|it| it.0), body.password.map(|it| it.0));
-    let changes = ProfileChanges { nickname, two_factor: body.two_factor, password };
+    let edits = Edits {
+        nickname: body.nickname.map(|it| it.0),
+        locale: body.locale.map(|it| it.0),
+        user_metadata: body.user_metadata.map(|it| it.0),
+        app_metadata: None,
+    };
+    let changes =
+        ProfileChanges { edits, two_factor: body.two_factor, password: body.password.map(|it| it.0) };
     Ok(Json(app.profile.update(client.bearer.as_deref(), &changes, client.actor()).await?))
 }
 

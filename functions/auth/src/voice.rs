@@ -118,5 +118,5 @@ pub async fn check_token(
     client.check_key(&app.runtime, KEY)?;
     let Body(body) = body?;
     let account = app.voice_callers.check(&body.user_id, &body.signed_token).await?;
-    Ok(Json(VoiceCaller { valid: true, user_id: account.id, user: account.user() }))
+    Ok(Json(VoiceCaller { valid: true, user_id: account.id, user: account.user().without_metadata() }))
 }

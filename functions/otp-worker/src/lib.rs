@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use accounts::AccountHolders;
+use accounts::{AccountHolders, Census};
 use delivery::Delivery;
 use delivery::standard_webhook::Endpoint;
 use delivery::telegram::Bot;
@@ -20,6 +20,8 @@ const JOBS_AT_ONCE: usize = 25;
 /// The slowest job that starts by then still ends within the function's time. The rest wait for a sweep.
 const LATEST_START: Duration = Duration::from_secs(8);
 
+const CENSUS_TIME: Duration = Duration::from_secs(3);
+
 pub struct Worker {
     runtime: Arc<Runtime>,
     jobs: Jobs,
@@ -27,6 +29,7 @@ pub struct Worker {
     notices: Notices,
     tallies: Tallies,
     holders: AccountHolders,
+    census: Census,
     delivery: Arc<Delivery>,
     webhook: Option<Endpoint>,
     bot: Option<Bot>,
@@ -44,6 +47,7 @@ impl Worker {
             notices: Notices::new(runtime, delivery.clone()),
             tallies: Tallies::new(runtime),
             holders: AccountHolders::new(runtime),
+            census: Census::new(runtime),
             delivery: delivery.clone(),
             webhook: webhook.transpose()?,
             bot: Bot::of(runtime)?,
@@ -56,8 +60,12 @@ impl Worker {
             let due = self.jobs.due().await?;
             let swept = due.len();
             self.run_all(request_id, due.into_iter().enumerate().collect()).await;
+            if let Err(error) = self.census.go_on(CENSUS_TIME).await {
+                log::logged(request_id, "census", async { log::note_fault(error) }, |()| "unavailable").await;
+            }
             return Ok(json!({"swept": swept}));
         };
+        self.census.follow(records).await?;
         let jobs =
             records.iter().enumerate().filter_map(|(place, record)| Some((place, JobId::in_record(record)?)));
         let failed = self.run_all(request_id, jobs.collect()).await;

@@ -11,6 +11,7 @@ use rules::history::{ProviderResult, Route};
 use rules::notice::Notice;
 use rules::target::{Channel, Target};
 use runtime::settings::Context;
+use serde_json::Value;
 
 use crate::gate::Cleared;
 
@@ -52,6 +53,9 @@ pub trait Sender: Send + Sync {
 
     /// `None` if the settings ask for none.
     fn bot_check(&self) -> Option<&dyn BotCheck>;
+
+    /// `None` if the settings name none.
+    fn sign_up_hook(&self) -> Option<&dyn SignUpHook>;
 }
 
 /// A request's claim to come from a person.
@@ -66,4 +70,10 @@ pub struct BotToken<'a> {
 #[async_trait]
 pub trait BotCheck: Send + Sync {
     async fn check(&self, claim: &BotToken<'_>) -> Result<(), Error>;
+}
+
+#[async_trait]
+pub trait SignUpHook: Send + Sync {
+    /// Asks the team's backend whether `user` may be made. If so, gives its reply's body.
+    async fn ask(&self, user: Value) -> Result<Value, Error>;
 }

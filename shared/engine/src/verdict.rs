@@ -63,7 +63,7 @@ impl Verdict<'_> {
         let outcome = verdict.map(|(code, extra)| {
             event.verification = Some(self.verification(code, now));
             writes.push(challenges::consume(challenge, code, extra.verified_by, self.keyed, now));
-            writes.extend(self.jobs(code, now).chain(extra.writes));
+            writes.extend(self.jobs(code, extra.user_id, now).chain(extra.writes));
             (Verified::of(challenge, code, extra.verified_by, now), extra.output)
         });
         writes.push(history::event(&event));
@@ -122,9 +122,17 @@ impl Verdict<'_> {
     }
 
     /// Who must hear of a right code.
-    fn jobs(&self, code: &IssuedCode, now: Timestamp) -> impl Iterator<Item = Write> {
+    fn jobs(
+        &self,
+        code: &IssuedCode,
+        user_id: Option<uuid::Uuid>,
+        now: Timestamp,
+    ) -> impl Iterator<Item = Write> {
         let Challenge { purpose, sent, .. } = self.challenge;
-        let data = json!({"channel": self.challenge.channel_of(code), "bind": purpose.bind, "verifiedAt": now.rfc3339()});
+        let mut data = json!({"channel": self.challenge.channel_of(code), "bind": purpose.bind, "verifiedAt": now.rfc3339()});
+        if let Some(id) = user_id {
+            data["userId"] = json!(id);
+        }
         let provider = sent.as_ref().and_then(|sent| Some(sent.route.as_ref()?.provider.clone()));
         let message = sent.as_ref().and_then(|sent| sent.verification.clone());
         let approval =

@@ -93,13 +93,21 @@ impl Verified {
 pub struct ExtraWrites<T> {
     pub writes: Vec<Write>,
     pub verified_by: Option<Uuid>,
+    /// Whose target it is, for the webhook.
+    pub user_id: Option<Uuid>,
     /// What the caller is given once they are committed.
     pub output: T,
 }
 
 impl ExtraWrites<()> {
     pub fn none() -> Self {
-        Self { writes: Vec::new(), verified_by: None, output: () }
+        Self { writes: Vec::new(), verified_by: None, user_id: None, output: () }
+    }
+}
+
+impl<T> ExtraWrites<T> {
+    pub fn by(user_id: Uuid, writes: Vec<Write>, output: T) -> Self {
+        Self { writes, verified_by: Some(user_id), user_id: Some(user_id), output }
     }
 }
 

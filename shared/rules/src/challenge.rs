@@ -196,6 +196,11 @@ impl Challenge {
         self.accepted_code_at.or(self.codes.first().map(|code| code.asked_at)).unwrap_or(self.created_at)
     }
 
+    /// The language that its latest code was asked for in.
+    pub fn locale(&self) -> &str {
+        self.codes.first().map_or("", |code| &code.wording.locale)
+    }
+
     pub fn was_asked_before(&self, at: Timestamp) -> bool {
         self.asked_at() < at
     }

@@ -52,6 +52,8 @@ pub enum Error {
     Conflict(Conflict),
     WeakPassword(Weakness),
     Proof(ProofFault),
+    /// The accounts of an earlier release are still being found.
+    ListNotReady,
     Unavailable,
 }
 
@@ -96,6 +98,11 @@ pub enum Problem {
     UnknownValue { allowed: &'static [&'static str] },
     NotUpTo { limit: usize },
     TooLong { limit: usize },
+    NotFromOneTo { limit: usize },
+    TooManyBytes { limit: usize },
+    TooDeep { limit: usize },
+    NotALanguage,
+    NotACursor,
     BothTargets,
     NoTarget,
     IdAndTarget,
@@ -169,6 +176,7 @@ pub enum Forbidden {
     NotAllowed,
     NotSetUp,
     AnotherAccount,
+    SignupRefused,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
@@ -251,7 +259,7 @@ impl Error {
             Self::Proof(ProofFault::Spent) => (409, ErrorCode::OtpAlreadyUsed),
             Self::Proof(ProofFault::Expired) => (401, ErrorCode::AuthTokenExpired),
             Self::Proof(_) => (401, ErrorCode::AuthInvalidToken),
-            Self::Unavailable => (503, ErrorCode::OtpUnavailable),
+            Self::Unavailable | Self::ListNotReady => (503, ErrorCode::OtpUnavailable),
         }
     }
 

@@ -1,5 +1,8 @@
 //! A call's `Idempotency-Key`, by which its repeat is known after a lost reply.
 
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
+use uuid::Uuid;
+
 use crate::digest::{fingerprint, short_fingerprint};
 use crate::keyring::Keyring;
 
@@ -28,6 +31,12 @@ impl Idempotency {
     /// The same for this key and body, and safe to store.
     pub fn mark(&self, keyring: &Keyring) -> String {
         self.secret(keyring, "mark").chars().take(22).collect()
+    }
+
+    /// An id that a repeat derives again.
+    pub fn id(&self, keyring: &Keyring, purpose: &str) -> Uuid {
+        let seed = BASE64_URL_SAFE_NO_PAD.decode(self.secret(keyring, purpose)).unwrap_or_default();
+        uuid::Builder::from_random_bytes(seed.first_chunk().copied().unwrap_or_default()).into_uuid()
     }
 
     /// 256 bits that a repeat derives again, so that a token needs no storing to be given twice.

@@ -25,9 +25,15 @@ impl Phrases {
 fn variables(error: &Error) -> Value {
     let (limit, line, column) = match *error {
         Error::TooLarge { limit }
-        | Error::BadRequest { problem: Problem::TooLong { limit } | Problem::NotUpTo { limit }, .. } => {
-            (limit, 0, 0)
-        }
+        | Error::BadRequest {
+            problem:
+                Problem::TooLong { limit }
+                | Problem::NotUpTo { limit }
+                | Problem::NotFromOneTo { limit }
+                | Problem::TooManyBytes { limit }
+                | Problem::TooDeep { limit },
+            ..
+        } => (limit, 0, 0),
         Error::BadRequest { problem: Problem::NotJson { line, column }, .. } => (0, line, column),
         _ => (0, 0, 0),
     };

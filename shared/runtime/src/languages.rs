@@ -75,3 +75,9 @@ fn expanded(tag: &str) -> Option<(LanguageIdentifier, LanguageIdentifier)> {
     LocaleExpander::new_common().maximize(&mut fully);
     Some((locale.id, fully))
 }
+
+/// A well-formed tag in its usual spelling: `pt_br` as `pt-BR`.
+pub fn tag(text: &str) -> Option<String> {
+    let id: LanguageIdentifier = normalise(text).parse().ok()?;
+    Some(id.to_string()).filter(|tag| tag.len() <= 35 && !id.language.is_unknown())
+}

@@ -125,6 +125,14 @@ impl Runtime {
         self.environment.get("OTP_PUBLIC_URL").map(|url| url.trim_end_matches('/'))
     }
 
+    /// Of the languages that we or the operator have words in, the one that suits `locale` best.
+    pub fn language(&self, locale: &str) -> Option<String> {
+        let built_in = self.error_messages.language(locale, Error::Unavailable.reason());
+        let offered: Vec<&str> =
+            self.settings.templates.keys().chain([&built_in]).map(String::as_str).collect();
+        crate::languages::tag(crate::languages::ranked(locale, &offered).first()?)
+    }
+
     /// The message for `error`. In development, that for an unknown context lists the known ones.
     pub fn explain(&self, error: &Error, locale: &str) -> String {
         let message = self.error_messages.explain(error, locale);

@@ -16,7 +16,7 @@ use crate::Item;
 pub const SHARDS: u8 = 16;
 const STATE: &str = "STATE";
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Key {
     pub(crate) partition: String,
     pub(crate) sort: String,
@@ -136,6 +136,26 @@ impl Key {
 
     pub(crate) fn recent_partition(shard: u8) -> String {
         format!("RECENT#{shard}")
+    }
+
+    /// In `BY_TIME`: every user, in order of id, in one shard for each first digit.
+    pub(crate) fn listed_user(id: Uuid) -> Self {
+        Self::new(Self::users_partition(id.as_bytes()[0] >> 4), id.to_string())
+    }
+
+    pub(crate) fn users_partition(first_digit: u8) -> String {
+        format!("USERS#{first_digit:x}")
+    }
+
+    /// The user whose item this is, and its sort key.
+    pub fn user(&self) -> Option<(Uuid, &str)> {
+        Some((self.partition.strip_prefix("USER#")?.parse().ok()?, &self.sort))
+    }
+
+    /// The key of the item that a stream record announces, if that is new.
+    pub fn inserted_in(record: &serde_json::Value) -> Option<Self> {
+        let [partition, sort] = ["pk", "sk"].map(|name| record["dynamodb"]["Keys"][name]["S"].as_str());
+        Some(Self::new(partition?, sort?)).filter(|_| record["eventName"] == "INSERT")
     }
 
     /// What admins and backends did on one day.

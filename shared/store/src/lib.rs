@@ -25,6 +25,7 @@ pub mod stream;
 pub mod support;
 pub mod targets;
 mod unknown;
+mod users;
 mod write;
 
 use std::collections::HashMap;

@@ -77,22 +77,6 @@ impl Store {
         Ok(self.list(listing.newest(most)).await?.keys().collect())
     }
 
-    /// One page of all the users' ids, and where the next starts. It scans, so only a command may call it.
-    pub async fn user_ids(&self, after: Option<Key>) -> Result<(Vec<uuid::Uuid>, Option<Key>), StoreError> {
-        let scan = self
-            .client
-            .scan()
-            .table_name(&self.table)
-            .consistent_read(true)
-            .limit(1000)
-            .projection_expression("pk, sk")
-            .set_exclusive_start_key(after.map(|key| key.attributes()));
-        let page = with_retries("Scan", || async { Ok(scan.clone().send().await?) }).await?;
-        let own = page.items().iter().filter_map(Key::of).filter(|key| key.sort == "-");
-        let ids = own.filter_map(|key| key.partition.strip_prefix("USER#")?.parse().ok()).collect();
-        Ok((ids, page.last_evaluated_key().and_then(Key::of)))
-    }
-
     /// The table is read consistently. An index always lags.
     pub(crate) async fn list(&self, listing: Listing) -> Result<Page, StoreError> {
         let (partition, sort) =

@@ -160,6 +160,11 @@ impl Write {
         self.listed(BY_OWNER, Key::new(&owner.partition, format!("{kind}#{}", sortable(at))))
     }
 
+    /// Lists the item among all users, in order of id.
+    pub fn listed_as_user(self, id: uuid::Uuid) -> Self {
+        self.listed(crate::keys::BY_TIME, Key::listed_user(id))
+    }
+
     /// When DynamoDB may delete the item. It can take days to, so no rule leans on this.
     pub fn kept_until(self, at: Timestamp) -> Self {
         self.with("ttl", at.epoch_seconds())

@@ -65,14 +65,26 @@ pub struct Limits {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(default, deny_unknown_fields)]
 pub struct Accounts {
-    #[serde(default = "yes")]
     pub enabled: bool,
-    #[serde(default = "yes")]
     pub allow_signup: bool,
-    #[serde(default)]
     pub token_algorithm: TokenAlgorithm,
+    pub access_token_seconds: u32,
+    /// Asked before a person makes an account.
+    pub signup_hook_url: Option<ServiceUrl>,
+}
+
+impl Default for Accounts {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            allow_signup: true,
+            token_algorithm: TokenAlgorithm::Es256,
+            access_token_seconds: 3600,
+            signup_hook_url: None,
+        }
+    }
 }
 
 /// What signs access tokens. Every other token is ES256.
@@ -110,10 +122,6 @@ pub struct Voice {
 pub struct Proxy {
     /// In lower case once the settings are loaded.
     pub client_ip_header: Option<String>,
-}
-
-fn yes() -> bool {
-    true
 }
 
 /// Against SMS pumping. It counts WhatsApp messages and calls too, since they are paid for as well.
@@ -213,7 +221,7 @@ impl Default for Settings {
             telegram: Telegram::default(),
             voice: Voice::default(),
             proxy: Proxy::default(),
-            accounts: Accounts { enabled: true, allow_signup: true, token_algorithm: TokenAlgorithm::Es256 },
+            accounts: Accounts::default(),
             test_targets: BTreeMap::new(),
             templates: BTreeMap::new(),
         }

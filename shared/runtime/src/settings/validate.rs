@@ -86,6 +86,7 @@ impl Settings {
     }
 
     fn check_sign_in(&mut self) -> Result<(), StartError> {
+        within("accounts.access_token_seconds", self.accounts.access_token_seconds, 300..=3600)?;
         if let Some(id) = &mut self.passkeys.rp_id {
             *id = id.trim().to_ascii_lowercase();
             let is_domain = is_host(id) && id.parse::<std::net::IpAddr>().is_err();

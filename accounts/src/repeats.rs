@@ -31,6 +31,10 @@ impl<'a> Repeats<'a> {
         }))
     }
 
+    pub fn lasting(self, seconds: u32) -> Self {
+        Self(self.0.map(|(call, once)| (call, once.repeating_for(seconds))))
+    }
+
     pub async fn attempt(&self, Accounts { store, .. }: &Accounts) -> Result<Attempt, Error> {
         let Some((call, once)) = &self.0 else { return Ok(Attempt::Unkeyed) };
         let key = |first_at: Timestamp| call.by(&first_at.0.to_string());
