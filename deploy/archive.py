@@ -11,7 +11,8 @@ from deploy import architecture, template
 from deploy.errors import DeployError
 from deploy.revision import REPOSITORY
 
-CHECKSUMS, MANIFEST, COMMAND = "SHA256SUMS", "manifest.json", "bin/countersign"
+# The SAM CLI takes a folder that has a manifest.json for a CDK app.
+CHECKSUMS, MANIFEST, COMMAND = "SHA256SUMS", "archive.json", "bin/countersign"
 
 
 def function_file(binary: str) -> str:

@@ -28,7 +28,7 @@ def prepare(archive: Archive, query: dict[str, str]) -> dict[str, str]:
     # CloudFormation takes up new content only under a new key.
     keys = {binary: f"{archive.checksums[function_file(binary)]}.zip" for binary in archive.code}
     settings_key = f"{sha256(settings)}.zip"
-    stack = template.pruned(template.own(), values)
+    stack = template.without_conditions(template.own(), values)
     template.locate(stack, {binary: BUCKET + key for binary, key in keys.items()}, BUCKET + settings_key)
     return {
         "template": json.dumps(stack),

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from deploy.errors import DeployError
 from deploy.revision import REPOSITORY
 
 Template = dict[str, Any]
@@ -46,27 +47,53 @@ def pruned(template: Template, parameters: dict[str, str]) -> Template:
 
     CloudFormation can refuse a resource type that the region lacks even when the resource's condition is false.
     """
-    holds = {
-        "HasMail": bool(parameters["EmailFrom"]) or parameters["SesSenderInSettings"] == "true",
-        "HasAwsSms": parameters["AwsSmsInSettings"] == "true",
-    }
-    false = [name for name in holds if not holds[name]]
-    conditions = {name: it for name, it in template["Conditions"].items() if name not in false}
-    return dict(without(false, template)) | {"Conditions": conditions}
+    conditions = template["Conditions"]
+    unused = [name for name in ["HasMail", "HasAwsSms"] if not value_of(conditions[name], parameters)]
+    return with_settled(template, dict.fromkeys(unused, False))
 
 
-def without(conditions: list[str], node: Any) -> Any:
-    def is_kept(value: Any) -> bool:
-        return not isinstance(value, dict) or value.get("Condition") not in conditions
+def without_conditions(template: Template, parameters: dict[str, str]) -> Template:
+    """For a tool that owns the parameters. The CDK would otherwise work on the branches that are not taken."""
+    return with_settled(
+        template, {name: value_of(it, parameters) for name, it in template["Conditions"].items()}
+    )
 
+
+def value_of(node: Any, parameters: dict[str, str]) -> Any:
     match node:
-        case {"Fn::If": [condition, _, otherwise]} if condition in conditions:
-            return without(conditions, otherwise)
-        case dict():
-            return {key: without(conditions, value) for key, value in node.items() if is_kept(value)}
-        case list():
-            return [without(conditions, value) for value in node]
-    return node
+        case str():
+            return node
+        case {"Ref": name}:
+            return parameters[name]
+        case {"Fn::Equals": [left, right]}:
+            return value_of(left, parameters) == value_of(right, parameters)
+        case {"Fn::Not": [inner]}:
+            return not value_of(inner, parameters)
+        case {"Fn::Or": inners}:
+            return any(value_of(it, parameters) for it in inners)
+        case {"Fn::And": inners}:
+            return all(value_of(it, parameters) for it in inners)
+    raise DeployError(f"the template has a condition that cannot be worked out here: {node}")
+
+
+def with_settled(template: Template, settled: dict[str, bool]) -> Template:
+    def branches_taken(node: Any) -> Any:
+        match node:
+            case {"Fn::If": [condition, yes, no]} if condition in settled:
+                return branches_taken(yes if settled[condition] else no)
+            case dict():
+                return {key: branches_taken(value) for key, value in node.items()}
+            case list():
+                return [branches_taken(value) for value in node]
+        return node
+
+    result: Template = branches_taken(template)
+    for section in [result["Resources"], result["Outputs"]]:
+        for name in [name for name, it in section.items() if it.get("Condition") in settled]:
+            if not settled[section[name].pop("Condition")]:
+                del section[name]
+    conditions = {name: it for name, it in result.pop("Conditions").items() if name not in settled}
+    return result | ({"Conditions": conditions} if conditions else {})
 
 
 if __name__ == "__main__":

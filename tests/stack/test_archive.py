@@ -39,6 +39,7 @@ class Archive(unittest.TestCase):
         status, output = self.command("deploy", *arguments, typed=typed)
         self.assertEqual((status, self.account.regions), (0, {REGION}), output)
         self.assertIn(f"answers at {self.account.gateway_url}", output)
+        self.assertNotIn("Warning", output)
         return self.account.stacks.stack
 
     def assert_refused(self, cause, *arguments):

@@ -51,8 +51,9 @@ class Cdk(unittest.TestCase):
             theirs = Stack(text)
             self.assertEqual(described(theirs), described(ours))
             self.assertEqual(theirs.outputs()["Revision"], ours.outputs()["Revision"])
-            self.assertIn("Fn::ImportValue", (out / "shop.template.json").read_text())
-            self.assertNotIn("SMSVOICE", text)
+            address = DOMAIN["DomainName"] if parameters else "Fn::ImportValue"
+            self.assertIn(address, (out / "shop.template.json").read_text())
+            self.assertNotRegex(text, "SMSVOICE|Fn::If")
 
             resources = json.loads(text)["Resources"]
             for name in ours.functions():
