@@ -112,8 +112,10 @@ impl Accounts {
         writes
     }
 
-    pub fn app_door(&self) -> Door<'static> {
-        Door::App { sign_up_is_open: self.runtime.settings.accounts.allow_signup }
+    pub fn app_door(&self, account: &Account) -> Door<'static> {
+        let settings = &self.runtime.settings;
+        let is_staff = account.mailbox().is_some_and(|it| settings.is_staff(it));
+        Door::App { sign_up_is_open: settings.accounts.allow_signup, is_staff }
     }
 
     pub fn check_sign_up_is_open(&self) -> Result<(), Error> {

@@ -239,7 +239,7 @@ impl Chats {
         let sign_in =
             SignIn { account: &account, method: &Method::new(AuthProvider::Telegram, &[]), at: now };
         // One code must not get round a second factor, and a chat cannot ask for one.
-        if admit(&sign_in, &self.accounts.app_door())? == Verdict::NeedsSecondFactor {
+        if admit(&sign_in, &self.accounts.app_door(sign_in.account))? == Verdict::NeedsSecondFactor {
             return Err(Error::Forbidden(Forbidden::LinkFromApp));
         }
         if !tenure.holds(Held::Proof(&challenge), now) {

@@ -8,7 +8,7 @@ use engine::{Challenges, ExtraWrites, Guess, Request, Requests, Sent, Subject, V
 use rules::Error;
 use rules::challenge::{Challenge, Lane};
 use rules::error::Conflict;
-use rules::history::Actor;
+use rules::history::{Actor, Human};
 use rules::owner::Owner;
 use rules::target::Target;
 use runtime::Runtime;
@@ -44,6 +44,10 @@ impl CodeRequests {
             None => None,
         };
         request.is_signed_in = member.is_some();
+        // The console runs no script from another site, so it cannot show a puzzle.
+        if request.context == "login" && runtime.settings.is_staff(&request.target) {
+            request.human = Human::Vouched;
+        }
         if let Some(member) = member.filter(|_| request.context == ADDS_A_TARGET) {
             (request.lane, request.owner) = (Lane::Member, Some(member.as_owner()));
         } else if let Some((device, _)) = self.accounts.device(device_token, &request.target).await? {

@@ -42,8 +42,9 @@ impl AccountHolders {
 
 #[async_trait]
 impl Recipients for AccountHolders {
-    async fn is_known(&self, target: &Target) -> Result<bool, StoreError> {
-        self.0.is_held(target).await
+    async fn is_known(&self, purpose: &Purpose) -> Result<bool, StoreError> {
+        let is_staff = purpose.context == "login" && self.0.runtime.settings.is_staff(&purpose.target);
+        Ok(is_staff || self.0.is_held(&purpose.target).await?)
     }
 
     /// Registering a taken address sends a notice, and no code.

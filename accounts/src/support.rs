@@ -6,16 +6,18 @@ use account_rules::account::Account;
 use account_rules::admission::{Door, SignIn, admit};
 use account_rules::endings::Event;
 use account_rules::ways_in::Kind;
-use engine::Standing;
+use engine::Paged;
 use rules::Error;
 use rules::error::{Conflict, Forbidden};
 use rules::history::{Admin, Audit};
+use rules::hold::{Hold, HoldScope};
 use rules::target::Target;
 use runtime::Runtime;
 use store::{Decision, Write, history};
 use uuid::Uuid;
 
 use crate::accounts::Accounts;
+use crate::holds;
 use crate::items::{accounts, keys, tries};
 use crate::members::Member;
 
@@ -26,8 +28,13 @@ pub struct Support {
 
 pub struct UserRecord {
     pub account: Account,
-    /// Newest first.
-    pub audit: Vec<Audit>,
+    pub audit: Paged<Audit>,
+}
+
+/// What holds a target back, and the account that has it.
+pub struct Standing {
+    pub holds: Vec<Hold>,
+    pub user_id: Option<Uuid>,
 }
 
 impl Support {
@@ -39,23 +46,28 @@ impl Support {
     pub async fn admins_address(&self, access_token: Option<&str>) -> Result<String, Error> {
         let Member { account, session } = Member::authenticate(&self.accounts, access_token).await?;
         let runtime = &self.accounts.runtime;
-        let is_staff = |mailbox: &Target| {
-            // A test target's code is known to others.
-            runtime.settings.admin_domains.iter().any(|domain| mailbox.domain() == Some(domain))
-                && runtime.settings.test_code(mailbox).is_none()
-                // A relay may read these as a route to another domain.
-                && !mailbox.address().contains(['%', '!'])
-        };
+        let is_staff = |mailbox: &Target| runtime.settings.is_staff(mailbox);
         let sign_in = SignIn { account: &account, method: &session.method, at: session.signed_in_at };
         admit(&sign_in, &Door::Console { is_staff: &is_staff, now: runtime.now() })?;
         Ok(account.mailbox().ok_or(Error::Forbidden(Forbidden::NotAllowed))?.address().to_owned())
     }
 
-    /// What holds a target back, and whether an account has it.
-    pub async fn standing(&self, target: &Target) -> Result<(Standing, bool), Error> {
-        Ok((self.codes.standing(target).await?, self.accounts.is_held(target).await?))
+    /// A part of another action's reply, and audited with that.
+    pub async fn standing(&self, target: &Target) -> Result<Standing, Error> {
+        let (mut holds, account) = (self.codes.holds(target).await?, self.accounts.holding(target).await?);
+        if let Some(account) = &account {
+            holds.splice(..0, holds::of_account(&self.accounts, account).await?);
+            if let Some(phone) = second_factor_beside(account, target) {
+                let of_phone = self.codes.holds(phone).await?.into_iter();
+                let matters = |it: &Hold| matches!(it.scope, HoldScope::All | HoldScope::SecondFactor);
+                holds
+                    .extend(of_phone.filter(matters).map(|it| Hold { scope: HoldScope::SecondFactor, ..it }));
+            }
+        }
+        Ok(Standing { holds, user_id: account.map(|it| it.id) })
     }
 
+    /// It lifts what holds back the target's account too, and the phone that is its second factor.
     pub async fn unlock(&self, admin: &Admin, target: &Target) -> Result<(), Error> {
         self.codes.unlock(admin, target).await?;
         let cleared = |address: Option<&Target>| {
@@ -65,11 +77,18 @@ impl Support {
         };
         match self.accounts.holding(target).await? {
             Some(account) => {
+                if let Some(phone) = second_factor_beside(&account, target) {
+                    self.codes.unlock(admin, phone).await?;
+                }
+                let record = self.own_record(admin, "unlock", account.id);
                 let unlock = |account: &mut Account| {
                     account.unlocks += 1;
                     account.undergo(Event::SupportUnlocks, self.accounts.runtime.now());
-                    Ok([cleared(account.mailbox()), vec![Write::delete(keys::app_guesses(account.id))]]
-                        .concat())
+                    Ok([
+                        cleared(account.mailbox()),
+                        vec![Write::delete(keys::app_guesses(account.id)), record.clone()],
+                    ]
+                    .concat())
                 };
                 self.accounts.change(account.id, unlock).await.map(drop)
             }
@@ -89,14 +108,24 @@ impl Support {
             .await
     }
 
-    pub async fn find_by_id(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
+    pub async fn find_by_id(
+        &self,
+        admin: &Admin,
+        id: Uuid,
+        cursor: Option<&str>,
+    ) -> Result<UserRecord, Error> {
         self.codes.audit(admin, "find_user", id).await?;
-        self.record(self.accounts.get(id).await?.ok_or(Error::NoSuchUser)?).await
+        self.record(self.accounts.get(id).await?.ok_or(Error::NoSuchUser)?, cursor).await
     }
 
-    pub async fn find_by_target(&self, admin: &Admin, target: &Target) -> Result<UserRecord, Error> {
+    pub async fn find_by_target(
+        &self,
+        admin: &Admin,
+        target: &Target,
+        cursor: Option<&str>,
+    ) -> Result<UserRecord, Error> {
         self.codes.audit(admin, "find_user", target.masked()).await?;
-        self.record(self.accounts.holding(target).await?.ok_or(Error::NoSuchUser)?).await
+        self.record(self.accounts.holding(target).await?.ok_or(Error::NoSuchUser)?, cursor).await
     }
 
     pub async fn disable(&self, admin: &Admin, id: Uuid) -> Result<UserRecord, Error> {
@@ -187,16 +216,24 @@ impl Support {
         change: impl Fn(&mut Account) -> Result<Vec<Write>, Error>,
     ) -> Result<UserRecord, Error> {
         self.codes.audit(admin, action, id).await?;
-        let own = history::audit(&Audit {
-            user_id: Some(id),
-            ..admin.audit(action, "", self.accounts.runtime.now())
-        });
+        let own = self.own_record(admin, action, id);
         let account = self.accounts.change(id, |account| Ok([change(account)?, vec![own.clone()]].concat()));
-        self.record(account.await?).await
+        self.record(account.await?, None).await
     }
 
-    async fn record(&self, account: Account) -> Result<UserRecord, Error> {
-        let now = self.accounts.runtime.now();
-        Ok(UserRecord { audit: self.accounts.store.audit(Some(account.id), now, now).await?, account })
+    fn own_record(&self, admin: &Admin, action: &str, id: Uuid) -> Write {
+        history::audit(&Audit { user_id: Some(id), ..admin.audit(action, "", self.accounts.runtime.now()) })
     }
+
+    async fn record(&self, account: Account, cursor: Option<&str>) -> Result<UserRecord, Error> {
+        let now = self.accounts.runtime.now();
+        Ok(UserRecord {
+            audit: self.accounts.store.audit(Some(account.id), now, cursor, now).await?,
+            account,
+        })
+    }
+}
+
+fn second_factor_beside<'a>(account: &'a Account, target: &Target) -> Option<&'a Target> {
+    account.phone.as_ref().map(|it| &it.target).filter(|_| account.two_factor && !target.is_phone())
 }

@@ -106,6 +106,43 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/admin/guard": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** What is trusted or blocked, and until when */
+        get: operations["getGuard"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/guard/block": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Refuse the paid sends to a country or from a network
+         * @description It applies within a minute, whatever `guard.adaptive` is, and outweighs any trust.
+         */
+        post: operations["blockPlace"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/guard/trust": {
         parameters: {
             query?: never;
@@ -154,6 +191,23 @@ export interface paths {
          * @description An account that has the target stays, and `hasAccount` says so.
          */
         post: operations["eraseTarget"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/targets/search": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** What holds a target back, and its refusals */
+        post: operations["findTarget"];
         delete?: never;
         options?: never;
         head?: never;
@@ -1129,8 +1183,10 @@ export interface components {
             subject_types_supported: string[];
         };
         Dossier: {
-            /** @description The newest 100 records, newest first. */
+            /** @description The newest 100 records, or those before a `cursor`, newest first. */
             audit: components["schemas"]["Record"][];
+            /** @description Present if there are older records. */
+            cursor?: string | null;
             disabled: boolean;
             user: components["schemas"]["User"];
         };
@@ -1174,6 +1230,19 @@ export interface components {
             /** @description Leave it out to use the cookie. */
             refreshToken?: string | null;
         };
+        Hold: {
+            reason: components["schemas"]["HoldReason"];
+            scope: components["schemas"]["HoldScope"];
+            /** @description `null` if it does not end by itself. */
+            until?: string | null;
+        };
+        /** @enum {string} */
+        HoldReason: "disabled" | "locked" | "app_locked" | "password_tries" | "quota" | "inbox_quota" | "suppressed" | "country_not_allowed" | "country_blocked" | "number_type";
+        /**
+         * @description Whom or what a hold stops.
+         * @enum {string}
+         */
+        HoldScope: "all" | "new_devices" | "known_device" | "adding" | "second_factor";
         Hour: {
             at: string;
             /** @description Names such as `sent|sms|GB|sns`, `seconds|30`, `refused|cooldown` and `sign_in|pwd`. */
@@ -1183,6 +1252,10 @@ export interface components {
         };
         /** @enum {string} */
         IdentityProvider: "google" | "apple";
+        InForce: {
+            blocked: components["schemas"]["Trusted"][];
+            trusted: components["schemas"]["Trusted"][];
+        };
         /** @description A public P-256 key (RFC 7517). */
         Jwk: {
             alg: string;
@@ -1294,6 +1367,8 @@ export interface components {
             action: string;
             actor?: string | null;
             at: string;
+            /** @description On the last record of a page of `/admin/audit`, if there are older ones. */
+            cursor?: string | null;
             ip?: string | null;
             result: string;
             subject?: string | null;
@@ -1402,13 +1477,27 @@ export interface components {
             /** @description The device's own text. */
             userAgent: string | null;
         };
+        Sought: {
+            cursor?: string | null;
+            /** @description A phone number or an address, as anyone would type it. */
+            target: string;
+        };
         Standing: {
+            /** @description Present if there may be older refusals, which `/admin/targets/search` gives. */
+            cursor?: string | null;
             hasAccount: boolean;
+            /** @description What keeps codes from the target now, or keeps its account's owner out. */
+            holds: components["schemas"]["Hold"][];
+            /** @description In the reply to an unlock, the holds that it lifted. */
+            lifted?: components["schemas"]["Hold"][] | null;
+            /** @description When the last of the locks in `holds` ends. */
             lockedUntil?: string | null;
             /** @description Those that belong to no challenge, newest first. */
             refusals: components["schemas"]["Step"][];
             suppressed: boolean;
             target: string;
+            /** Format: uuid */
+            userId?: string | null;
         };
         /** @enum {string} */
         Status: "pending" | "sent" | "verified" | "expired" | "cancelled";
@@ -1418,11 +1507,15 @@ export interface components {
             ip?: string | null;
             /** @description What came of it, or why it was refused. */
             result: string;
+            /** @description If the adaptive guard refused it, which of its rules did. */
+            rule?: string | null;
             userAgent?: string | null;
         };
-        /** @description Each list is oldest first, and holds the newest 100 at most. */
+        /** @description The newest 100 records, or those before a `cursor`. Each list is oldest first. */
         Story: components["schemas"]["Summary"] & {
             attempts: components["schemas"]["Step"][];
+            /** @description Present if there are older ones. */
+            cursor?: string | null;
             dispatches: components["schemas"]["Sending"][];
             requests: components["schemas"]["Step"][];
         };
@@ -1491,13 +1584,17 @@ export interface components {
             country?: string | null;
             /**
              * Format: int32
-             * @description By default 24. With 0, the trust ends now.
+             * @description By default 24. With 0, it ends now.
              */
             hours?: number | null;
-            /** @description Any address in the /24 or the /48. */
+            /** @description An address or a range, which is widened to a /24 or a /48 if it is narrower. */
             network?: string | null;
         };
+        /** @description It has `country` or `network`. */
         Trusted: {
+            country?: string | null;
+            /** @description The range that it really covers. */
+            network?: string | null;
             /** Format: date-time */
             until: string;
         };
@@ -1632,6 +1729,7 @@ export interface operations {
         parameters: {
             query?: {
                 daysAgo?: number;
+                cursor?: string;
             };
             header?: never;
             path?: never;
@@ -1639,7 +1737,7 @@ export interface operations {
         };
         requestBody?: never;
         responses: {
-            /** @description The day's newest 100 records, newest first. */
+            /** @description The day's newest 100 records, or those before `cursor`, newest first. */
             200: {
                 headers: {
                     [name: string]: unknown;
@@ -1694,7 +1792,9 @@ export interface operations {
     };
     getChallenge: {
         parameters: {
-            query?: never;
+            query?: {
+                cursor?: string;
+            };
             header?: never;
             path: {
                 id: string;
@@ -1754,6 +1854,68 @@ export interface operations {
             };
         };
     };
+    getGuard: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description What is in force. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["InForce"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    blockPlace: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["Trust"];
+            };
+        };
+        responses: {
+            /** @description What is blocked, and until when. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Trusted"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
     trustPlace: {
         parameters: {
             query?: never;
@@ -1767,7 +1929,7 @@ export interface operations {
             };
         };
         responses: {
-            /** @description When the trust ends. */
+            /** @description What is trusted, and until when. */
             200: {
                 headers: {
                     [name: string]: unknown;
@@ -1849,6 +2011,39 @@ export interface operations {
             };
         };
     };
+    findTarget: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["Sought"];
+            };
+        };
+        responses: {
+            /** @description The target as it now stands. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Standing"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
     unlockTarget: {
         parameters: {
             query?: never;
@@ -1891,7 +2086,7 @@ export interface operations {
         };
         requestBody: {
             content: {
-                "application/json": components["schemas"]["Named"];
+                "application/json": components["schemas"]["Sought"];
             };
         };
         responses: {

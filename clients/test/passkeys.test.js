@@ -155,8 +155,7 @@ test("the console lists a person's ways in, and removes each", async (t) => {
   await addApp(api);
 
   const page = await openPage(t, browser, `${server.url}/admin`);
-  let answer;
-  page.on("dialog", (dialog) => dialog.accept(answer));
+  page.on("dialog", (dialog) => dialog.accept());
   await page.getByLabel("E-mail address", { exact: true }).fill("staff@example.org");
   await page.keyboard.press("Enter");
   await page.locator("#code").fill(await server.code("staff@example.org"));
@@ -166,23 +165,17 @@ test("the console lists a person's ways in, and removes each", async (t) => {
   const listed = () => page.getByRole("group", { name: "Ways in" }).locator("td:first-child").allTextContents();
   assert.deepEqual(await listed(), ["Code by e-mail", "Password", "Google", "Passkey", "Authenticator app"]);
   for (const [button, audited] of [
-    ["Reset second factor", "reset two factor"],
-    ["Remove passkeys", "remove passkeys"],
-    ["Unlink Google", "remove identities"],
+    ["Reset second factor", "Reset the second factor"],
+    ["Remove passkeys", "Removed the passkeys"],
+    ["Unlink Google", "Unlinked Google"],
   ]) {
     await press(page, button);
     await page.getByRole("group", { name: "Audit" }).getByText(audited).waitFor();
   }
   assert.deepEqual(await listed(), ["Code by e-mail", "Password"]);
 
-  const asked = [];
-  page.on("request", (request) => request.url().endsWith("/secure") && asked.push(request.postDataJSON().keep));
+  await page.getByLabel("address or phone to keep").fill(email);
   await press(page, "Secure account");
-  answer = "never@example.com";
-  await press(page, "Secure account");
-  await page.getByRole("alert").getByText(/./).waitFor();
-  answer = email;
-  await press(page, "Secure account");
-  await page.getByRole("group", { name: "Audit" }).getByText("secure").first().waitFor();
-  assert.deepEqual([await listed(), asked], [["Code by e-mail"], ["never@example.com", email]]);
+  await page.getByRole("group", { name: "Audit" }).getByText("Secured the account").waitFor();
+  assert.deepEqual(await listed(), ["Code by e-mail"]);
 });

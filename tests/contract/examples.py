@@ -131,11 +131,11 @@ class Examples:
             case "checkVoiceToken":
                 started = call("POST", "/api/v1/voice/pre-call", self.caller, voice)
                 return Example(started["dynamic_variables"], voice)
-            case "getAudit" | "getStatistics":
+            case "getAudit" | "getStatistics" | "getGuard":
                 return Example(None, admin)
             case "getChallenge" | "cancelChallenge":
                 return Example(None, admin, self.ask("signup", phone=new_phone())["challengeId"])
-            case "searchChallenges" | "findUser" | "unlockTarget":
+            case "searchChallenges" | "findUser" | "findTarget" | "unlockTarget":
                 return Example({"target": self.user["email"]}, admin)
             case "eraseTarget":
                 return Example({"target": self.sign_in()["user"]["email"]}, admin)
@@ -143,7 +143,10 @@ class Examples:
                 return Example(None, admin, self.user["id"])
             case "removeUsersPhone" | "removeUsersPasskeys" | "removeUsersIdentities":
                 return Example(None, admin, self.user["id"])
-            case "trustPlace":
+            case "secureUser":
+                user = self.sign_in()["user"]
+                return Example({"keep": user["email"]}, admin, user["id"])
+            case "trustPlace" | "blockPlace":
                 return Example({"country": "FR"}, admin)
         return self.of_member(operation, self.sign_in()["accessToken"])
 

@@ -24,6 +24,8 @@ pub struct SignIn<'a> {
 pub enum Door<'a> {
     App {
         sign_up_is_open: bool,
+        /// Staff need an account to reach the console, so a code to their inbox makes one even while sign-up is closed.
+        is_staff: bool,
     },
     /// They are signed in to this account, and confirm that it is still them.
     Confirmation {
@@ -44,7 +46,8 @@ pub enum Verdict {
 pub fn admit(sign_in: &SignIn, door: &Door) -> Result<Verdict, Error> {
     let SignIn { account, method, .. } = sign_in;
     match *door {
-        Door::App { sign_up_is_open: false } if !account.is_stored() => {
+        Door::App { is_staff: true, .. } if method.kind() == Kind::Email => {}
+        Door::App { sign_up_is_open: false, .. } if !account.is_stored() => {
             return Err(Error::Forbidden(Forbidden::SignupClosed));
         }
         Door::Confirmation { user_id } if user_id != account.id => {

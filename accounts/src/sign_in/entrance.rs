@@ -140,8 +140,10 @@ impl Arrival {
         if let Intent::Reauthenticate { access_token } = call.intent {
             self.evidence.replaces = Some(Bearer::read(runtime, access_token)?);
         }
-        let door =
-            self.evidence.replaces.map_or(accounts.app_door(), |it| Door::Confirmation { user_id: it.sub });
+        let door = self
+            .evidence
+            .replaces
+            .map_or(accounts.app_door(account), |it| Door::Confirmation { user_id: it.sub });
         let ask = |it: &Evidence| admit(&SignIn { account, method: &it.method, at: runtime.now() }, &door);
         match (ask(&self.evidence)?, call.trusted_device()) {
             (Verdict::NeedsSecondFactor, Some(token)) => {

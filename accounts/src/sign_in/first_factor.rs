@@ -56,6 +56,7 @@ impl FirstFactors {
         let signed_in = async {
             let (device_id, tries) = match self.accounts.device(device_token, email).await? {
                 Some((device, Some(account))) => {
+                    audit.note_user(account.id);
                     (device.id.clone(), tries::of_device(runtime, &account, &device.id))
                 }
                 _ => (random::id(), tries::of_strangers(runtime, email)),

@@ -1,9 +1,9 @@
-import { panel, sized, table, words } from "./dom.js";
-import { guardReport } from "./guard.js";
+import { make, panel, sized, table } from "./dom.js";
 import { overTime } from "./over-time.js";
+import { GUARD_RULES, methodWords, plain, resultWords } from "./words.js";
 
 const STAGES = ["sent", "delivered", "verified"];
-const SIGN_INS = { pwd: "password", otp: "code by", mfa: "and a second factor" };
+const VERDICTS = { block: "stopped", captcha: "asked for a captcha", watch: "would have stopped" };
 
 /** The counts of one kind, summed by the part of their name at `place`. */
 function totals(hours, kind, place = 1) {
@@ -36,6 +36,30 @@ function bars(title, heading, sums, label, order = (a, b) => b[1] - a[1]) {
   return panel(title, table(title, [heading, "count", "share"], rows));
 }
 
+/** What the pumping guard did, from the counts named `guard|<verdict>|<reason>`. */
+function guardReport(hours) {
+  const counts = hours
+    .flatMap((hour) => Object.entries(hour.counts))
+    .map(([name, count]) => [...name.split("|"), count])
+    .filter(([kind]) => kind === "guard");
+  const sum = (verdict, reason) =>
+    counts.filter((it) => it[1] === verdict && (!reason || it[2] === reason)).reduce((all, it) => all + it.at(-1), 0);
+  const rows = [...new Set(counts.map((it) => it[2]))].map((reason) => [
+    GUARD_RULES[reason] ?? plain(reason),
+    ...Object.keys(VERDICTS).map((verdict) => sum(verdict, reason)),
+  ]);
+  const facts = [
+    `Each request that is stopped is one message saved: ${sum("block")} in this time.`,
+    sum("captcha") && "So is each captcha that nobody solves.",
+    sum("watch") && `With guard.adaptive = "block", it would have saved ${sum("watch")} more.`,
+  ];
+  return panel(
+    "Pumping guard",
+    make("p", {}, facts.filter(Boolean).join(" ")),
+    rows.length > 0 && table("Pumping guard", ["why", ...Object.values(VERDICTS)], rows),
+  );
+}
+
 export function charts(hours) {
   const byLimit = (a, b) => (Number(a[0]) || Infinity) - (Number(b[0]) || Infinity);
   return [
@@ -49,11 +73,9 @@ export function charts(hours) {
       (limit) => (limit === "more" ? "longer" : `${limit} s`),
       byLimit,
     ),
-    bars("Refusals", "reason", totals(hours, "refused"), words),
+    bars("Refusals", "reason", totals(hours, "refused"), (reason) => resultWords(reason)),
     bars("Blocked prefixes", "range", totals(hours, "prefix"), (prefix) => `${prefix}••••••`),
-    bars("Registrations", "step", totals(hours, "registration"), words),
-    bars("Sign-ins", "method", totals(hours, "sign_in"), (method) =>
-      words(method).replace(/pwd|otp|mfa/g, (part) => SIGN_INS[part]),
-    ),
+    bars("Registrations", "step", totals(hours, "registration"), plain),
+    bars("Sign-ins", "method", totals(hours, "sign_in"), methodWords),
   ];
 }

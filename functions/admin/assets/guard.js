@@ -1,42 +1,70 @@
-import { make, panel, table, when, words } from "./dom.js";
+// Trusting or blocking a country or a network.
+import { byId, make, records, when } from "./dom.js";
+import { result, Slot } from "./slot.js";
 
-const REASONS = {
-  network: "A network asks for codes that nobody verifies",
-  new_country: "A country with little history of verified codes",
-  new_countries: "Countries that have verified nothing this week, together",
-  surge: "A surge of unverified codes in a familiar country",
-};
-const VERDICTS = { block: "stopped", captcha: "asked for a captcha", watch: "would have stopped" };
+const STATES = { trust: "trusted", block: "blocked" };
+const countries = new Intl.DisplayNames("en", { type: "region", fallback: "none" });
+const [form, section, rulings] = [byId("rule"), new Slot(byId("guard")), new Slot(byId("rulings"))];
 
-/** What the pumping guard did, from the counts named `guard|<verdict>|<reason>`. */
-export function guardReport(hours) {
-  const counts = hours
-    .flatMap((hour) => Object.entries(hour.counts))
-    .map(([name, count]) => [...name.split("|"), count])
-    .filter(([kind]) => kind === "guard");
-  const sum = (verdict, reason) =>
-    counts.filter((it) => it[1] === verdict && (!reason || it[2] === reason)).reduce((all, it) => all + it.at(-1), 0);
-  const rows = [...new Set(counts.map((it) => it[2]))].map((reason) => [
-    REASONS[reason] ?? words(reason),
-    ...Object.keys(VERDICTS).map((verdict) => sum(verdict, reason)),
-  ]);
-  const facts = [
-    `Each request that is stopped is one message saved: ${sum("block")} in this time.`,
-    sum("captcha") && "So is each captcha that nobody solves.",
-    sum("watch") && `With guard.adaptive = "block", it would have saved ${sum("watch")} more.`,
-  ];
-  return panel(
-    "Pumping guard",
-    make("p", {}, facts.filter(Boolean).join(" ")),
-    rows.length > 0 && table("Pumping guard", ["why", ...Object.values(VERDICTS)], rows),
-  );
+/** The service takes only ISO codes, so `UK` and `France` are turned into them here. */
+function place(typed) {
+  if (/[\d:]/.test(typed)) return { network: typed };
+  const letters = [..."ABCDEFGHIJKLMNOPQRSTUVWXYZ"];
+  const codes = letters.flatMap((first) => letters.map((second) => first + second));
+  const isSame = (text) => text?.localeCompare(typed, "en", { sensitivity: "base" }) === 0;
+  const code = codes.find((it) => isSame(it) || isSame(countries.of(it)));
+  return { country: code ? new Intl.Locale(`und-${code}`).region : typed };
 }
 
-/** Sends the trust form, and says what came of it. */
-export async function trust(form, admin) {
-  const [place, hours] = [form.elements.place.value.trim(), Number(form.elements.hours.value)];
-  const isCountry = /^[a-z]{2}$/i.test(place);
-  const name = isCountry ? place.toUpperCase() : place;
-  const { until } = await admin("guard/trust", { [isCountry ? "country" : "network"]: name, hours });
-  return hours ? `${name} is trusted until ${when(until)}.` : `${name} is no longer trusted.`;
+function placeWords({ country, network }) {
+  return network ?? `${country} (${countries.of(country)})`;
 }
+
+function outcome(ruling, hours, reply, { blocked }) {
+  const state = hours ? `${STATES[ruling]} until ${when(reply.until)}` : `no longer ${STATES[ruling]}`;
+  const isOutweighed = ruling === "trust" && hours && blocked.some((it) => placeWords(it) === placeWords(reply));
+  const more = isOutweighed ? "It is also blocked, so nothing is sent." : "This can take a minute to apply.";
+  return result(make("p", {}, `${placeWords(reply)} is ${state}. ${more}`));
+}
+
+function rule(where, ruling, hours) {
+  const question = `Refuse every text and call for ${where.network ?? where.country} for ${hours} h? Second factors too.`;
+  return {
+    path: `guard/${ruling}`,
+    body: { ...where, hours },
+    question: ruling === "block" && hours > 0 && question,
+    done: (reply) => showGuard((all) => outcome(ruling, hours, reply, all)).then(() => rulings.reveal()),
+  };
+}
+
+export function showGuard(say) {
+  const draw = async ({ get }) => {
+    const all = await get("guard");
+    const row =
+      (ruling) =>
+      ({ until, ...where }) => [
+        placeWords(where),
+        `${STATES[ruling]} until ${when(until)}`,
+        section.action("End", rule(where, ruling, 0), form),
+      ];
+    const rows = [...all.blocked.map(row("block")), ...all.trusted.map(row("trust"))];
+    return [
+      say?.(all),
+      rows.length
+        ? records("Trusted or blocked", ["place", "state", "change"], rows)
+        : make("p", {}, "Nothing is trusted or blocked."),
+    ];
+  };
+  return rulings.show(draw, { keep: true });
+}
+
+export function clearGuard() {
+  form.reset();
+  rulings.clear();
+}
+
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  const { place: typed, hours } = Object.fromEntries(new FormData(form));
+  section.change(form, rule(place(typed.trim()), event.submitter.value, Number(hours)));
+});

@@ -18,15 +18,7 @@ export function waysIn(user) {
   return table("Ways in", ["way in", "counts as"], rows.filter(Boolean));
 }
 
-/** Asks which target stays, and suggests none: those on show may be the thief's. Gives `undefined` if the admin backs out. */
-export function askWhatToKeep() {
-  const question =
-    "Give this account back to its owner? Its password, its second factors and every other way in are removed, and it " +
-    "is signed out everywhere. This cannot be undone.\n\nThe owner's address or phone, which the account has or had:";
-  return prompt(question)?.trim() || undefined;
-}
-
-/** Each has a label, a route under the user, and the question to ask first. */
+/** Each has a label, a route under the user, the question to ask first, and what to say afterwards. */
 export function resets(user) {
   const [hasPasskey, hasTelegram] = ["passkey", "telegram"].map((provider) => user.authProviders.includes(provider));
   const identities = [...linked(user), hasTelegram && "Telegram"].filter(Boolean).join(" and ");
@@ -34,10 +26,17 @@ export function resets(user) {
   const ask = (what) => `Remove ${what}, and sign the account out?`;
   const aboutPhone = ways.length > 1 ? ask("the phone") : "This is the account's only way in. Remove it?";
   const second = [user.totp && "the authenticator app", user.twoFactor && "the phone"].filter(Boolean).join(" and ");
+  const reset = (label, route, question, removed) => ({
+    label,
+    route,
+    question,
+    outcome: `Removed ${removed}. The account is signed out.`,
+  });
   return [
-    user.phone && ["Remove phone", "remove-phone", aboutPhone],
-    second && ["Reset second factor", "reset-two-factor", `Turn off the second factor, and remove ${second}?`],
-    hasPasskey && ["Remove passkeys", "remove-passkeys", ask("every passkey")],
-    identities && [`Unlink ${identities}`, "remove-identities", ask(identities)],
+    user.phone && reset("Remove phone", "remove-phone", aboutPhone, "the phone"),
+    second &&
+      reset("Reset second factor", "reset-two-factor", `Turn off the second factor, and remove ${second}?`, second),
+    hasPasskey && reset("Remove passkeys", "remove-passkeys", ask("every passkey"), "every passkey"),
+    identities && reset(`Unlink ${identities}`, "remove-identities", ask(identities), identities),
   ].filter(Boolean);
 }

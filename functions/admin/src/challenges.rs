@@ -2,6 +2,8 @@
 
 use api::{Body, ErrorReply, FromField, PathId, Refusal, request_body, text_of};
 use axum::Json;
+use axum::extract::RawQuery;
+use engine::Timeline;
 use rules::Error;
 use rules::challenge::{Challenge, Status};
 use rules::error::Problem;
@@ -14,20 +16,9 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use crate::access::Call;
+use crate::cursor::Cursor;
 use crate::step::Step;
 use crate::targets::{self, Standing};
-
-const LONGEST_CURSOR: usize = 128;
-
-/// From an earlier reply. Its limit is no part of the published schema, since no caller makes one up.
-pub struct Cursor(String);
-
-impl FromField for Cursor {
-    fn from_field(name: &'static str, value: &Value) -> Result<Self, Error> {
-        let text = Some(text_of(name, value)?).filter(|text| text.chars().count() <= LONGEST_CURSOR);
-        Ok(Self(text.ok_or(Error::bad(name, Problem::TooLong { limit: LONGEST_CURSOR }))?.to_owned()))
-    }
-}
 
 request_body! {
     pub struct Search {
@@ -70,7 +61,7 @@ pub struct Summary {
     attempts_remaining: u32,
 }
 
-/// Each list is oldest first, and holds the newest 100 at most.
+/// The newest 100 records, or those before a `cursor`. Each list is oldest first.
 #[derive(Serialize, ToSchema)]
 pub struct Story {
     #[serde(flatten)]
@@ -78,6 +69,9 @@ pub struct Story {
     requests: Vec<Step>,
     attempts: Vec<Step>,
     dispatches: Vec<Sending>,
+    /// Present if there are older ones.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cursor: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -119,29 +113,37 @@ impl FromField for Statuses {
 pub async fn search(Call { app, admin }: Call, Body(search): Body<Search>) -> Result<Json<Found>, Refusal> {
     let target = search.target.map(|typed| app.target(&typed)).transpose()?;
     let statuses = search.status.as_ref().map(|wanted| wanted.0.as_slice());
-    let (found, cursor) =
-        app.codes.search(&admin, target.as_ref(), statuses, search.cursor.map(|it| it.0)).await?;
+    let (found, cursor) = app
+        .codes
+        .search(&admin, target.as_ref(), statuses, Cursor::place(&search.cursor).map(str::to_owned))
+        .await?;
     let challenges = found.iter().map(|challenge| Summary::of(challenge, app.runtime.now())).collect();
     let standing = match &target {
-        Some(target) => Some(targets::standing(&app, target).await?),
+        Some(target) => Some(targets::standing(&app, target, None).await?),
         None => None,
     };
     Ok(Json(Found { challenges, cursor, standing }))
 }
 
 /// One challenge's whole story
-#[utoipa::path(get, path = "/admin/challenges/{id}", tag = "admin", operation_id = "getChallenge", security(("bearer" = [])), params(("id" = Uuid, Path)), responses(
+#[utoipa::path(get, path = "/admin/challenges/{id}", tag = "admin", operation_id = "getChallenge", security(("bearer" = [])), params(("id" = Uuid, Path), ("cursor" = Option<String>, Query, nullable = false)), responses(
     (status = 200, description = "The challenge.", body = Story),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn story(Call { app, admin }: Call, PathId(id): PathId) -> Result<Json<Story>, Refusal> {
-    let engine::Story { challenge, events, dispatches } = app.codes.story(&admin, id).await?;
-    let steps = |kind| events.iter().rev().filter(|event| event.kind == kind).map(Step::of).collect();
+pub async fn story(
+    Call { app, admin }: Call,
+    PathId(id): PathId,
+    query: RawQuery,
+) -> Result<Json<Story>, Refusal> {
+    let engine::Story { challenge, timeline: Timeline { events, dispatches, cursor } } =
+        app.codes.story(&admin, id, Cursor::place(&Cursor::in_query(&query)?)).await?;
+    let steps = |kind| events.iter().rev().filter(|event| event.kind == kind).filter_map(Step::of).collect();
     Ok(Json(Story {
         summary: Summary::of(&challenge, app.runtime.now()),
         requests: steps(EventKind::Request),
         attempts: steps(EventKind::Attempt),
         dispatches: dispatches.into_iter().rev().map(Sending::of).collect(),
+        cursor: Cursor::at(cursor),
     }))
 }
 

@@ -8,19 +8,35 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; c
                       base-uri 'none'; form-action 'none'; frame-src 'self'; frame-ancestors 'none'; \
                       require-trusted-types-for 'script'";
 
+macro_rules! files {
+    ($($name:literal),* $(,)?) => { [$(($name, include_str!(concat!("../assets/", $name)))),*] };
+}
+
 pub fn routes() -> Router {
-    Router::new()
-        .route("/admin", asset("text/html", include_str!("../assets/index.html")))
-        .route("/admin/assets/theme.css", asset("text/css", include_str!("../assets/theme.css")))
-        .route("/admin/assets/console.css", asset("text/css", include_str!("../assets/console.css")))
-        .route("/admin/assets/form.js", asset("text/javascript", include_str!("../assets/form.js")))
-        .route("/admin/assets/console.js", asset("text/javascript", include_str!("../assets/console.js")))
-        .route("/admin/assets/charts.js", asset("text/javascript", include_str!("../assets/charts.js")))
-        .route("/admin/assets/guard.js", asset("text/javascript", include_str!("../assets/guard.js")))
-        .route("/admin/assets/history.js", asset("text/javascript", include_str!("../assets/history.js")))
-        .route("/admin/assets/over-time.js", asset("text/javascript", include_str!("../assets/over-time.js")))
-        .route("/admin/assets/ways-in.js", asset("text/javascript", include_str!("../assets/ways-in.js")))
-        .route("/admin/assets/dom.js", asset("text/javascript", include_str!("../assets/dom.js")))
+    let page = Router::new().route("/admin", asset("text/html", include_str!("../assets/index.html")));
+    let files = files![
+        "theme.css",
+        "console.css",
+        "account.js",
+        "audit.js",
+        "charts.js",
+        "console.js",
+        "dom.js",
+        "form.js",
+        "guard.js",
+        "history.js",
+        "over-time.js",
+        "search.js",
+        "slot.js",
+        "standing.js",
+        "story.js",
+        "ways-in.js",
+        "words.js"
+    ];
+    files.into_iter().fold(page, |routes, (name, text)| {
+        let kind = if name.ends_with(".css") { "text/css" } else { "text/javascript" };
+        routes.route(&format!("/admin/assets/{name}"), asset(kind, text))
+    })
 }
 
 /// A file, under a policy that lets no text become script.

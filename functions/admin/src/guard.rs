@@ -1,11 +1,11 @@
-//! Lifting the adaptive guard for a country or a network.
+//! Trusting or blocking a country or a network.
 
 use api::{Body, ErrorReply, FromField, Refusal, request_body};
 use axum::Json;
 use rules::Error;
-use rules::adaptive::Place;
 use rules::error::Problem;
-use rules::target::is_country;
+use rules::rulings::{Area, Ruling};
+use rules::time::Timestamp;
 use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -30,34 +30,81 @@ request_body! {
     pub struct Trust {
         #[schema(example = "FR")]
         "country" => country: Option<String>,
-        /// Any address in the /24 or the /48.
+        /// An address or a range, which is widened to a /24 or a /48 if it is narrower.
         "network" => network: Option<String>,
-        /// By default 24. With 0, the trust ends now.
+        /// By default 24. With 0, it ends now.
         #[schema(value_type = Option<u32>, maximum = 168)]
         "hours" => hours: Option<Hours>,
     }
 }
 
+/// It has `country` or `network`.
 #[derive(Serialize, ToSchema)]
-pub struct Trusted {
+#[schema(as = Trusted)]
+pub struct Ruled {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    country: Option<String>,
+    /// The range that it really covers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    network: Option<String>,
     #[schema(format = DateTime)]
     until: String,
 }
 
-/// Keep the adaptive guard from doubting a country or a network
-#[utoipa::path(post, path = "/admin/guard/trust", tag = "admin", operation_id = "trustPlace", security(("bearer" = [])), request_body = Trust, responses(
-    (status = 200, description = "When the trust ends.", body = Trusted),
+#[derive(Serialize, ToSchema)]
+pub struct InForce {
+    trusted: Vec<Ruled>,
+    blocked: Vec<Ruled>,
+}
+
+impl Ruled {
+    fn of((area, until): (&Area, Timestamp)) -> Self {
+        let (name, is_country) = (area.to_string(), matches!(area, Area::Country(_)));
+        Self {
+            country: is_country.then(|| name.clone()),
+            network: (!is_country).then_some(name),
+            until: until.rfc3339(),
+        }
+    }
+}
+
+/// What is trusted or blocked, and until when
+#[utoipa::path(get, path = "/admin/guard", tag = "admin", operation_id = "getGuard", security(("bearer" = [])), responses(
+    (status = 200, description = "What is in force.", body = InForce),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn trust(Call { app, admin }: Call, Body(body): Body<Trust>) -> Result<Json<Trusted>, Refusal> {
-    let place = match (body.country.map(|code| code.trim().to_ascii_uppercase()), body.network) {
-        (Some(code), None) if is_country(&code) => Place::Country(code),
-        (None, Some(network)) => {
-            let address = network.split('/').next().unwrap_or_default().trim().parse();
-            Place::network_of(address.map_err(|_| Error::bad("network", Problem::NotAnIp))?)
-        }
-        _ => return Err(Error::bad("country", Problem::NotAPlace).into()),
+pub async fn in_force(Call { app, admin }: Call) -> Result<Json<InForce>, Refusal> {
+    let rulings = app.codes.rulings(&admin).await?;
+    let listed = |ruling| rulings.in_force(ruling, app.runtime.now()).map(Ruled::of).collect();
+    Ok(Json(InForce { trusted: listed(Ruling::Trust), blocked: listed(Ruling::Block) }))
+}
+
+/// Keep the adaptive guard from doubting a country or a network
+#[utoipa::path(post, path = "/admin/guard/trust", tag = "admin", operation_id = "trustPlace", security(("bearer" = [])), request_body = Trust, responses(
+    (status = 200, description = "What is trusted, and until when.", body = Ruled),
+    (status = "default", description = "A refusal.", body = ErrorReply),
+))]
+pub async fn trust(call: Call, Body(body): Body<Trust>) -> Result<Json<Ruled>, Refusal> {
+    Ok(Json(rule(call, Ruling::Trust, body).await?))
+}
+
+/// Refuse the paid sends to a country or from a network
+///
+/// It applies within a minute, whatever `guard.adaptive` is, and outweighs any trust.
+#[utoipa::path(post, path = "/admin/guard/block", tag = "admin", operation_id = "blockPlace", security(("bearer" = [])), request_body = Trust, responses(
+    (status = 200, description = "What is blocked, and until when.", body = Ruled),
+    (status = "default", description = "A refusal.", body = ErrorReply),
+))]
+pub async fn block(call: Call, Body(body): Body<Trust>) -> Result<Json<Ruled>, Refusal> {
+    Ok(Json(rule(call, Ruling::Block, body).await?))
+}
+
+async fn rule(Call { app, admin }: Call, ruling: Ruling, body: Trust) -> Result<Ruled, Error> {
+    let area = match (body.country, body.network) {
+        (Some(code), None) => Area::country(&code).map_err(|problem| Error::bad("country", problem))?,
+        (None, Some(range)) => Area::network(&range).map_err(|problem| Error::bad("network", problem))?,
+        _ => return Err(Error::bad("country", Problem::NotAPlace)),
     };
-    let until = app.codes.trust(&admin, &place, body.hours.map_or(USUAL_HOURS, |hours| hours.0)).await?;
-    Ok(Json(Trusted { until: until.rfc3339() }))
+    let until = app.codes.rule(&admin, ruling, &area, body.hours.map_or(USUAL_HOURS, |it| it.0)).await?;
+    Ok(Ruled::of((&area, until)))
 }

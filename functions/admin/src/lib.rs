@@ -3,6 +3,7 @@
 mod access;
 mod challenges;
 pub mod console;
+mod cursor;
 mod guard;
 mod overview;
 mod script;
@@ -24,6 +25,7 @@ use utoipa::OpenApi;
     challenges::search,
     challenges::story,
     challenges::cancel,
+    targets::search,
     targets::unlock,
     targets::erase,
     users::search,
@@ -34,7 +36,9 @@ use utoipa::OpenApi;
     users::remove_passkeys,
     users::remove_identities,
     users::secure,
+    guard::in_force,
     guard::trust,
+    guard::block,
     overview::statistics,
     overview::audit,
 ))]
@@ -45,6 +49,7 @@ pub fn routes(runtime: &Arc<Runtime>) -> Router {
         .route("/admin/challenges/search", post(challenges::search))
         .route("/admin/challenges/{id}", get(challenges::story))
         .route("/admin/challenges/{id}/cancel", post(challenges::cancel))
+        .route("/admin/targets/search", post(targets::search))
         .route("/admin/targets/unlock", post(targets::unlock))
         .route("/admin/targets/erase", post(targets::erase))
         .route("/admin/users/search", post(users::search))
@@ -55,7 +60,9 @@ pub fn routes(runtime: &Arc<Runtime>) -> Router {
         .route("/admin/users/{id}/remove-passkeys", post(users::remove_passkeys))
         .route("/admin/users/{id}/remove-identities", post(users::remove_identities))
         .route("/admin/users/{id}/secure", post(users::secure))
+        .route("/admin/guard", get(guard::in_force))
         .route("/admin/guard/trust", post(guard::trust))
+        .route("/admin/guard/block", post(guard::block))
         .route("/admin/statistics", get(overview::statistics))
         .route("/admin/audit", get(overview::audit))
         .with_state(Arc::new(access::App {

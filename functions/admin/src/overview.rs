@@ -14,6 +14,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::access::Call;
+use crate::cursor::{Cursor, parameter};
 
 const WEEK_HOURS: u32 = 7 * 24;
 const AUDIT_DAYS: u32 = rules::history::AUDIT_RETENTION / DAY;
@@ -35,6 +36,9 @@ pub struct Record {
     subject: Option<String>,
     ip: Option<String>,
     user_agent: Option<String>,
+    /// On the last record of a page of `/admin/audit`, if there are older ones.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cursor: Option<String>,
 }
 
 impl Record {
@@ -47,6 +51,7 @@ impl Record {
             subject,
             ip: caller.ip.map(|ip| ip.to_string()),
             user_agent: caller.user_agent,
+            cursor: None,
         }
     }
 }
@@ -67,24 +72,21 @@ pub async fn statistics(Call { app, admin }: Call) -> Result<Json<Vec<Hour>>, Re
 }
 
 /// What admins did on one UTC day
-#[utoipa::path(get, path = "/admin/audit", tag = "admin", operation_id = "getAudit", security(("bearer" = [])), params(("daysAgo" = Option<u32>, Query, nullable = false, maximum = 90)), responses(
-    (status = 200, description = "The day's newest 100 records, newest first.", body = Vec<Record>),
+#[utoipa::path(get, path = "/admin/audit", tag = "admin", operation_id = "getAudit", security(("bearer" = [])), params(("daysAgo" = Option<u32>, Query, nullable = false, maximum = 90), ("cursor" = Option<String>, Query, nullable = false)), responses(
+    (status = 200, description = "The day's newest 100 records, or those before `cursor`, newest first.", body = Vec<Record>),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn audit(
-    Call { app, admin }: Call,
-    RawQuery(query): RawQuery,
-) -> Result<Json<Vec<Record>>, Refusal> {
-    let days_ago = query
-        .as_deref()
-        .unwrap_or_default()
-        .split('&')
-        .find_map(|pair| pair.strip_prefix("daysAgo="))
-        .unwrap_or("0");
+pub async fn audit(Call { app, admin }: Call, query: RawQuery) -> Result<Json<Vec<Record>>, Refusal> {
+    let days_ago = parameter(&query, "daysAgo").unwrap_or("0");
     let days_ago: u32 = days_ago
         .parse()
         .ok()
         .filter(|days| *days <= AUDIT_DAYS)
         .ok_or(Error::bad("daysAgo", Problem::NotUpTo { limit: AUDIT_DAYS as usize }))?;
-    Ok(Json(app.codes.admins_actions(&admin, days_ago).await?.into_iter().map(Record::of).collect()))
+    let page = app.codes.admins_actions(&admin, days_ago, Cursor::place(&Cursor::in_query(&query)?)).await?;
+    let mut records: Vec<Record> = page.rows.into_iter().map(Record::of).collect();
+    if let Some(last) = records.last_mut() {
+        last.cursor = Cursor::at(page.cursor);
+    }
+    Ok(Json(records))
 }

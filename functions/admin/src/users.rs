@@ -8,15 +8,19 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::access::Call;
+use crate::cursor::Cursor;
 use crate::overview::Record;
-use crate::targets::Named;
+use crate::targets::Sought;
 
 #[derive(Serialize, ToSchema)]
 pub struct Dossier {
     user: User,
     disabled: bool,
-    /// The newest 100 records, newest first.
+    /// The newest 100 records, or those before a `cursor`, newest first.
     audit: Vec<Record>,
+    /// Present if there are older records.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cursor: Option<String>,
 }
 
 request_body! {
@@ -27,14 +31,15 @@ request_body! {
 }
 
 /// An account, by its phone, its address or its id
-#[utoipa::path(post, path = "/admin/users/search", tag = "admin", operation_id = "findUser", security(("bearer" = [])), request_body = Named, responses(
+#[utoipa::path(post, path = "/admin/users/search", tag = "admin", operation_id = "findUser", security(("bearer" = [])), request_body = Sought, responses(
     (status = 200, description = "The account.", body = Dossier),
     (status = "default", description = "A refusal.", body = ErrorReply),
 ))]
-pub async fn search(Call { app, admin }: Call, Body(named): Body<Named>) -> Result<Json<Dossier>, Refusal> {
-    Ok(dossier(match named.target.trim().parse() {
-        Ok(id) => app.accounts.find_by_id(&admin, id).await?,
-        Err(_) => app.accounts.find_by_target(&admin, &app.target(&named.target)?).await?,
+pub async fn search(Call { app, admin }: Call, Body(sought): Body<Sought>) -> Result<Json<Dossier>, Refusal> {
+    let cursor = Cursor::place(&sought.cursor);
+    Ok(dossier(match sought.target.trim().parse() {
+        Ok(id) => app.accounts.find_by_id(&admin, id, cursor).await?,
+        Err(_) => app.accounts.find_by_target(&admin, &app.target(&sought.target)?, cursor).await?,
     }))
 }
 
@@ -125,6 +130,6 @@ pub async fn secure(
 }
 
 fn dossier(UserRecord { account, audit }: UserRecord) -> Json<Dossier> {
-    let audit = audit.into_iter().map(Record::of).collect();
-    Json(Dossier { user: account.user(), disabled: account.disabled, audit })
+    let (audit, cursor) = (audit.rows.into_iter().map(Record::of).collect(), Cursor::at(audit.cursor));
+    Json(Dossier { user: account.user(), disabled: account.disabled, audit, cursor })
 }

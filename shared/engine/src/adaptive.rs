@@ -54,6 +54,7 @@ impl<'a> AdaptiveGuard<'a> {
             country: counts.next()?,
             network: counts.next().unwrap_or_default(),
             new_countries: Counts::default(),
+            is_network_trusted: false,
             is_home: settings.default_region.as_deref() == Some(self.country)
                 || settings.allowed_countries.as_ref().is_some_and(|all| *all == [self.country]),
             solved_puzzle: settings.turnstile.enabled

@@ -24,11 +24,13 @@ use store::counters::Counter;
 use store::{Items, Key, Store, StoreError, Take, Write, counters};
 
 use crate::guard;
+use crate::rulings::RulingsCheck;
 
 pub(crate) struct Gate<'a> {
     runtime: &'a Runtime,
     target: &'a Target,
     channel: Channel,
+    pub rulings: RulingsCheck<'a>,
     /// Taken one after another and before the rest, so that a flood to one target never holds what others need.
     own: Vec<Counter<'a>>,
     shared: Vec<Counter<'a>>,
@@ -57,15 +59,18 @@ pub(crate) struct Pass {
 pub struct Cleared<T>(T);
 
 pub(crate) fn check_destination(runtime: &Runtime, target: &Target, channel: Channel) -> Result<(), Error> {
-    let settings = &runtime.settings;
     let Some(country) = guard::paid_country(runtime, target) else { return Ok(()) };
-    let block = match &settings.allowed_countries {
-        Some(allowed) if !allowed.iter().any(|it| it == country) => Block::Country,
-        None if runtime.environment.get("OTP_ENV") != Some("development") => Block::NoCountriesChosen,
-        _ if !settings.allows_line(target, channel) => Block::NumberType,
-        _ => return Ok(()),
-    };
-    Err(Error::Blocked(block))
+    let of_line = (!runtime.settings.allows_line(target, channel)).then_some(Block::NumberType);
+    country_block(runtime, country).or(of_line).map_or(Ok(()), |block| Err(Error::Blocked(block)))
+}
+
+pub(crate) fn country_block(runtime: &Runtime, country: &str) -> Option<Block> {
+    match &runtime.settings.allowed_countries {
+        Some(allowed) => (!allowed.iter().any(|it| it == country)).then_some(Block::Country),
+        None => {
+            (runtime.environment.get("OTP_ENV") != Some("development")).then_some(Block::NoCountriesChosen)
+        }
+    }
 }
 
 pub(crate) fn notices_of_kind(notice: &Notice) -> Option<Counter<'static>> {
@@ -75,7 +80,18 @@ pub(crate) fn notices_of_kind(notice: &Notice) -> Option<Counter<'static>> {
 impl<'a> Gate<'a> {
     fn new(runtime: &'a Runtime, target: &'a Target, channel: Channel, pool: Pool, at: Timestamp) -> Self {
         let budgets = guard::budgets(runtime, target, pool, at);
-        Self { runtime, target, channel, own: Vec::new(), shared: Vec::new(), budgets, network: None, at }
+        let rulings = RulingsCheck::new(runtime, target, None, at);
+        Self {
+            runtime,
+            target,
+            channel,
+            rulings,
+            own: Vec::new(),
+            shared: Vec::new(),
+            budgets,
+            network: None,
+            at,
+        }
     }
 
     pub fn for_code(runtime: &'a Runtime, send: &CodeSend<'a>, at: Timestamp) -> Self {
@@ -92,6 +108,7 @@ impl<'a> Gate<'a> {
             Counter::new(&format!("key#{context}#{name}"), Some(fingerprint), windows, Limit::PerKey)
         };
         let mut gate = Self::new(runtime, target, channel, Pool::Codes(lane), at);
+        gate.rulings.ip = caller.ip;
         gate.shared.extend(Counter::new(&what, network.as_deref(), &limits.per_ip, Limit::PerIp));
         gate.shared.extend(counters::of_inbox(target, lane, &limits.per_inbox).filter(|_| !is_device));
         gate.shared.extend(limit_keys.iter().filter_map(keyed));
@@ -140,7 +157,7 @@ impl<'a> Gate<'a> {
 
     /// What `waits` and `pass` need to have been read.
     pub fn keys(&self) -> Vec<Key> {
-        self.counters().map(Counter::key).collect()
+        self.counters().map(Counter::key).chain(self.rulings.key()).collect()
     }
 
     pub fn waits(&self, read: &Items) -> Result<Vec<(Limit, u32)>, StoreError> {
@@ -160,6 +177,7 @@ impl<'a> Gate<'a> {
         more: Vec<Take<'a>>,
     ) -> Result<Pass, Error> {
         check_destination(self.runtime, self.target, self.channel)?;
+        self.rulings.refuse_if_blocked(read)?;
         let take = |counter: &'a Counter<'a>| counter.take(store, read, self.at);
         let mut shared = more;
         shared.extend(self.shared.iter().map(take));
@@ -196,8 +214,14 @@ impl<'a> Gate<'a> {
 }
 
 impl Pass {
-    /// For a queued code, which was counted when it was asked for. The settings may have changed since.
-    pub fn of_queued(runtime: &Runtime, sending: &Sending) -> Result<Self, Error> {
+    /// For a queued code, which was counted when it was asked for. The settings or the rulings may have changed since.
+    pub fn of_queued(
+        runtime: &Runtime,
+        sending: &Sending,
+        rulings: &RulingsCheck,
+        read: &Items,
+    ) -> Result<Self, Error> {
+        rulings.refuse_if_blocked(read)?;
         check_destination(runtime, &sending.purpose.target, sending.channel)?;
         Ok(Self { refunds: Vec::new() })
     }

@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use crate::rulings::RulingsCheck;
 use crate::sender::{CodeToSend, Sender};
 use async_trait::async_trait;
 use rules::Error;
@@ -14,7 +15,6 @@ use rules::code::Code;
 use rules::history::{Dispatch, FailureKind, ProviderResult, Receipts, Route};
 use rules::job::{Job, Sending};
 use rules::owner::Quota;
-use rules::target::Target;
 use rules::time::{MINUTE, Timestamp};
 use runtime::settings::Context;
 use runtime::{Runtime, log};
@@ -36,8 +36,8 @@ const LONGEST_PAUSE: u32 = 30;
 /// What the engine cannot know for itself of the people whom it sends to.
 #[async_trait]
 pub trait Recipients: Sync {
-    /// Whether a `known_only` context may send to `target`.
-    async fn is_known(&self, target: &Target) -> Result<bool, StoreError>;
+    /// Whether a `known_only` context may send this code.
+    async fn is_known(&self, purpose: &Purpose) -> Result<bool, StoreError>;
 
     /// Whether something else went in this code's place, so that no code may follow it.
     async fn is_withheld(&self, purpose: &Purpose) -> Result<bool, StoreError>;
@@ -76,7 +76,9 @@ impl QueuedSends {
             return Ok("not_due");
         }
         let challenge_key = Key::challenge(purpose.id);
-        let items = self.store.read([challenge_key.clone(), Key::suppression(target)]).await?;
+        let rulings = RulingsCheck::new(&self.runtime, target, sending.caller.ip, self.runtime.now());
+        let keys = [challenge_key.clone(), Key::suppression(target)].into_iter().chain(rulings.key());
+        let items = self.store.read(keys).await?;
         let Some(challenge) = items.get::<Challenge>(&challenge_key)? else {
             return self.close(job, Vec::new(), "erased").await;
         };
@@ -95,14 +97,14 @@ impl QueuedSends {
                 unsent("too_late").await
             };
         };
-        if current.policy.known_only && !recipients.is_known(target).await? {
+        if current.policy.known_only && !recipients.is_known(&sending.purpose).await? {
             return unsent("unknown_target").await;
         }
         let for_owner = current.policy.known_only || matches!(sending.quota(), Quota::Device(_));
         if targets::is_suppressed(&items, target, for_owner, self.runtime.now())? {
             return unsent("suppressed").await;
         }
-        let pass = match Pass::of_queued(&self.runtime, sending) {
+        let pass = match Pass::of_queued(&self.runtime, sending, &rulings, &items) {
             Ok(pass) => pass,
             Err(blocked) => return unsent(blocked.reason()).await,
         };

@@ -87,7 +87,9 @@ impl Reserving<'_> {
         let evidence = OptionFuture::from(guard.as_ref().map(AdaptiveGuard::read));
         let (read, evidence) =
             join(self.store.read([self.own_keys(now), shared.keys()].concat()), evidence).await;
-        let (read, evidence) = (read?, evidence.flatten());
+        let read = read?;
+        let is_network_trusted = shared.rulings.trusts_network(&read)?;
+        let evidence = evidence.flatten().map(|evidence| Evidence { is_network_trusted, ..evidence });
         let mut state: TargetState = read.get(&Key::target_state(&request.target))?.unwrap_or_default();
         if let Some(replay) = request.idempotency.as_ref().and_then(|key| state.replay(key, now)) {
             return Ok(match replay.sending_until {
@@ -130,6 +132,8 @@ impl Reserving<'_> {
         now: Timestamp,
     ) -> Result<Counted, Error> {
         let Self { request, policy, .. } = self;
+        // Before the guard, which would ask for a puzzle that cannot help.
+        shared.rulings.refuse_if_blocked(read)?;
         state.lock(self.quota()).check(now)?;
         if targets::is_suppressed(read, &request.target, matches!(self.quota(), Quota::Device(_)), now)? {
             return Err(Error::Blocked(Block::Suppressed));

@@ -2,21 +2,25 @@
 
 use std::sync::Arc;
 
-use futures_util::try_join;
 use rules::Error;
 use rules::adaptive::Place;
 use rules::challenge::{Challenge, Lane, Status};
-use rules::history::{Admin, Audit, Dispatch, Erasure, Event, Past, Receipts};
+use rules::error::{Block, Conflict, Problem};
+use rules::history::{Admin, Audit, Erasure, Event, Past};
+use rules::hold::{Hold, HoldReason, HoldScope};
 use rules::job::Task;
+use rules::rulings::{Area, Ruling, Rulings};
 use rules::target::Target;
 use rules::target_state::TargetState;
 use rules::time::{DAY, HOUR, Timestamp};
 use runtime::Runtime;
 use store::statistics::Counts;
-use store::{Decision, Key, Store, Write, counters, history, jobs, places, support, targets};
+use store::support::{Paged, Timeline};
+use store::targets::Suppression;
+use store::{Decision, Key, Store, Write, counters, history, jobs, places, rulings, support, targets};
 use uuid::Uuid;
 
-use crate::Challenges;
+use crate::{Challenges, gate, guard};
 
 /// How many pages of the index one search reads for a match, before it hands back a cursor.
 const PAGES_SEARCHED: usize = 8;
@@ -27,19 +31,9 @@ pub struct Support {
     challenges: Challenges,
 }
 
-/// Each list is newest first.
 pub struct Story {
     pub challenge: Challenge,
-    pub events: Vec<Event>,
-    pub dispatches: Vec<(Dispatch, Receipts)>,
-}
-
-/// What holds a target back.
-pub struct Standing {
-    pub locked_until: Option<Timestamp>,
-    pub suppressed: bool,
-    /// Those that belong to no challenge, newest first.
-    pub refusals: Vec<Event>,
+    pub timeline: Timeline,
 }
 
 impl Support {
@@ -77,16 +71,14 @@ impl Support {
         Ok((found, cursor))
     }
 
-    pub async fn story(&self, admin: &Admin, id: Uuid) -> Result<Story, Error> {
+    pub async fn story(&self, admin: &Admin, id: Uuid, cursor: Option<&str>) -> Result<Story, Error> {
         self.audit(admin, "read_challenge", id).await?;
         let now = self.runtime.now();
         let challenge = self.store.retained_challenge(id, now).await?.ok_or(Error::NotFound)?;
-        let target = &challenge.purpose.target;
-        let (mut events, dispatches) =
-            try_join!(self.store.events(target, Some(id), now), self.store.dispatches(target, id, now))?;
-        events.extend(dispatches.iter().filter_map(|(dispatch, _)| dispatch.event()));
-        events.sort_by_key(|event| std::cmp::Reverse(event.at));
-        Ok(Story { challenge, events, dispatches })
+        let mut timeline = self.store.timeline(&challenge.purpose.target, id, cursor, now).await?;
+        timeline.events.extend(timeline.dispatches.iter().filter_map(|(dispatch, _)| dispatch.event()));
+        timeline.events.sort_by_key(|event| std::cmp::Reverse(event.at));
+        Ok(Story { challenge, timeline })
     }
 
     pub async fn cancel(&self, admin: &Admin, id: Uuid) -> Result<Challenge, Error> {
@@ -94,21 +86,39 @@ impl Support {
         self.challenges.cancel(id, "admin").await
     }
 
-    /// A part of another action's reply, and audited with that.
-    pub async fn standing(&self, target: &Target) -> Result<Standing, Error> {
-        let (now, keys) = (self.runtime.now(), [Key::target_state(target), Key::suppression(target)]);
-        let (items, refusals) = try_join!(self.store.read(keys), self.store.events(target, None, now))?;
+    /// What keeps codes from a target. It is a part of another action's reply, and audited with that.
+    pub async fn holds(&self, target: &Target) -> Result<Vec<Hold>, Error> {
+        let (limits, now) = (&self.runtime.settings.limits, self.runtime.now());
+        let inbox = counters::of_inbox(target, Lane::Public, &limits.per_inbox);
+        let keys = [Key::target_state(target), Key::suppression(target), rulings::key()];
+        let items = self.store.read(keys.into_iter().chain(inbox.as_ref().map(|it| it.key()))).await?;
         let state: TargetState = items.get(&Key::target_state(target))?.unwrap_or_default();
-        Ok(Standing {
-            locked_until: state
-                .locks
-                .values()
-                .map(|lock| lock.locked_until)
-                .max()
-                .filter(|until| *until > now),
-            suppressed: targets::is_suppressed(&items, target, false, now)?,
-            refusals,
-        })
+        let mut holds = state.holds(&limits.per_target, now);
+        if let Some(inbox) = inbox
+            && let Some((_, wait)) = inbox.wait(&items, now)?
+        {
+            holds.push(Hold::until(HoldReason::InboxQuota, HoldScope::NewDevices, now.plus(wait)));
+        }
+        if let Some(it) = items.get::<Suppression>(&Key::suppression(target))?.filter(|it| it.until > now) {
+            let stops_owner = targets::is_suppressed(&items, target, true, now)?;
+            let scope = if stops_owner { HoldScope::All } else { HoldScope::NewDevices };
+            holds.push(Hold::until(HoldReason::Suppressed, scope, it.until));
+        }
+        holds.extend(match gate::check_destination(&self.runtime, target, target.default_channel()) {
+            Ok(()) => None,
+            Err(Error::Blocked(Block::NumberType)) => Some(Hold::lasting(HoldReason::NumberType)),
+            Err(_) => Some(Hold::lasting(HoldReason::CountryNotAllowed)),
+        });
+        if let Some(country) = guard::paid_country(&self.runtime, target) {
+            let until = rulings::of(&items)?.country_blocked_until(country, now);
+            holds.extend(until.map(|until| Hold::until(HoldReason::CountryBlocked, HoldScope::All, until)));
+        }
+        Ok(holds)
+    }
+
+    /// Those that belong to no challenge. They are a part of another action's reply, and audited with that.
+    pub async fn refusals(&self, target: &Target, cursor: Option<&str>) -> Result<Paged<Event>, Error> {
+        Ok(self.store.refusals(target, cursor, self.runtime.now()).await?)
     }
 
     /// Lifts a target's locks, suppression and spent quota.
@@ -141,16 +151,42 @@ impl Support {
         Ok(self.store.erase(&erasure).await.map(drop)?)
     }
 
-    /// Keeps the adaptive guard from doubting a place, and gives the time at which that ends.
-    pub async fn trust(&self, admin: &Admin, place: &Place, hours: u32) -> Result<Timestamp, Error> {
-        let name = match place {
-            Place::Network(name) | Place::Country(name) => name.as_str(),
-            Place::NewCountries => "new countries",
-        };
-        self.audit(admin, "trust", format!("{name} for {hours} hours")).await?;
-        let now = self.runtime.now();
+    /// Trusts or blocks an area, and gives the time at which that ends.
+    pub async fn rule(
+        &self,
+        admin: &Admin,
+        ruling: Ruling,
+        area: &Area,
+        hours: u32,
+    ) -> Result<Timestamp, Error> {
+        if let (Ruling::Trust, Area::Country(country), 1..) = (ruling, area, hours)
+            && gate::country_block(&self.runtime, country).is_some()
+        {
+            return Err(Error::bad("country", Problem::CountryNotAllowed));
+        }
+        self.audit(admin, ruling.into(), format!("{area} for {hours} hours")).await?;
+        let (new, now) = ((ruling, area.clone()), self.runtime.now());
         let until = now.plus(hours * HOUR);
-        Ok(self.store.update(places::trust(place, until, now)).await.map(|_| until)?)
+        let ruled = self.store.change(|_| async {
+            let read = self.store.read([rulings::key()]).await?;
+            let others =
+                rulings::of(&read)?.0.iter().filter(|(it, until)| **it != new && **until > now).count();
+            if hours > 0 && others >= rules::rulings::MOST {
+                return Err(Error::Conflict(Conflict::TooManyRulings));
+            }
+            Ok(Decision::single(rulings::set(&read, &new, until, now)?, ()))
+        });
+        ruled.await?;
+        // The adaptive guard reads a trust with its counts, so that one applies at once.
+        if let Some(place) = place_of(area).filter(|_| ruling == Ruling::Trust) {
+            self.store.update(places::trust(&place, until, now)).await.map(drop)?;
+        }
+        Ok(until)
+    }
+
+    pub async fn rulings(&self, admin: &Admin) -> Result<Rulings, Error> {
+        self.audit(admin, "read_guard", "").await?;
+        Ok(rulings::of(&self.store.read([rulings::key()]).await?)?)
     }
 
     /// The last `hours`, this one included.
@@ -159,14 +195,29 @@ impl Support {
         Ok(self.store.statistics(hours, self.runtime.now()).await?)
     }
 
-    /// What admins did on one UTC day, newest first.
-    pub async fn admins_actions(&self, admin: &Admin, days_ago: u32) -> Result<Vec<Audit>, Error> {
+    /// What admins did on one UTC day.
+    pub async fn admins_actions(
+        &self,
+        admin: &Admin,
+        days_ago: u32,
+        cursor: Option<&str>,
+    ) -> Result<Paged<Audit>, Error> {
         self.audit(admin, "read_audit", "").await?;
         let now = self.runtime.now();
-        Ok(self.store.audit(None, now.minus(days_ago * DAY), now).await?)
+        Ok(self.store.audit(None, now.minus(days_ago * DAY), cursor, now).await?)
     }
 
     async fn state(&self, target: &Target) -> Result<TargetState, Error> {
         Ok(self.store.get(&Key::target_state(target)).await?.unwrap_or_default())
+    }
+}
+
+/// `None` for a network that is wider than those that the adaptive guard counts.
+fn place_of(area: &Area) -> Option<Place> {
+    match area {
+        Area::Country(country) => Some(Place::Country(country.clone())),
+        Area::Network(network) => {
+            Some(Place::network_of(network.addr())).filter(|it| *it == Place::Network(network.to_string()))
+        }
     }
 }

@@ -74,6 +74,8 @@ pub struct Evidence {
     pub new_countries: Counts,
     /// The settings name the country as the deployment's own, so it is familiar from the start.
     pub is_home: bool,
+    /// Support trusts a range that holds the network.
+    pub is_network_trusted: bool,
     pub solved_puzzle: bool,
 }
 
@@ -174,7 +176,9 @@ impl Evidence {
         let is_familiar = self.is_home || self.country.sum(WEEK.verified, now, None) >= FAMILIAR_FROM;
         match () {
             () if self.country.is_trusted(now) => None,
-            () if self.network.has_spent(times * NETWORK_ALLOWANCE, now) => Some(Doubt::Network),
+            () if !self.is_network_trusted && self.network.has_spent(times * NETWORK_ALLOWANCE, now) => {
+                Some(Doubt::Network)
+            }
             () if is_familiar => {
                 (!self.solved_puzzle && self.country.is_surging(now)).then_some(Doubt::Surge)
             }

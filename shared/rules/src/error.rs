@@ -109,6 +109,9 @@ pub enum Problem {
     NotAnId,
     NotAnIp,
     NotAPlace,
+    NotACountry,
+    NotANetwork,
+    CountryNotAllowed,
     NotACredential,
     UnknownContext,
     UnknownChannel,
@@ -147,6 +150,9 @@ pub enum Block {
     Suppressed,
     BotCheck,
     Unusual,
+    /// By support, as is the next.
+    CountryBlocked,
+    NetworkBlocked,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
@@ -194,6 +200,7 @@ pub enum Conflict {
     LinkWhileSignedIn,
     NoApp,
     NeverItsTarget,
+    TooManyRulings,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]

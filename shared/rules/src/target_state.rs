@@ -8,6 +8,7 @@ use uuid::Uuid;
 use crate::Error;
 use crate::challenge::Lane;
 use crate::error::Limit;
+use crate::hold::{Hold, HoldReason};
 use crate::job::Sending;
 use crate::lock::Lock;
 use crate::owner::Quota;
@@ -105,6 +106,17 @@ impl TargetState {
             Quota::Lane(lane) => self.sends.entry(lane).or_default(),
             Quota::Device(id) => self.device_sends.entry(id.to_owned()).or_default(),
         }
+    }
+
+    /// Every lock that is on, and every quota that is spent.
+    pub fn holds(&self, windows: &[Window], now: Timestamp) -> Vec<Hold> {
+        let locks = by_quota(&self.locks, &self.device_locks)
+            .filter(|(_, lock)| lock.locked_until > now)
+            .map(|(quota, lock)| Hold::until(HoldReason::Locked, quota.into(), lock.locked_until));
+        let quotas = by_quota(&self.sends, &self.device_sends).filter_map(|(quota, sends)| {
+            Some(Hold::until(HoldReason::Quota, quota.into(), now.plus(sends.room(windows, now).err()?)))
+        });
+        locks.chain(quotas).collect()
     }
 
     /// Lifts every lock, and forgets every send.
@@ -215,6 +227,14 @@ impl TargetState {
     fn slot_of_send(&mut self, sending: &Sending) -> Option<&mut Slot> {
         self.slots.get_mut(&sending.slot_name()).filter(|slot| slot.send_id == sending.send_id)
     }
+}
+
+fn by_quota<'a, T>(
+    lanes: &'a BTreeMap<Lane, T>,
+    devices: &'a BTreeMap<String, T>,
+) -> impl Iterator<Item = (Quota<'a>, &'a T)> {
+    let lanes = lanes.iter().map(|(lane, it)| (Quota::Lane(*lane), it));
+    lanes.chain(devices.iter().map(|(id, it)| (Quota::Device(id), it)))
 }
 
 /// Refuses with the longest wait, since a shorter one would only lead to another refusal.

@@ -11,6 +11,7 @@ pub mod log;
 mod metrics;
 pub mod phrases;
 pub mod random;
+mod recent;
 mod runtime;
 pub mod settings;
 mod start_error;

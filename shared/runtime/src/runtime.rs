@@ -6,6 +6,7 @@ use rules::Error;
 use rules::device::Device;
 use rules::error::Problem;
 use rules::keyring::Keyring;
+use rules::rulings::Rulings;
 use rules::target::Target;
 use rules::time::Timestamp;
 use serde::de::DeserializeOwned;
@@ -15,6 +16,7 @@ use crate::aws::Aws;
 use crate::clock::Clock;
 use crate::environment::Environment;
 use crate::phrases::Phrases;
+use crate::recent::Recent;
 use crate::settings::{Context, ProviderName, Settings};
 use crate::{StartError, error_messages};
 
@@ -25,6 +27,7 @@ pub struct Runtime {
     pub aws: Aws,
     pub keyring: Keyring,
     pub error_messages: Phrases,
+    pub rulings: Recent<Rulings>,
     clock: Arc<dyn Clock>,
     pub table: String,
     /// Whether a reply may hold a code that could not be sent.
@@ -51,6 +54,7 @@ impl Runtime {
             table: environment.require("OTP_TABLE")?.to_owned(),
             keyring: environment.keyring()?,
             error_messages: error_messages::phrases(&settings)?,
+            rulings: Recent::default(),
             environment,
             settings,
             aws,

@@ -33,6 +33,7 @@ pub const FORMATS: Formats = Formats(&[
     kind("BUDGET#", "-", 1),
     kind("PREFIX#", "-", 1),
     kind("GUARD#", "-", 1),
+    kind("RULINGS", "-", 1),
     kind("JOB#", "-", 1),
     kind("STATISTICS#seen#", "-", 1),
     kind("STATISTICS#", "", 1),

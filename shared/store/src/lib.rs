@@ -18,6 +18,7 @@ pub mod notices;
 pub mod places;
 pub mod ranges;
 mod retry;
+pub mod rulings;
 mod seen;
 mod shared_counts;
 pub mod statistics;

@@ -1,6 +1,7 @@
 //! The reads behind the support console. None scans, and none gives an item that is past its retention.
 
 use futures_util::future::try_join_all;
+use futures_util::try_join;
 use rules::challenge::Challenge;
 use rules::history::{Audit, Dispatch, Event, Receipts};
 use rules::pumping::period;
@@ -9,12 +10,28 @@ use rules::time::{DAY, Timestamp};
 use serde::de::DeserializeOwned;
 use uuid::Uuid;
 
-use crate::keys::{BY_OWNER, BY_TIME, SHARDS, sortable, target_partition, user_partition};
+use crate::keys::{BY_OWNER, BY_TIME, Index, SHARDS, sortable, target_partition, user_partition};
 use crate::{Item, Key, Listing, Store, StoreError, Write, decode};
 
 const PAGE: usize = 25;
-/// Of one challenge's events, or one account's audit records, the newest are given.
-const MOST_RECORDS: i32 = 100;
+const RECORDS_A_PAGE: usize = 100;
+
+/// A page of a history, newest first.
+pub struct Paged<T> {
+    pub rows: Vec<T>,
+    /// Present if there are older ones.
+    pub cursor: Option<String>,
+}
+
+/// One page of a challenge's history. Each list is newest first.
+pub struct Timeline {
+    pub events: Vec<Event>,
+    pub dispatches: Vec<(Dispatch, Receipts)>,
+    pub cursor: Option<String>,
+}
+
+/// An item of a history, after the part of its sort key that starts with its time.
+type Entry = (String, Item);
 
 impl Store {
     /// A page of challenges, newest first, and the cursor for the next: one target's, or all that were sent `since`.
@@ -57,43 +74,87 @@ impl Store {
         Ok(retained(self.read([Key::challenge(id)]).await?.raw(&Key::challenge(id)), now)?.pop())
     }
 
-    /// Newest first. With no `challenge`, the refusals that had none.
-    pub async fn events(
+    /// The refusals that belong to no challenge.
+    pub async fn refusals(
         &self,
         target: &Target,
-        challenge: Option<Uuid>,
+        cursor: Option<&str>,
         now: Timestamp,
-    ) -> Result<Vec<Event>, StoreError> {
-        let listing =
-            Listing::starting(target_partition(target), &format!("EVENT#{}#", challenge.unwrap_or_default()));
-        retained(&self.list(listing.newest(MOST_RECORDS)).await?.0, now)
+    ) -> Result<Paged<Event>, StoreError> {
+        let prefix = format!("EVENT#{}#", Uuid::nil());
+        Paged::of(self.older(&target_partition(target), None, &prefix, cursor).await?, now)
     }
 
-    /// Newest first.
-    pub async fn dispatches(
+    pub async fn timeline(
         &self,
         target: &Target,
         challenge: Uuid,
+        cursor: Option<&str>,
         now: Timestamp,
-    ) -> Result<Vec<(Dispatch, Receipts)>, StoreError> {
-        let listing =
-            Listing::starting(target_partition(target), &format!("DISPATCH#{challenge}#")).in_index(BY_OWNER);
-        let keys: Vec<Key> = self.list(listing.newest(MOST_RECORDS)).await?.keys().collect();
+    ) -> Result<Timeline, StoreError> {
+        let partition = target_partition(target);
+        let [of_events, of_dispatches] = ["EVENT", "DISPATCH"].map(|kind| format!("{kind}#{challenge}#"));
+        let (events, dispatches) = try_join!(
+            self.older(&partition, None, &of_events, cursor),
+            self.older(&partition, Some(BY_OWNER), &of_dispatches, cursor),
+        )?;
+        let (page, cursor) = newest([events, dispatches].concat());
+        let (events, listed): (Vec<_>, Vec<_>) =
+            page.iter().partition(|item| Key::of(item).is_some_and(|key| key.partition == partition));
+        // The index holds only their keys.
+        let keys: Vec<Key> = listed.into_iter().filter_map(Key::of).collect();
         let items = self.read(keys.clone()).await?;
         let found = || keys.iter().filter_map(|key| items.raw(key));
-        Ok(retained(found(), now)?.into_iter().zip(retained(found(), now)?).collect())
+        let dispatches = retained(found(), now)?.into_iter().zip(retained(found(), now)?).collect();
+        Ok(Timeline { events: retained(events, now)?, dispatches, cursor })
     }
 
-    /// Newest first: one account's records or, with none, what admins did on the day of `day`.
+    /// One account's records or, with none, what admins did on the day of `day`.
     pub async fn audit(
         &self,
         user_id: Option<Uuid>,
         day: Timestamp,
+        cursor: Option<&str>,
         now: Timestamp,
-    ) -> Result<Vec<Audit>, StoreError> {
+    ) -> Result<Paged<Audit>, StoreError> {
         let partition = user_id.map_or_else(|| Key::actors_partition(period(day, DAY)), user_partition);
-        retained(&self.list(Listing::starting(partition, "AUDIT#").newest(MOST_RECORDS)).await?.0, now)
+        Paged::of(self.older(&partition, None, "AUDIT#", cursor).await?, now)
     }
+
+    /// What comes before `cursor`: a page and one more, which shows that the page is not the last.
+    async fn older(
+        &self,
+        partition: &str,
+        index: Option<Index>,
+        prefix: &str,
+        cursor: Option<&str>,
+    ) -> Result<Vec<Entry>, StoreError> {
+        // A cursor is a caller's text. It may narrow the range, and no more.
+        let end = cursor.unwrap_or("~").clamp("!", "~");
+        let listing = Listing::between(partition, format!("{prefix}!"), format!("{prefix}{end}"));
+        let listing = index.into_iter().fold(listing, Listing::in_index).newest(RECORDS_A_PAGE as i32 + 2);
+        let entry = |item: Item| {
+            let sort = item.get(index.map_or("sk", |index| index.sort_attribute))?.as_s().ok()?;
+            Some((sort.strip_prefix(prefix).filter(|place| *place != end)?.to_owned(), item))
+        };
+        Ok(self.list(listing).await?.0.into_iter().filter_map(entry).collect())
+    }
+}
+
+impl<T: DeserializeOwned> Paged<T> {
+    fn of(entries: Vec<Entry>, now: Timestamp) -> Result<Self, StoreError> {
+        let (page, cursor) = newest(entries);
+        let rows = retained(&page, now)?;
+        // What is older than a record past its retention is past it too.
+        Ok(Self { cursor: cursor.filter(|_| rows.len() == page.len()), rows })
+    }
+}
+
+/// A page of `entries`, and the cursor for the rest.
+fn newest(mut entries: Vec<Entry>) -> (Vec<Item>, Option<String>) {
+    entries.sort_by(|a, b| b.0.cmp(&a.0));
+    let cursor = entries.get(RECORDS_A_PAGE).map(|_| entries[RECORDS_A_PAGE - 1].0.clone());
+    (entries.into_iter().take(RECORDS_A_PAGE).map(|entry| entry.1).collect(), cursor)
 }
 
 /// All that is kept of a target beside its history. `live` are its latest challenges, which the index may not list yet.

@@ -56,7 +56,7 @@ impl World for Rules {
             counts.0.retain(|name, _| !lapsed.contains(name));
             counts.clone()
         });
-        let evidence = Evidence { country, network, new_countries, is_home: false, solved_puzzle };
+        let evidence = Evidence { country, network, new_countries, solved_puzzle, ..Evidence::default() };
         match evidence.doubt(now).filter(|_| !ask.is_returning) {
             Some(doubt) if self.has_turnstile && !solved_puzzle => {
                 self.add(

@@ -320,6 +320,15 @@ impl Settings {
     pub fn test_code(&self, target: &Target) -> Option<Code> {
         self.test_targets.get(target.address()).cloned().map(Code::drawn)
     }
+
+    /// Whether a code to `mailbox` opens the console.
+    pub fn is_staff(&self, mailbox: &Target) -> bool {
+        self.admin_domains.iter().any(|domain| mailbox.domain() == Some(domain))
+            // A test target's code is known to others.
+            && self.test_code(mailbox).is_none()
+            // A relay may read these as a route to another domain.
+            && !mailbox.address().contains(['%', '!'])
+    }
 }
 
 /// Text pasted from a page or a word processor can look like TOML and not be.
