@@ -3,6 +3,7 @@
 use delivery::telegram::Bot;
 use runtime::StartError;
 use runtime::environment::Environment;
+use runtime::languages::{ENGLISH, primary};
 use runtime::settings::Settings;
 use serde_json::{Value, json};
 
@@ -23,7 +24,8 @@ pub async fn set_webhook(environment: &Environment, base_url: &str) -> Result<St
     }
     call(&bot, "setWebhook", &json!({"url": url, "secret_token": secret, "allowed_updates": ["message"]}))
         .await?;
-    for language in ["", "es", "ar"] {
+    // Telegram knows a language by its two letters, and the menu with none is for everyone else.
+    for language in [""].into_iter().chain(phrases.languages().filter(|it| *it != ENGLISH).map(primary)) {
         let describe = |name| json!({"command": name, "description": phrases.render(language, &format!("command_{name}"), &minijinja::context! {})});
         call(&bot, "setMyCommands", &json!({"commands": (["start", "resend", "cancel", "link"].map(describe)), "language_code": language})).await?;
     }

@@ -39,6 +39,7 @@ pub struct Message<'a> {
 
 pub struct Composer {
     phrases: Phrases,
+    app_name: String,
     autofill_host: Option<String>,
     app_hash: Option<String>,
 }
@@ -63,6 +64,7 @@ impl Composer {
         }
         Ok(Self {
             phrases,
+            app_name: settings.app_name.clone(),
             autofill_host: settings.sms.autofill_host.clone(),
             app_hash: settings.sms.android_app_hash.clone(),
         })
@@ -141,7 +143,17 @@ impl Composer {
         let variables = context! { ..variables, ..Value::from(details.collect::<BTreeMap<_, _>>()) };
         let (subject, text, html) = match channel {
             Channel::Email => self.mail(&language, "notice_subject", template, &variables),
-            _ => (String::new(), self.phrases.render(&language, template, &variables), String::new()),
+            _ => {
+                let text = self.phrases.render(&language, template, &variables);
+                // An operator's own words are sent as written, and so are details, which the owner may need to act on.
+                let is_fixed =
+                    self.phrases.replaced_in(template).any(|it| it == language) || !notice.details.is_empty();
+                (
+                    String::new(),
+                    if is_fixed { text } else { sms::shortened(&text, &self.app_name) },
+                    String::new(),
+                )
+            }
         };
         Message {
             target,

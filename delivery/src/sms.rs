@@ -4,6 +4,9 @@
 const GSM_BASIC: &str = "@£$¥èéùìòÇ\nØø\rÅåΔ_ΦΓΛΩΠΨΣΘΞÆæßÉ !\"#¤%&'()*+,-./:;<=>?¡ÄÖÑÜ§¿äöñüà";
 /// These take two places each.
 const GSM_EXTENDED: &str = "^{}\\[~]|€";
+/// The letters of French, Portuguese and Spanish that GSM lacks, and what a text has in their place.
+const ACCENTED: [&str; 2] = ["áâãçêëíîïóôõúûÁÀÂÃÈÊÍÎÓÔÕÚ", "aaaceeiiiooouuAAAAEEIIOOOU"];
+const SENTENCE_ENDS: [&str; 5] = [". ", ".\n", "। ", "।\n", "。"];
 /// The most that Android's SMS Retriever reads.
 pub const ANDROID_BYTES: usize = 140;
 
@@ -17,4 +20,24 @@ pub fn is_one_part(text: &str) -> bool {
         Some(places) => places <= 160,
         None => text.encode_utf16().count() <= 70,
     }
+}
+
+/// As much of a notice as fits in one part: all of it, or that without its accents, or else its first sentences.
+/// What is left must still name `app_name`. If nothing does, the whole is given.
+pub fn shortened(text: &str, app_name: &str) -> String {
+    let ends = SENTENCE_ENDS.iter().flat_map(|end| text.match_indices(end).map(|(at, end)| at + end.len()));
+    let starts =
+        ends.chain([text.len()]).map(|end| text[..end].trim_end()).filter(|it| it.contains(app_name));
+    let spellings = starts.flat_map(|start| [without_accents(start), start.to_owned()]);
+    // Of two that are as long, this takes the later.
+    spellings
+        .filter(|it| is_one_part(it))
+        .max_by_key(|it| it.chars().count())
+        .unwrap_or_else(|| text.to_owned())
+}
+
+fn without_accents(text: &str) -> String {
+    let plain =
+        |c| ACCENTED[0].chars().zip(ACCENTED[1].chars()).find(|pair| pair.0 == c).map_or(c, |pair| pair.1);
+    text.chars().map(plain).collect()
 }

@@ -1,5 +1,7 @@
 //! A message as a call: SSML for Amazon Polly's voices, which both AWS and Twilio speak with.
 
+use runtime::languages::primary;
+
 use crate::Message;
 
 /// A language, a voice that speaks it, and Twilio's tag for that voice.
@@ -34,7 +36,7 @@ pub fn spelled_out(code: &str) -> String {
 
 /// The voice's name and its tag.
 pub fn voice(message: &Message) -> (&'static str, &'static str) {
-    let own = VOICES.iter().find(|(language, ..)| message.language.split('-').next() == Some(language));
+    let own = VOICES.iter().find(|(language, ..)| primary(&message.language) == *language);
     let (_, name, tag) = own.unwrap_or(&VOICES[0]);
     (name, tag)
 }

@@ -41,7 +41,7 @@ fn a_locale_gets_the_nearest_language_by_likely_subtags() {
         ("und", "en"),
         ("en-GB, es", "en"),
     ] {
-        assert_eq!(runtime::languages::ranked(locale, &offered)[0], expected, "{locale}");
+        assert_eq!(runtime::languages::ranked(locale, offered.into()).next(), Some(expected), "{locale}");
     }
 }
 

@@ -85,5 +85,5 @@ fn settings_load_or_name_their_fault() {
 }
 
 fn ranked(locale: &str) -> Vec<String> {
-    runtime::languages::ranked(locale, &["en", "pt-br", "zh-hant"]).into_iter().map(str::to_owned).collect()
+    runtime::languages::ranked(locale, vec!["en", "pt-br", "zh-hant"]).map(str::to_owned).collect()
 }

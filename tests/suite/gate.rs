@@ -198,9 +198,10 @@ fn every_place_that_reaches_a_provider_is_listed_and_lies_behind_the_gate() {
         "delivery/src/standard_webhook.rs 1", // the team's webhook, and what the `http` provider calls
         "delivery/src/telegram.rs 1",         // the bot's replies, which are free
         "delivery/src/turnstile.rs 1",
-        "shared/runtime/src/aws.rs 1",      // Secrets Manager
-        "shared/runtime/src/aws_http.rs 1", // the SDK's HTTP client
-        "shared/store/src/lib.rs 1",        // DynamoDB
+        "functions/admin/src/ses_list.rs 1", // SES's list of bounces
+        "shared/runtime/src/aws.rs 1",       // Secrets Manager
+        "shared/runtime/src/aws_http.rs 1",  // the SDK's HTTP client
+        "shared/store/src/lib.rs 1",         // DynamoDB
     ];
     assert_eq!(outside, carry_no_paid_message);
 

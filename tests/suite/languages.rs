@@ -3,6 +3,10 @@
 use std::collections::BTreeMap;
 
 use countersign_tests::*;
+use delivery::Composer;
+use rules::notice::Notice;
+use rules::target::Target;
+use runtime::settings::Settings;
 use serde_json::Value;
 
 fn in_locale(target: &str, context: &str, locale: &str) -> Value {
@@ -22,7 +26,7 @@ fn templates(language: &str, group: &str) -> BTreeMap<String, String> {
 
 /// A stricter test than the product's: GSM-7 has more letters than these.
 fn is_one_part(sms: &str) -> bool {
-    let is_gsm = sms.chars().all(|c| c.is_ascii_alphanumeric() || " \n.,:\"@#+/".contains(c));
+    let is_gsm = sms.chars().all(|c| c.is_ascii_alphanumeric() || " \n.,:;!?'-()\"@#+/éèàäöüßñ".contains(c));
     sms.encode_utf16().count() <= if is_gsm { 160 } else { 70 }
 }
 
@@ -34,8 +38,11 @@ async fn a_locale_finds_its_nearest_language() {
         (Some("AR_eg"), "", "رمز"),
         (Some("tlh"), "", "is your"),
         (Some("{{7*7}}"), "", "is your"),
-        (None, "fr, ar;q=0.2, es;q=0.8", "tu clave"),
+        (None, "sw, ar;q=0.2, es;q=0.8", "tu clave"),
         (None, "es;q=0, *", "is your"),
+        (Some("pt"), "", "seu codigo"),
+        (Some("zh-CN"), "", "验证码"),
+        (None, "de-AT,de;q=0.9,en;q=0.8", "ist Ihr Code"),
     ];
     for (locale, accepted, words) in cases {
         app.request(with(about(PHONE, "signup"), "locale", locale))
@@ -83,8 +90,9 @@ fn every_language_has_every_template() {
         let english = templates("en", group);
         for language in languages() {
             let own = templates(&language, group);
-            // These two have no words of their own.
-            let needed = english.keys().filter(|name| !["email_html", "sms_short"].contains(&name.as_str()));
+            // The first two have no words of their own, and not every language has a voice to speak the third.
+            let needed =
+                english.keys().filter(|name| !["email_html", "sms_short", "voice"].contains(&name.as_str()));
             let file = format!("locales/{language}/{group}.toml");
             faults.extend(
                 needed.filter(|name| !own.contains_key(*name)).map(|name| format!("{file} lacks {name}")),
@@ -94,6 +102,57 @@ fn every_language_has_every_template() {
         }
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+/// A broken template would fall back to English unseen, so each is tried as an operator's replacement would be.
+#[tokio::test]
+async fn every_built_in_template_would_pass_as_an_operators_own() {
+    let mut settings = String::new();
+    for language in languages() {
+        for group in ["errors", "messages", "telegram"] {
+            let file = repository().join(format!("locales/{language}/{group}.toml"));
+            settings +=
+                &format!("[templates.{language}.{group}]\n{}\n", std::fs::read_to_string(file).unwrap());
+        }
+    }
+    TestApp::with(&settings).await;
+}
+
+#[test]
+fn every_built_in_notice_by_sms_is_one_part_in_its_language() {
+    let (phone, mut faults) = (Target::either(PHONE, None).unwrap(), Vec::new());
+    let of_codes =
+        ["lifetime", "purpose", "voice", "sms", "sms_short", "email_subject", "email_text", "email_html"];
+    for app_name in ["Countersign", "Acme Online Banking", "St. Ives Bank"] {
+        let settings: Settings = toml::from_str(&format!("app_name = {app_name:?}")).unwrap();
+        let composer = Composer::new(&settings).unwrap();
+        for language in languages() {
+            for name in templates(&language, "messages").keys().filter(|it| !of_codes.contains(&it.as_str()))
+            {
+                let notice = Notice::new(&phone, name, &language);
+                let sms = composer.notice(&notice);
+                if !(is_one_part(&sms.text)
+                    && sms.text.contains(app_name)
+                    && sms.language.eq_ignore_ascii_case(&language))
+                {
+                    faults.push(format!("{language} {name}: {}", sms.text));
+                }
+            }
+        }
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+#[tokio::test]
+async fn a_text_drops_accents_to_keep_its_advice_and_a_call_with_no_voice_is_in_english() {
+    let notice = Notice::new(&Target::either(PHONE, None).unwrap(), "account_deleted", "pt-BR");
+    let sms = Composer::new(&Settings::default()).unwrap().notice(&notice).text;
+    assert_eq!(sms, "Sua conta Countersign foi excluida. Se nao foi voce, fale conosco agora.");
+    let app = TestApp::with("channels.voice = [\"log\"]").await;
+    for (phone, locale, words) in [(PHONE, "hi", "Hello"), (OTHER_PHONE, "fr", "Bonjour")] {
+        app.request(with(in_locale(phone, "signup", locale), "channel", "voice")).await.ok();
+        assert!(app.last_text(phone).await.starts_with(words));
+    }
 }
 
 #[tokio::test]
@@ -108,7 +167,7 @@ async fn every_built_in_sms_is_one_part() {
             "{extras}\n{NO_LIMITS}[contexts.signup]\ncooldown_seconds = 0\nttl_seconds = 600"
         ))
         .await;
-        for locale in ["en", "es", "ar"] {
+        for locale in &languages() {
             for bind in ["", "pay 40.00 EUR", &"long words ".repeat(40)] {
                 let code = app.send_with(with(in_locale(PHONE, "signup", locale), "bind", bind)).await.code;
                 let sms = app.last_text(PHONE).await;
@@ -167,6 +226,8 @@ async fn an_operator_can_replace_a_template_and_add_a_language() {
         sms = "Code {{ code }} for {{ context }}"
         [templates.pl.messages]
         sms = "{{ code }}: {{ plural(minutes, one='# minuta', few='# minuty', other='# minut') }}"
+        [templates.pt.messages]
+        sms = "{{ code }}, por {{ lifetime }}"
         [templates.pl.errors]
         not_found = "Brak kodu."
     "##,
@@ -176,6 +237,8 @@ async fn an_operator_can_replace_a_template_and_add_a_language() {
     assert_eq!(app.last_text(PHONE).await, format!("Code {code} for signup"));
     app.send_with(in_locale(PHONE, "login", "pl-PL")).await;
     assert!(app.last_text(PHONE).await.ends_with(": 3 minuty"));
+    app.send_with(in_locale(OTHER_PHONE, "login", "pt-BR")).await;
+    assert!(app.last_text(OTHER_PHONE).await.ends_with(", por 3 minutos"));
     assert_eq!(
         app.verify(with(about(EMAIL, "signup"), "code", "0")).header("accept-language", "pl").await.body["error"]
             ["message"],

@@ -350,9 +350,12 @@ async fn set_webhook_registers_the_url_and_the_commands() {
         json!(["https://api.example.com/telegram/webhook", app.variables["TELEGRAM_WEBHOOK_SECRET"]])
     );
     assert!(
-        calls.len() == 4
+        calls.len() == 1 + std::fs::read_dir(repository().join("locales")).unwrap().count()
             && calls[2].path.ends_with("/setMyCommands")
-            && calls[2].body["commands"][2]["description"] == "Cancelar"
+            && calls
+                .iter()
+                .any(|it| it.body["language_code"] == "pt"
+                    && it.body["commands"][2]["description"] == "Cancelar")
     );
 }
 

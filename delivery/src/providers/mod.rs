@@ -114,6 +114,6 @@ fn code_of<'a>(message: &'a Message) -> Result<&'a str, Failure> {
 /// Of `offered` languages, the one that the reader wants most: `es-MX` takes `es_MX`, then `es`, then `es_ES`.
 fn nearest<'a>(locale: &str, offered: impl Iterator<Item = &'a String> + Clone) -> Option<&'a String> {
     let tags: Vec<&str> = offered.clone().map(String::as_str).collect();
-    let best = *runtime::languages::ranked(locale, &tags).first()?;
+    let best = runtime::languages::ranked(locale, tags).next()?;
     offered.into_iter().find(|tag| *tag == best)
 }

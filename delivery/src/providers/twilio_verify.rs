@@ -3,6 +3,7 @@
 use async_trait::async_trait;
 use rules::history::Failure;
 use rules::target::Channel;
+use runtime::languages::primary;
 use runtime::settings::ServiceUrl;
 use runtime::{Runtime, StartError};
 use serde_json::Value;
@@ -11,6 +12,9 @@ use super::twilio::{Account, failure_kind};
 use super::{Provider, code_of, required};
 use crate::message::Message;
 use crate::spelling;
+
+/// Languages that Twilio has its own text in, by its tags for them.
+const LOCALES: [&str; 10] = ["ar", "de", "en", "es", "fr", "hi", "id", "ja", "pt-BR", "zh-CN"];
 
 pub struct TwilioVerify {
     account: Account,
@@ -76,9 +80,11 @@ impl Provider for TwilioVerify {
             form.extend([("TemplateSid", template), ("TemplateCustomSubstitutions", substitutions)]);
         }
         // Twilio answers 404 to a locale that it lacks, and with none it chooses by the number's country.
-        let is_asked_for = message.locale.to_ascii_lowercase().starts_with(&message.language);
-        if is_asked_for && ["en", "es", "ar"].contains(&message.language.as_str()) {
-            form.push(("Locale", message.language.clone()));
+        if message.locale.to_ascii_lowercase().starts_with(primary(&message.language)) {
+            let tag = if message.language == "zh-hans" { "zh-CN" } else { &message.language };
+            form.extend(
+                LOCALES.iter().find(|it| it.eq_ignore_ascii_case(tag)).map(|it| ("Locale", (*it).to_owned())),
+            );
         }
         self.account.create(&self.url, &form).await
     }

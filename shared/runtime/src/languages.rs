@@ -1,10 +1,20 @@
 //! Which of the languages on offer a reader wants, by CLDR's likely subtags and fallbacks.
 
+use std::iter;
+
 use icu_locale::fallback::LocaleFallbacker;
 use icu_locale::{LanguageIdentifier, Locale, LocaleCanonicalizer, LocaleExpander};
 
 pub const ENGLISH: &str = "en";
 const MOST_CHOICES: usize = 10;
+
+/// A tag in today's spelling, and the same with its likely script and region.
+type Expanded = (LanguageIdentifier, LanguageIdentifier);
+
+/// `pt-br` as `pt`.
+pub fn primary(tag: &str) -> &str {
+    tag.split(['-', '_']).next().unwrap_or_default()
+}
 
 /// `pt_BR` as `pt-br`.
 pub fn normalise(tag: &str) -> String {
@@ -12,8 +22,8 @@ pub fn normalise(tag: &str) -> String {
 }
 
 /// Those of `offered` that suit `locale`, the most wanted first, and then English.
-/// `locale` is one tag or a whole `Accept-Language` value.
-pub fn ranked<'a>(locale: &str, offered: &[&'a str]) -> Vec<&'a str> {
+/// `locale` is one tag or a whole `Accept-Language` value. Most callers stop at the first, so each is found only when needed.
+pub fn ranked<'a>(locale: &str, offered: Vec<&'a str>) -> impl Iterator<Item = &'a str> + use<'a> {
     let weighted = |choice: &str| {
         let (tag, weight) = choice.split_once(';').unwrap_or((choice, "q=1"));
         let weight: f32 = weight.trim().strip_prefix("q=")?.parse().ok()?;
@@ -21,13 +31,18 @@ pub fn ranked<'a>(locale: &str, offered: &[&'a str]) -> Vec<&'a str> {
     };
     let mut choices: Vec<(String, f32)> = locale.split(',').take(MOST_CHOICES).filter_map(weighted).collect();
     choices.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let suiting = |wanted: &str| {
-        let mut near: Vec<_> =
-            offered.iter().filter_map(|tag| Some((distance(wanted, &normalise(tag))?, *tag))).collect();
-        near.sort_by_key(|(distance, _)| *distance);
-        near.into_iter().map(|(_, tag)| tag)
-    };
-    choices.iter().map(|(tag, _)| tag.as_str()).chain([ENGLISH]).flat_map(suiting).collect()
+    choices.into_iter().map(|(tag, _)| tag).chain([ENGLISH.to_owned()]).flat_map(move |wanted| {
+        let (same, others): (Vec<&str>, _) = offered.iter().partition(|tag| normalise(tag) == wanted);
+        same.into_iter().chain(iter::once_with(move || nearest_first(&wanted, others)).flatten())
+    })
+}
+
+fn nearest_first<'a>(wanted: &str, offered: Vec<&'a str>) -> Vec<&'a str> {
+    let wanted_as = expanded(wanted);
+    let with_distance = |tag| Some((distance(wanted, wanted_as.as_ref(), &normalise(tag))?, tag));
+    let mut near: Vec<_> = offered.into_iter().filter_map(with_distance).collect();
+    near.sort_by_key(|(distance, _)| *distance);
+    near.into_iter().map(|(_, tag)| tag).collect()
 }
 
 /// The language that most people in a country read.
@@ -36,20 +51,17 @@ pub fn of_country(country: &str) -> Option<String> {
 }
 
 /// Smaller is nearer. `None` for another language.
-fn distance(wanted: &str, offered: &str) -> Option<(u8, usize)> {
-    if wanted == offered {
-        return Some((0, 0));
-    }
+fn distance(wanted: &str, wanted_as: Option<&Expanded>, offered: &str) -> Option<(u8, usize)> {
     // Such as `zh` for `zh-TW`: perhaps in another script, and still better than English.
     let last_resort =
         wanted.strip_prefix(offered).filter(|rest| rest.starts_with('-')).map(|rest| (5, rest.len()));
     let (Some((wanted, wanted_fully)), Some((offered, offered_fully))) =
-        (expanded(wanted), expanded(offered))
+        (wanted_as, wanted_as.and_then(|_| expanded(offered)))
     else {
         return last_resort;
     };
     let mut parents =
-        LocaleFallbacker::new().for_config(Default::default()).fallback_for((&wanted_fully).into());
+        LocaleFallbacker::new().for_config(Default::default()).fallback_for(wanted_fully.into());
     let mut lineage = Vec::new();
     while !parents.get().is_unknown() {
         lineage.push((parents.get().language, parents.get().region));
@@ -67,8 +79,7 @@ fn distance(wanted: &str, offered: &str) -> Option<(u8, usize)> {
     }
 }
 
-/// A tag in today's spelling, and the same with its likely script and region.
-fn expanded(tag: &str) -> Option<(LanguageIdentifier, LanguageIdentifier)> {
+fn expanded(tag: &str) -> Option<Expanded> {
     let mut locale: Locale = tag.parse().ok()?;
     LocaleCanonicalizer::new_common().canonicalize(&mut locale);
     let mut fully = locale.id.clone();

@@ -9,7 +9,7 @@ use minijinja::value::Kwargs;
 use minijinja::{AutoEscape, Environment, State, UndefinedBehavior, Value, context};
 
 use crate::StartError;
-use crate::languages::{ENGLISH, normalise, ranked};
+use crate::languages::{ENGLISH, normalise, primary, ranked};
 use crate::locales::Group;
 use crate::settings::Settings;
 
@@ -66,16 +66,22 @@ impl Phrases {
     }
 
     /// The built-in languages.
-    pub fn languages(&self) -> impl Iterator<Item = &'static str> {
+    pub fn languages(&self) -> impl Iterator<Item = &str> {
         self.built_in.keys().copied()
     }
 
     /// Each template of this name that suits `locale`, with its language, the best first.
     fn sources(&self, locale: &str, name: &str) -> impl Iterator<Item = (&str, &str)> {
         let offered = self.replaced.keys().map(String::as_str).chain(self.built_in.keys().copied());
-        ranked(locale, &offered.collect::<Vec<_>>()).into_iter().flat_map(move |language| {
-            let templates = self.replaced.get(language).into_iter().chain(self.built_in(language));
-            templates.filter_map(move |templates| Some((language, templates.get(name)?.as_str())))
+        ranked(locale, offered.collect()).flat_map(move |language| {
+            let built_in = self.built_in(language);
+            // What an operator wrote for `pt` comes before our `pt-br`.
+            let replaced = [language]
+                .into_iter()
+                .chain(built_in.map(|_| primary(language)).filter(|it| *it != language));
+            let replaced = replaced.filter_map(|language| Some((language, self.replaced.get(language)?)));
+            let all = replaced.chain(built_in.map(|templates| (language, templates)));
+            all.filter_map(move |(language, templates)| Some((language, templates.get(name)?.as_str())))
         })
     }
 
@@ -135,8 +141,7 @@ impl Phrases {
 
 /// The variables `language` and `direction`.
 pub fn script(language: &str) -> Value {
-    let primary = language.split('-').next().unwrap_or_default();
-    context! { language, direction => if RIGHT_TO_LEFT.contains(&primary) { "rtl" } else { "ltr" } }
+    context! { language, direction => if RIGHT_TO_LEFT.contains(&primary(language)) { "rtl" } else { "ltr" } }
 }
 
 fn environment() -> &'static Environment<'static> {

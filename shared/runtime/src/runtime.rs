@@ -131,10 +131,9 @@ impl Runtime {
 
     /// Of the languages that we or the operator have words in, the one that suits `locale` best.
     pub fn language(&self, locale: &str) -> Option<String> {
-        let built_in = self.error_messages.language(locale, Error::Unavailable.reason());
-        let offered: Vec<&str> =
-            self.settings.templates.keys().chain([&built_in]).map(String::as_str).collect();
-        crate::languages::tag(crate::languages::ranked(locale, &offered).first()?)
+        let built_in = self.error_messages.languages();
+        let offered = self.settings.templates.keys().map(String::as_str).chain(built_in).collect();
+        crate::languages::tag(crate::languages::ranked(locale, offered).next()?)
     }
 
     /// The message for `error`. In development, that for an unknown context lists the known ones.

@@ -114,7 +114,9 @@ impl Dialogue<'_> {
 
     async fn confirm_link(&self, text: &str, user_id: Uuid, link: &str) -> Result<Say, Error> {
         // People often leave accents out.
-        let plain = |text: &str| text.trim_end_matches(['.', '!']).to_lowercase().replace('í', "i");
+        let plain = |text: &str| {
+            text.trim_end_matches(['.', '!', '。', '।']).to_lowercase().replace('í', "i").replace('ã', "a")
+        };
         let is = |button| {
             let label = |locale| plain(&self.phrases.render(locale, button, &context! {}));
             [self.incoming.locale, "en"].into_iter().any(|locale| label(locale) == plain(text))
