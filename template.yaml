@@ -812,6 +812,30 @@ Resources:
       RouteKey: ANY /api/v1/{proxy+}
       Target: !Sub integrations/${AuthIntegration}
 
+  OpenIdRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasAccounts
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /oauth/{proxy+}
+      Target: !Sub integrations/${AuthIntegration}
+
+  AccountPageRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasAccounts
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /account
+      Target: !Sub integrations/${AuthIntegration}
+
+  AccountPageSlashRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasAccounts
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /account/{proxy+}
+      Target: !Sub integrations/${AuthIntegration}
+
   AdminPermission:
     Type: AWS::Lambda::Permission
     Properties:

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use account_rules::account::Account;
 use account_rules::admission::Door;
 use account_rules::endings::{Held, Tenure};
+use account_rules::session::Session;
 use account_rules::ways_in::{Kind, WayIn};
 use engine::webhook;
 use rules::Error;
@@ -18,7 +19,7 @@ use serde_json::json;
 use store::{Decision, Key, Store, StoreError, Write, history, jobs};
 use uuid::Uuid;
 
-use crate::items::{accounts, keys};
+use crate::items::{accounts, keys, sessions};
 use crate::newcomers::Approval;
 
 #[derive(Clone)]
@@ -34,6 +35,18 @@ impl Accounts {
 
     pub async fn get(&self, id: Uuid) -> Result<Option<Account>, StoreError> {
         accounts::load(&self.store.read(accounts::own_keys(id)).await?, id)
+    }
+
+    /// The account of a session that was read, if that still holds.
+    pub async fn signed_in_by(&self, session: &Session) -> Result<Account, Error> {
+        let (account, has_its_browser) = futures_util::future::try_join(
+            self.get(session.user_id),
+            sessions::has_its_browser(&self.store, session),
+        )
+        .await?;
+        account
+            .filter(|it| has_its_browser && it.holds(Held::Session(session), self.runtime.now()))
+            .ok_or(Error::InvalidToken)
     }
 
     pub async fn holding(&self, target: &Target) -> Result<Option<Account>, StoreError> {

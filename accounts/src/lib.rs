@@ -21,10 +21,13 @@ mod support;
 mod users;
 mod voice;
 
-pub use account_rules::{account, chat, endings, factors, link, metadata, profile, session, user, ways_in};
+pub use account_rules::{
+    account, chat, client, endings, factors, link, metadata, profile, session, user, ways_in,
+};
 pub use census::Census;
 pub use chats::{Admitted, Chats, Joined, TelegramUser};
 pub use codes::{CodeRequests, CodeVerifications};
+pub use members::Bearer;
 pub use recipients::AccountHolders;
 pub use redemptions::{Redeemed, Redemptions};
 pub use support::{Standing, Support, UserRecord};

@@ -40,7 +40,7 @@ impl Member {
         Self::named_by(accounts, Bearer::read(&accounts.runtime, access_token)?).await
     }
 
-    async fn named_by(accounts: &Accounts, Bearer { sub, sid }: Bearer) -> Result<Self, Error> {
+    pub async fn named_by(accounts: &Accounts, Bearer { sub, sid }: Bearer) -> Result<Self, Error> {
         let items = accounts
             .store
             .read(items::accounts::own_keys(sub).into_iter().chain([keys::session(sid)]))

@@ -98,6 +98,7 @@ pub async fn check(path: &Path, shell: &Environment) -> Outcome {
 /// What the functions build on top of the runtime.
 pub(crate) fn start_functions(runtime: &Arc<Runtime>) -> Result<(), StartError> {
     runtime.check_access_token_key()?;
+    auth::check_secrets(runtime)?;
     start_senders(runtime)
 }
 

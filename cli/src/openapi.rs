@@ -15,6 +15,7 @@ pub fn document() -> String {
         .merge_from(otp_request::Api::openapi())
         .merge_from(otp_verify::Api::openapi())
         .merge_from(auth::Api::openapi())
+        .merge_from(auth::OpenIdApi::openapi())
         .merge_from(admin::Api::openapi());
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
     api.components.get_or_insert_default().add_security_scheme("bearer", bearer);

@@ -38,6 +38,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/account": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** The hosted account page */
+        get: operations["getAccountPage"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/audit": {
         parameters: {
             query?: never;
@@ -1039,6 +1056,123 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/oauth/authorize": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Sign in to a client
+         * @description OpenID Connect's authorization endpoint, for a browser. It takes a POST too.
+         */
+        get: operations["authorize"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/oauth/logout": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Sign out of this browser, and of every client that it signed in to
+         * @description It takes a POST too. Without an `id_token_hint` for the person who is signed in, it asks them first.
+         */
+        get: operations["endBrowserSignIn"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/oauth/revoke": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * End a client's sign-in
+         * @description The form has `token`, which is its refresh token or its access token (RFC 7009).
+         */
+        post: operations["revokeClientToken"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/oauth/session": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Let the hosted page's sign-in serve every client
+         * @description Only the hosted pages call it. It sets their cookie.
+         */
+        post: operations["keepPageSignIn"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/oauth/token": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Trade a code or a refresh token for a client's tokens
+         * @description The form has `grant_type`, and then `code`, `redirect_uri` and `code_verifier`, or `refresh_token`. A confidential client gives its secret by `client_secret_basic` or `client_secret_post`, and a public one its `client_id`.
+         */
+        post: operations["getClientTokens"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/oauth/userinfo": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** The person whom a client's access token is for */
+        get: operations["getUserInfo"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
 }
 export type webhooks = Record<string, never>;
 export interface components {
@@ -1085,6 +1219,17 @@ export interface components {
         };
         /** @enum {string} */
         Channel: "sms" | "whatsapp" | "email" | "voice";
+        ClientTokens: {
+            access_token: string;
+            /** Format: int32 */
+            expires_in: number;
+            id_token: string;
+            /** @description Present with the scope `offline_access`. It is replaced on each use. */
+            refresh_token?: string;
+            scope: string;
+            /** @description Always `Bearer`. */
+            token_type: string;
+        };
         /** @description Name the challenge by `challengeId`, or by `context` with one of `phone` and `email`. */
         CodeGuess: {
             /** @description The `bind` that the code was asked for with. */
@@ -1174,7 +1319,7 @@ export interface components {
             passwordResetRequired: boolean;
             verified: boolean;
         };
-        /** @description The part of OpenID Connect Discovery that a checker of tokens reads. There is no authorization endpoint. */
+        /** @description OpenID Connect Discovery. It also names the endpoints and what they support, if the settings have a client. */
         Discovery: {
             id_token_signing_alg_values_supported: string[];
             issuer: string;
@@ -1332,8 +1477,23 @@ export interface components {
                 [key: string]: unknown;
             } | null;
         };
+        OAuthError: {
+            error: components["schemas"]["OAuthErrorCode"];
+            /** @description For the app's developer. It never quotes the request. */
+            error_description: string;
+        };
+        /** @enum {string} */
+        OAuthErrorCode: "invalid_request" | "invalid_client" | "invalid_grant" | "invalid_scope" | "invalid_token" | "login_required" | "request_not_supported" | "request_uri_not_supported" | "temporarily_unavailable" | "unsupported_grant_type" | "unsupported_response_type";
         /** @enum {string} */
         Onboarding: "pending" | "in_progress" | "completed" | "skipped";
+        Onward: {
+            /** @description Where the browser goes next, if there was a request. */
+            location: string | null;
+        };
+        PageSignIn: {
+            /** @description The signed request that the sign-in page was given. The account page has none. */
+            request?: string | null;
+        };
         PasskeyList: {
             passkeys: components["schemas"]["ListedPasskey"][];
         };
@@ -1463,6 +1623,8 @@ export interface components {
         };
         SignedInDevice: {
             amr: string[];
+            /** @description The app's name, if it signed in by OpenID Connect. */
+            client?: string;
             current: boolean;
             /** Format: uuid */
             id: string;
@@ -1722,6 +1884,33 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["Discovery"];
                 };
+            };
+        };
+    };
+    getAccountPage: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The page. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "text/html": string;
+                };
+            };
+            /** @description With no client in the settings, 404. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
             };
         };
     };
@@ -3594,6 +3783,268 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["ErrorReply"];
                 };
+            };
+        };
+    };
+    authorize: {
+        parameters: {
+            query: {
+                client_id: string;
+                redirect_uri: string;
+                /** @description `code`. */
+                response_type: string;
+                /** @description `openid`, and any of `email`, `phone`, `profile` and `offline_access`. */
+                scope: string;
+                /** @description A public client must give it. */
+                code_challenge?: string;
+                /** @description `S256`. */
+                code_challenge_method?: string;
+                state?: string;
+                nonce?: string;
+                /** @description `none` or `login`. */
+                prompt?: string;
+                max_age?: number;
+                login_hint?: string;
+                id_token_hint?: string;
+                ui_locales?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The sign-in page. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "text/html": string;
+                };
+            };
+            /** @description Back to `redirect_uri`, with `code` or `error`, and `state` and `iss`. */
+            303: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            /** @description A page that says that the client or its address is unknown. With no client in the settings, 404. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    endBrowserSignIn: {
+        parameters: {
+            query?: {
+                id_token_hint?: string;
+                client_id?: string;
+                post_logout_redirect_uri?: string;
+                state?: string;
+                ui_locales?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description A page that asks, or that says it is done. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "text/html": string;
+                };
+            };
+            /** @description Back to `post_logout_redirect_uri`, with `state`. */
+            303: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            /** @description A page that says what is wrong. With no client in the settings, 404. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    revokeClientToken: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/x-www-form-urlencoded": {
+                    [key: string]: string;
+                };
+            };
+        };
+        responses: {
+            /** @description It has ended, or was not this client's. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            /** @description A refusal. */
+            400: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["OAuthError"];
+                };
+            };
+            /** @description The client is unknown, or its secret is wrong. */
+            401: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["OAuthError"];
+                };
+            };
+            /** @description With no client in the settings, 404. If the store fails, 503. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    keepPageSignIn: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["PageSignIn"];
+            };
+        };
+        responses: {
+            /** @description The cookie is set. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Onward"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    getClientTokens: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/x-www-form-urlencoded": {
+                    [key: string]: string;
+                };
+            };
+        };
+        responses: {
+            /** @description The tokens. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ClientTokens"];
+                };
+            };
+            /** @description A refusal. */
+            400: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["OAuthError"];
+                };
+            };
+            /** @description The client is unknown, or its secret is wrong. */
+            401: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["OAuthError"];
+                };
+            };
+            /** @description With no client in the settings, 404. If the store fails, 503. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    getUserInfo: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description `sub`, and the claims that the token's scopes cover. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": Record<string, never>;
+                };
+            };
+            /** @description The token is not a client's, or its sign-in has ended. */
+            401: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["OAuthError"];
+                };
+            };
+            /** @description With no client in the settings, 404. If the store fails, 503. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
             };
         };
     };

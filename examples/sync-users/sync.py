@@ -23,7 +23,9 @@ User = dict[str, Any]
 
 database = sqlite3.connect(sys.argv[1], isolation_level=None)
 # A deleted user keeps a row with no data, so that a late event cannot bring them back.
-database.execute("CREATE TABLE IF NOT EXISTS users (id TEXT PRIMARY KEY, version INTEGER NOT NULL, data TEXT)")
+database.execute(
+    "CREATE TABLE IF NOT EXISTS users (id TEXT PRIMARY KEY, version INTEGER NOT NULL, data TEXT)"
+)
 
 
 def store(user_id: str, version: int, user: User | None) -> bool:

@@ -177,11 +177,12 @@ async fn changing_an_account_keeps_later_fields_with_what_they_describe() {
     keeps(&app, &["USER#FACTORS"], &[], app.with_passkey(&second)).await.ok();
     let remove = app.as_member("DELETE", &format!("/auth/passkeys/{}", first.id), &tokens);
     let (_, removed) = Fate::of(&app, async { remove.await.ok() }).await;
-    removed.check(&["USER#FACTORS"], &["USER#FACTORS/passkeys/0", "USER/origins/1"]);
+    removed.check(&["USER#FACTORS"], &["USER#FACTORS/passkeys/0", "USER#LINEAGE/origins/1"]);
     assert!(removed.lost.contains("USER#FACTORS/passkeys/0"));
     assert_eq!(removed.moved["USER#FACTORS/passkeys/1"], "USER#FACTORS/passkeys/0");
 
-    let authenticator = keeps(&app, &["USER#FACTORS"], &["USER/removals"], app.add_app(&tokens)).await;
+    let authenticator =
+        keeps(&app, &["USER#FACTORS"], &["USER#LINEAGE/removals"], app.add_app(&tokens)).await;
     app.second_step("code", "000000").await.await;
     keeps(&app, &["USER#GUESSES"], &[], app.second_step("code", "000000").await).await;
     let recover = app.second_step("recoveryCode", &authenticator.recovery_codes[0]).await;
@@ -189,7 +190,10 @@ async fn changing_an_account_keeps_later_fields_with_what_they_describe() {
 
     let attach = app.attach(&tokens, "later@example.com").await;
     let (_, changed) = Fate::of(&app, async { attach.await.ok() }).await;
-    changed.check(&["USER"], &["USER/email", "USER/origins", "USER/removals", "CHALLENGE/codes/0/counted"]);
+    changed.check(
+        &["USER"],
+        &["USER/email", "USER#LINEAGE/origins", "USER#LINEAGE/removals", "CHALLENGE/codes/0/counted"],
+    );
     assert!(changed.lost.contains("USER/email/target"), "another address inherits nothing");
 }
 

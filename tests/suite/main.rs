@@ -32,6 +32,7 @@ mod limits;
 mod lost_replies;
 mod model;
 mod old_credentials;
+mod openid;
 mod other_apps;
 mod passkeys;
 mod providers;

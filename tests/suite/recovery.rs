@@ -95,10 +95,6 @@ async fn the_notices_say_what_happened_in_each_language() {
         story.push(app.last_text(EMAIL).await);
         app.support("secure", &owner, json!({"keep": EMAIL})).await.ok();
         story.push(app.last_text(EMAIL).await);
-        if language != "en" {
-            // A lock and support's actions have no caller whose language could be used.
-            story = vec![story[0].clone(), story[2].clone()];
-        }
         insta::assert_snapshot!(language, story.join("\n---\n"));
     }
 }

@@ -361,3 +361,17 @@ async fn support_gives_back_an_account_whose_thief_replaced_everything() {
     app.login(EMAIL, PASSWORD).await.refused(401, "AUTH_INVALID_CREDENTIALS");
     assert_eq!(app.items("HOLDER").await.len(), 1);
 }
+
+#[tokio::test]
+async fn what_came_from_what_outlasts_a_release_that_rewrites_the_account() {
+    let app = TestApp::with(PASSKEY_SETTINGS).await;
+    let (thief, passkey) = (app.registered(EMAIL).await, Passkey::default());
+    app.add_passkey(&thief, &passkey).await.ok();
+    let key = |name: &str| aws_sdk_dynamodb::types::AttributeValue::S(name.to_owned());
+    let account = app.dynamodb().update_item().table_name("countersign").key("sk", key("-"));
+    let account = account.key("pk", key(&format!("USER#{}", text(&thief["user"]["id"]))));
+    // Of the fields that 93036ae does not know, the account's own item has only this one.
+    account.update_expression("REMOVE lineageRevision").send().await.unwrap();
+    app.reset_by(EMAIL).await;
+    app.with_passkey(&passkey).await.refused(401, "AUTH_INVALID_TOKEN");
+}

@@ -13,6 +13,7 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use crate::factors::Factors;
+use crate::lineage::Lineage;
 use crate::link::Link;
 use crate::profile::{Edits, Profile};
 use crate::ways_in::{Kind, Origin, Source, WayIn};
@@ -43,22 +44,18 @@ pub struct Account {
     pub onboarding_status: Onboarding,
     pub two_factor: bool,
     pub disabled: bool,
-    // From here to `ended_trusts`, the fields belong to `endings`.
+    // From here to `lineage`, the fields belong to `endings`.
     pub(crate) generation: u32,
     /// When a credential last changed. Codes and device tokens name no account, so they are judged by their time.
     pub(crate) voided_at: Timestamp,
     /// The device that made that change, whose token outlives it.
     #[serde(default)]
     pub(crate) kept_device: Option<String>,
-    /// A way in that is not listed came from nothing that could end it.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) origins: Vec<Origin>,
-    /// The ways in that were removed in this generation.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) removals: Vec<Removal>,
-    /// The trusted devices that were ended since `voided_at`.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) ended_trusts: Vec<String>,
+    #[serde(skip)]
+    pub lineage: Lineage,
+    /// The revision of the lineage that goes with this one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lineage_revision: Option<String>,
     /// How often support has cleared its password tries.
     #[serde(default)]
     pub unlocks: u32,
@@ -83,15 +80,6 @@ pub struct Account {
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Proven {
     pub target: Target,
-    pub at: Timestamp,
-}
-
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct Removal {
-    pub way_in: WayIn,
-    /// `Factors::changes` once it had gone.
-    pub changes: u32,
     pub at: Timestamp,
 }
 
@@ -135,9 +123,8 @@ impl Account {
             generation: 0,
             voided_at: Timestamp::default(),
             kept_device: None,
-            origins: Vec::new(),
-            removals: Vec::new(),
-            ended_trusts: Vec::new(),
+            lineage: Lineage::default(),
+            lineage_revision: None,
             unlocks: 0,
             told_of_lock_at: None,
             former_telegram_ids: Vec::new(),
@@ -185,12 +172,12 @@ impl Account {
     }
 
     pub fn note_origin(&mut self, way_in: WayIn, since: Timestamp, source: Source) {
-        self.origins.retain(|origin| origin.way_in != way_in);
-        self.origins.push(Origin { way_in, since, source });
+        self.lineage.origins.retain(|origin| origin.way_in != way_in);
+        self.lineage.origins.push(Origin { way_in, since, source });
     }
 
     pub(crate) fn origin(&self, way_in: &WayIn) -> Option<&Origin> {
-        self.origins.iter().find(|origin| origin.way_in == *way_in)
+        self.lineage.origins.iter().find(|origin| origin.way_in == *way_in)
     }
 
     /// When the password alone vouched for `way_in`, if that is how it came.
@@ -206,7 +193,7 @@ impl Account {
 
     /// By itself it ends nothing, so only [`Account::remove`] calls it.
     pub(crate) fn take_off(&mut self, way_in: &WayIn, now: Timestamp) {
-        self.origins.retain(|origin| origin.way_in != *way_in);
+        self.lineage.origins.retain(|origin| origin.way_in != *way_in);
         match way_in.kind {
             Kind::Password => self.password_hash = None,
             Kind::Email | Kind::Phone => {

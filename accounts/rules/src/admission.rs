@@ -7,6 +7,7 @@ use rules::time::{HOUR, Timestamp};
 use uuid::Uuid;
 
 use crate::account::Account;
+use crate::client::Demands;
 use crate::method::Method;
 use crate::ways_in::Kind;
 
@@ -31,6 +32,8 @@ pub enum Door<'a> {
     Confirmation {
         user_id: Uuid,
     },
+    /// They are signed in, and a client of OpenID Connect wants to know.
+    Client(&'a Demands),
     Console {
         is_staff: &'a dyn Fn(&Target) -> bool,
         now: Timestamp,
@@ -53,7 +56,11 @@ pub fn admit(sign_in: &SignIn, door: &Door) -> Result<Verdict, Error> {
         Door::Confirmation { user_id } if user_id != account.id => {
             return Err(Error::Forbidden(Forbidden::AnotherAccount));
         }
-        Door::App { .. } | Door::Confirmation { .. } => {}
+        Door::Client(demands) if demands.user_id.is_some_and(|id| id != account.id) => {
+            return Err(Error::Forbidden(Forbidden::AnotherAccount));
+        }
+        Door::Client(demands) if sign_in.at < demands.signed_in_since => return Err(Error::NotFresh),
+        Door::App { .. } | Door::Confirmation { .. } | Door::Client(_) => {}
         Door::Console { is_staff, now } => return admit_to_console(sign_in, is_staff, now),
     }
     check_first_factor(account, method.kind())?;

@@ -11,7 +11,8 @@ use rules::target::Target;
 use rules::time::{DAY, Timestamp};
 use strum::{EnumCount, EnumIter};
 
-use crate::account::{Account, Removal};
+use crate::account::Account;
+use crate::lineage::Removal;
 use crate::session::{Session, WHOLE_LIFETIME};
 use crate::ways_in::{Kind, WayIn};
 
@@ -154,7 +155,7 @@ impl Account {
                 session.user_id == self.id
                     && is_current(session.generation)
                     && session.ends_at() > now
-                    && !self.removals.iter().any(|removal| removal.ends(session))
+                    && !self.lineage.removals.iter().any(|removal| removal.ends(session))
             }
             Held::Ticket { generation, stamp } => {
                 is_current(generation) && stamp.is_none_or(|it| it == self.ticket_stamp())
@@ -163,7 +164,7 @@ impl Account {
                 is_current(generation) && self.phone.is_some() && stamp.is_none_or(|it| it == self.stamp())
             }
             Held::TrustedDevice { stamp, id } => {
-                stamp == self.stamp() && !self.ended_trusts.iter().any(|ended| ended == id)
+                stamp == self.stamp() && !self.lineage.ended_trusts.iter().any(|ended| ended == id)
             }
             Held::Proof(challenge) => {
                 // A code that put its target on the account may itself be the latest change.
@@ -206,7 +207,7 @@ impl Account {
             .filter(joined_by_those)
             .partition(|way_in| caller.is_some_and(|session| session.came_by(way_in)));
         gone.extend(following);
-        for origin in self.origins.iter_mut().filter(|it| spared.contains(&it.way_in)) {
+        for origin in self.lineage.origins.iter_mut().filter(|it| spared.contains(&it.way_in)) {
             origin.source.target = None;
         }
         gone.iter().for_each(|way_in| self.take_off(way_in, now));
@@ -221,6 +222,7 @@ impl Account {
     /// received the reset's code. Gives what went.
     pub fn undo_old_password(&mut self, proved: &Target, now: Timestamp) -> Vec<WayIn> {
         let doomed: Vec<WayIn> = self
+            .lineage
             .origins
             .iter()
             .filter(|it| it.source.password_at.is_some_and(|at| at.plus(RESET_REACHES_BACK) > now))
@@ -232,14 +234,17 @@ impl Account {
 
     /// The trust that `session` was given or was let in by, unless the owner has ended it from the list.
     pub fn trust_of(&self, session: &Session) -> Option<String> {
-        session.trust_id().filter(|id| !self.ended_trusts.iter().any(|it| it == id)).map(str::to_owned)
+        session
+            .trust_id()
+            .filter(|id| !self.lineage.ended_trusts.iter().any(|it| it == id))
+            .map(str::to_owned)
     }
 
     /// Ends what the device of `session` holds beside the session itself.
     pub fn end_device(&mut self, session: &Session, now: Timestamp) {
         self.undergo(Event::DeviceEnded, now);
-        self.ended_trusts.extend(self.trust_of(session));
-        if self.ended_trusts.len() > MOST_ENDED_SINGLY {
+        self.lineage.ended_trusts.extend(self.trust_of(session));
+        if self.lineage.ended_trusts.len() > MOST_ENDED_SINGLY {
             self.end(Reach::AllButSessions, now);
         }
     }
@@ -280,24 +285,24 @@ impl Account {
         if reach >= Reach::AllButSessions {
             (self.voided_at, self.kept_device) = (now, None);
             self.factors.changes += 1;
-            self.ended_trusts.clear();
+            self.lineage.ended_trusts.clear();
         }
         if reach == Reach::Everything {
             self.generation += 1;
-            self.removals.clear();
+            self.lineage.removals.clear();
         }
     }
 
     fn end_sessions_by(&mut self, gone: &[WayIn], now: Timestamp) {
-        self.removals.retain(|removal| removal.at.plus(WHOLE_LIFETIME) > now);
+        self.lineage.removals.retain(|removal| removal.at.plus(WHOLE_LIFETIME) > now);
         // Telegram begins no session.
         let removals = gone.iter().filter(|way_in| way_in.kind != Kind::Telegram).map(|way_in| Removal {
             way_in: way_in.clone(),
             changes: self.factors.changes,
             at: now,
         });
-        self.removals.extend(removals);
-        if self.removals.len() > MOST_ENDED_SINGLY {
+        self.lineage.removals.extend(removals);
+        if self.lineage.removals.len() > MOST_ENDED_SINGLY {
             self.end(Reach::Everything, now);
         }
     }

@@ -4,6 +4,7 @@ use rules::time::{DAY, MINUTE, Timestamp};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use crate::client::ForClient;
 use crate::method::Method;
 use crate::ways_in::{Kind, Source, WayIn};
 
@@ -43,6 +44,11 @@ pub struct Session {
     /// The id of the trusted device that it was given, or was let in by.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub trust: Option<String>,
+    /// The browser whose sign-in has served a client. Signing out there ends the clients' sign-ins too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub browser: Option<Uuid>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub client: Option<ForClient>,
 }
 
 /// Stored under its hash.
@@ -62,7 +68,17 @@ pub struct RefreshToken {
 
 impl Session {
     pub fn ends_at(&self) -> Timestamp {
-        self.signed_in_at.plus(WHOLE_LIFETIME)
+        let latest = self.signed_in_at.plus(WHOLE_LIFETIME);
+        self.client.as_ref().and_then(|client| client.until).map_or(latest, |until| until.min(latest))
+    }
+
+    /// A browser is named after its first sign-in, and keeps that name when another takes that one's place.
+    pub fn browser_id(&self) -> Uuid {
+        self.browser.unwrap_or(self.id)
+    }
+
+    pub fn client_id(&self) -> Option<&str> {
+        self.client.as_ref().map(|client| client.id.as_str())
     }
 
     /// Whether it may do what a stolen token must not be enough for.

@@ -3,6 +3,7 @@
 use account_rules::account::Account;
 use account_rules::endings::Tenure;
 use account_rules::factors::Factors;
+use account_rules::lineage::Lineage;
 use account_rules::registration::Registrations;
 use futures_util::future::try_join_all;
 use rules::stored::AsRead;
@@ -15,10 +16,10 @@ use uuid::Uuid;
 use super::keys;
 
 /// A batch holds 100 items.
-const READ_AT_ONCE: usize = 33;
+const READ_AT_ONCE: usize = 25;
 
-const ACCOUNT_NAMES: &[Name] =
-    &[("email", "target"), ("phone", "target"), ("telegramLink", "fingerprint"), ("origins", "wayIn")];
+const ACCOUNT_NAMES: &[Name] = &[("email", "target"), ("phone", "target"), ("telegramLink", "fingerprint")];
+const LINEAGE_NAMES: &[Name] = &[("origins", "wayIn")];
 const FACTOR_NAMES: &[Name] = &[
     ("passkeys", "id"),
     ("identities", "provider"),
@@ -48,8 +49,8 @@ fn provable(account: &Account) -> impl Iterator<Item = Key> {
     account.targets().map(keys::holder).chain(account.factors.identities.iter().map(keys::identity_holder))
 }
 
-pub fn own_keys(id: Uuid) -> [Key; 3] {
-    [keys::account(id), keys::factors(id), keys::profile(id)]
+pub fn own_keys(id: Uuid) -> [Key; 4] {
+    [keys::account(id), keys::factors(id), keys::lineage(id), keys::profile(id)]
 }
 
 /// The one way to read an account. `items` holds what `own_keys` named.
@@ -57,7 +58,11 @@ pub fn load(items: &Items, id: Uuid) -> Result<Option<Account>, StoreError> {
     let factors: Factors = items.get(&keys::factors(id))?.unwrap_or_default();
     let Some(mut account) = items.get::<Account>(&keys::account(id))? else { return Ok(None) };
     // A batch is no snapshot. With a revision that is not the account's, any write is refused, and decided again.
-    if account.factors_revision.as_ref().is_some_and(|saved_with| *saved_with != factors.revision) {
+    let is_other = |saved_with: &Option<String>, read: &str| saved_with.as_ref().is_some_and(|it| it != read);
+    account.lineage = items.get(&keys::lineage(id))?.unwrap_or_default();
+    if is_other(&account.factors_revision, &factors.revision)
+        || is_other(&account.lineage_revision, &account.lineage.revision)
+    {
         account.revision = "read in mid-change".to_owned();
     }
     account.factors = factors;
@@ -111,10 +116,12 @@ pub fn save(before: Option<&Account>, after: &mut Account) -> Vec<Write> {
         after.factors.revision = after.revision.clone();
     }
     after.factors_revision = Some(after.factors.revision.clone());
+    let lineage = save_lineage(before.map(|before| &before.lineage), after);
     let new = AsRead::default();
     let (own, factors) = before.map_or((&new, &new), |before| (&before.as_read, &before.factors.as_read));
     claims
         .chain(releases)
+        .chain(lineage)
         .chain(
             factors_changed
                 .then(|| Write::replace(keys::factors(after.id), &after.factors, factors, FACTOR_NAMES)),
@@ -123,12 +130,25 @@ pub fn save(before: Option<&Account>, after: &mut Account) -> Vec<Write> {
         .collect()
 }
 
+/// It is listed under its account, so that a release which does not know it still erases it.
+fn save_lineage(before: Option<&Lineage>, account: &mut Account) -> Option<Write> {
+    let before = before.cloned().unwrap_or_default();
+    let write =
+        (before != account.lineage).then(|| {
+            account.lineage.revision = account.revision.clone();
+            Write::replace(keys::lineage(account.id), &account.lineage, &before.as_read, LINEAGE_NAMES)
+                .owned_by(&keys::account(account.id), "LINEAGE", Timestamp::default())
+        });
+    account.lineage_revision = Some(account.lineage.revision.clone());
+    write
+}
+
 fn note_release(holder: &Key, at: Timestamp) -> Write {
     Write::merge(keys::release(holder), &Release { at }).kept_until(at.plus(2 * DAY))
 }
 
 pub fn delete(account: &Account, now: Timestamp) -> Vec<Write> {
-    let own = [keys::factors(account.id), keys::profile(account.id), keys::app_guesses(account.id)];
+    let own = [keys::factors, keys::lineage, keys::profile, keys::app_guesses].map(|key| key(account.id));
     let releases = holdings(account).into_iter().chain(own).map(Write::delete);
     let releases = releases.chain(provable(account).map(|key| note_release(&key, now)));
     releases.chain([Write::delete(keys::account(account.id)).when_at_revision(&account.revision)]).collect()

@@ -1,6 +1,7 @@
 //! The keys of the accounts' items.
 
 use account_rules::factors::Identity;
+use account_rules::session::Session;
 use rules::digest::fingerprint;
 use rules::target::Target;
 use store::Key;
@@ -12,6 +13,10 @@ pub fn account(id: Uuid) -> Key {
 
 pub fn factors(id: Uuid) -> Key {
     Key::of_user(id, "FACTORS")
+}
+
+pub fn lineage(id: Uuid) -> Key {
+    Key::of_user(id, "LINEAGE")
 }
 
 pub fn profile(id: Uuid) -> Key {
@@ -62,6 +67,25 @@ pub fn registered_before(target: &Target) -> Key {
 
 pub fn session(id: Uuid) -> Key {
     Key::new(format!("SESSION#{id}"), "-")
+}
+
+/// Not where a first-party session is, so that no route of ours, in any release, takes it for one.
+pub fn client_session(id: Uuid) -> Key {
+    Key::new(format!("SESSION#{id}"), "CLIENT")
+}
+
+pub fn session_of(session: &Session) -> Key {
+    if session.client.is_some() { client_session(session.id) } else { self::session(session.id) }
+}
+
+/// The code that starts the client's session with this id.
+pub fn code(session: Uuid) -> Key {
+    Key::new(format!("SESSION#{session}"), "CODE")
+}
+
+/// There while the browser is signed in. Its clients' sessions hold only while it is.
+pub fn browser(session: &Session) -> Key {
+    Key::new(format!("SESSION#{}", session.browser_id()), "BROWSER")
 }
 
 /// Only the token's hash is stored. It has 256 random bits, so the hash needs no key.

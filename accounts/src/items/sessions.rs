@@ -4,23 +4,34 @@ use account_rules::account::Account;
 use account_rules::session::{IDLE_LIFETIME, REUSE_GRACE, RefreshToken, Session};
 use rules::digest::fingerprint;
 use rules::time::Timestamp;
-use store::{Key, Write};
+use store::{Key, Store, StoreError, Write};
 use uuid::Uuid;
 
 use super::keys;
 
 pub fn create(session: &Session) -> Write {
-    listed(Write::put(keys::session(session.id), session), session).kept_until(session.ends_at())
+    listed(Write::put(keys::session_of(session), session), session).kept_until(session.ends_at())
 }
 
 /// Ends the whole family: its tokens are worth nothing without this item.
-pub fn end(id: Uuid) -> Write {
-    Write::delete(keys::session(id))
+pub fn end(session: &Session) -> Vec<Write> {
+    let clients = session.client.is_none().then(|| Write::delete(keys::browser(session)));
+    clients.into_iter().chain([Write::delete(keys::session_of(session))]).collect()
+}
+
+/// For a sign-in that another takes the place of. The clients that it served go on.
+pub fn replace(id: Uuid) -> Write {
+    Write::delete(keys::session(id)).when_present()
+}
+
+/// Whether it came from no browser's sign-in, or from one that has not been ended.
+pub async fn has_its_browser(store: &Store, session: &Session) -> Result<bool, StoreError> {
+    Ok(session.client.is_none() || !store.read([keys::browser(session)]).await?.is_empty())
 }
 
 /// It also lists a session that an earlier release made.
 pub fn still_there(session: &Session, now: Timestamp) -> Write {
-    listed(Write::update(keys::session(session.id)).when_present().with("refreshedAt", now), session)
+    listed(Write::update(keys::session_of(session)).when_present().with("refreshedAt", now), session)
 }
 
 fn listed(write: Write, session: &Session) -> Write {

@@ -1,5 +1,6 @@
 //! "Your devices": an account's sign-ins, and ending one of them.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use account_rules::endings::Held;
@@ -34,6 +35,10 @@ pub struct SignedInDevice {
     /// The device's own text.
     #[schema(required)]
     user_agent: Option<String>,
+    /// The app's name, if it signed in by OpenID Connect.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    client: Option<String>,
 }
 
 pub struct Devices(Accounts);
@@ -50,9 +55,12 @@ impl Devices {
         let listed = self.0.store.owned(&keys::account(account.id), "SESSION", MOST_LISTED).await?;
         let items = self.0.store.read(listed.clone()).await?;
         let stored = listed.iter().map(|key| items.get::<Session>(key)).collect::<Result<Vec<_>, _>>()?;
+        let of_clients = stored.iter().flatten().filter(|it| it.client.is_some());
+        let browsers = self.0.store.read(HashSet::<_>::from_iter(of_clients.map(keys::browser))).await?;
         let last_used = |session: &Session| session.refreshed_at.unwrap_or(session.signed_in_at);
         let is_other = |it: &Session| {
             it.id != own.id
+                && (it.client.is_none() || browsers.has(&keys::browser(it)))
                 && account.holds(Held::Session(it), now)
                 && last_used(it).plus(IDLE_LIFETIME) > now
         };
@@ -62,6 +70,7 @@ impl Devices {
         all.sort_by_key(|session| std::cmp::Reverse(session.signed_in_at));
         let shown = |session: Session| SignedInDevice {
             id: session.id,
+            client: session.client_id().map(|id| self.0.runtime.settings.client_name(id).to_owned()),
             current: session.id == own.id,
             signed_in_at: session.signed_in_at.rfc3339(),
             last_used_at: last_used(&session).rfc3339(),
@@ -76,14 +85,15 @@ impl Devices {
     /// token could end each new sign-in of the owner's.
     pub async fn end(&self, token: Option<&str>, id: Uuid, caller: &Caller) -> Result<(), Error> {
         let member = Member::authenticate(&self.0, token).await?;
-        let ended = self.0.store.get::<Session>(&keys::session(id)).await?;
+        let items = self.0.store.read([keys::session(id), keys::client_session(id)]).await?;
+        let ended = items.get::<Session>(&keys::session(id))?.or(items.get(&keys::client_session(id))?);
         let ended = ended.filter(|it| it.user_id == member.account.id).ok_or(Error::NoSuchItem)?;
         if id != member.session.id {
             member.insist_on_fresh(&self.0, "session_ended", caller).await?;
         }
         let end = member.change(&self.0, |account| {
             account.end_device(&ended, self.0.runtime.now());
-            Ok(vec![sessions::end(id), self.0.audit("session_ended", account.id, caller)])
+            Ok([sessions::end(&ended), vec![self.0.audit("session_ended", account.id, caller)]].concat())
         });
         end.await.map(drop)
     }

@@ -99,7 +99,7 @@ impl Arrival {
             return Err(Error::InvalidToken);
         }
         let replaced = self.replaced_session(accounts).await?;
-        self.writes.extend(replaced.as_ref().map(|it| sessions::end(it.id).when_present()));
+        self.writes.extend(replaced.as_ref().map(|it| sessions::replace(it.id)));
         self.join_identity(accounts, call).await?;
         accounts.note_language(&mut self.account, call.actor.locale);
         let mut writes = self.store(accounts);
@@ -116,6 +116,8 @@ impl Arrival {
             method: evidence.method.clone(),
             way_in: evidence.way_in.clone(),
             password_at: only_way_in.and_then(|way_in| account.password_behind(way_in)),
+            browser: replaced.as_ref().and_then(|it| it.browser),
+            client: None,
             // A device keeps one id however often it is remembered, so that ending it ends all its tokens.
             trust: replaced.and_then(|it| account.trust_of(&it)).or(evidence.trust.clone()),
             device_id: evidence.device_id.clone(),
@@ -207,9 +209,12 @@ pub(super) async fn again(
     let items = accounts.store.read([session_key.clone(), token_key.clone()]).await?;
     let is_unused = items.get::<RefreshToken>(&token_key)?.is_some_and(|token| token.used_at.is_none());
     let session: Session = items.get(&session_key)?.filter(|_| is_unused).ok_or(Error::InvalidToken)?;
-    let account =
-        accounts.get(session.user_id).await?.filter(|it| it.holds(Held::Session(&session), runtime.now()));
-    Ok(SignedIn { account: account.ok_or(Error::InvalidToken)?, session, evidence: evidence.clone(), secret })
+    Ok(SignedIn {
+        account: accounts.signed_in_by(&session).await?,
+        session,
+        evidence: evidence.clone(),
+        secret,
+    })
 }
 
 /// A keyed call's session and first refresh token, which its repeat derives again.

@@ -51,7 +51,6 @@ struct Ticket {
 
 pub struct Passkeys {
     accounts: Accounts,
-    rp_id: Option<String>,
     origins: Vec<String>,
 }
 
@@ -64,7 +63,6 @@ impl Passkeys {
             .map(|url| if is_development { url.replace("127.0.0.1", "localhost") } else { url.to_owned() });
         Self {
             accounts: Accounts::new(runtime),
-            rp_id: runtime.settings.passkeys.rp_id.clone().or(is_development.then(|| "localhost".to_owned())),
             origins: runtime.settings.allowed_origins.iter().cloned().chain(own).collect(),
         }
     }
@@ -239,6 +237,6 @@ impl Passkeys {
     }
 
     fn rp_id(&self) -> Result<&str, Error> {
-        self.rp_id.as_deref().ok_or(Error::Forbidden(Forbidden::NotSetUp))
+        self.accounts.runtime.rp_id().ok_or(Error::Forbidden(Forbidden::NotSetUp))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use account_rules::endings::{Event, Held};
+use account_rules::endings::Event;
 use account_rules::session::{RefreshToken, Session};
 use rules::Error;
 use rules::history::Caller;
@@ -41,39 +41,59 @@ impl Sessions {
         idempotency: Option<&Idempotency>,
         caller: &Caller,
     ) -> Result<Tokens, Error> {
+        let (Member { account, session }, next) =
+            self.rotate(token, None, idempotency, |_| Ok(()), caller).await?;
+        Ok(tokens::issue(&self.0.runtime, &account, &session, &next))
+    }
+
+    /// Spends a refresh token of `client`'s, or with none a first-party one, unless `check` refuses its session.
+    /// Gives the next one's secret.
+    pub(super) async fn rotate(
+        &self,
+        token: &str,
+        client: Option<&str>,
+        idempotency: Option<&Idempotency>,
+        check: impl Fn(&Session) -> Result<(), Error>,
+        caller: &Caller,
+    ) -> Result<(Member, String), Error> {
         let (runtime, (id, secret)) = (&self.0.runtime, tokens::parse(token)?);
         let mark = idempotency.map(|call| call.mark(&runtime.keyring));
         let refreshed = self.0.store.change(|_| async {
-            let (Member { account, session }, kind) =
-                self.holder(id, secret, mark.as_deref(), caller).await?;
-            let (key, now) = (keys::refresh_token(id, secret), runtime.now());
+            let (member, kind) = self.holder(token, client, mark.as_deref(), caller).await?;
+            let (key, session, now) = (keys::refresh_token(id, secret), &member.session, runtime.now());
+            check(session)?;
             let next = if matches!(kind, Use::Fork) { random::secret() } else { self.successor(secret) };
-            let tokens = tokens::issue(runtime, &account, &session, &next);
             let used = match kind {
                 Use::First => sessions::use_token(key, mark.as_deref(), now),
                 Use::Fork => sessions::fork_token(key, &next, now),
-                Use::Repeat => return Ok(Decision::done(tokens)),
+                Use::Repeat => return Ok(Decision::done((member, next))),
             };
-            Ok(Decision::new(
-                vec![used, sessions::add_token(&session, &next, now), sessions::still_there(&session, now)],
-                tokens,
-            ))
+            let writes =
+                vec![used, sessions::add_token(session, &next, now), sessions::still_there(session, now)];
+            Ok(Decision::new(writes, (member, next)))
         });
         refreshed.await
     }
 
     /// Any token that a session ever had ends it. One that is not ours is refused, since it ends nothing.
     pub async fn sign_out(&self, token: &str, caller: &Caller) -> Result<(), Error> {
-        let (id, secret) = tokens::parse(token)?;
-        match self.read(id, secret).await? {
+        self.end_by_token(token, None, caller).await
+    }
+
+    pub(super) async fn end_by_token(
+        &self,
+        token: &str,
+        client: Option<&str>,
+        caller: &Caller,
+    ) -> Result<(), Error> {
+        match self.read(token, client).await? {
             (_, Some(session)) => self.end(&session, "logout", caller).await,
             (_, None) => Ok(()),
         }
     }
 
     pub async fn sign_out_everywhere(&self, token: &str, caller: &Caller) -> Result<(), Error> {
-        let (id, secret) = tokens::parse(token)?;
-        let (member, _) = self.holder(id, secret, None, caller).await?;
+        let (member, _) = self.holder(token, None, None, caller).await?;
         let voided = self.0.change(member.account.id, |account| {
             account.undergo(Event::SignOutEverywhere, self.0.runtime.now());
             account.spare_device(member.session.device_id.clone());
@@ -85,12 +105,13 @@ impl Sessions {
     /// Whose refresh token it is. One that two parties hold ends its whole family.
     async fn holder(
         &self,
-        id: Uuid,
-        secret: &str,
+        token: &str,
+        client: Option<&str>,
         mark: Option<&str>,
         caller: &Caller,
     ) -> Result<(Member, Use), Error> {
-        let ((stored, session), now) = (self.read(id, secret).await?, self.0.runtime.now());
+        let ((stored, session), now) = (self.read(token, client).await?, self.0.runtime.now());
+        let (id, secret) = tokens::parse(token)?;
         let session = session.ok_or(Error::InvalidToken)?;
         let is_late = stored.is_past_grace(now);
         let claims_repeat = stored.was_used_with(mark) || (is_late && stored.may_be_repeated(mark, now));
@@ -104,9 +125,7 @@ impl Sessions {
         } else {
             stored.used_at.map_or(Use::First, |_| Use::Fork)
         };
-        let account =
-            self.0.get(session.user_id).await?.filter(|account| account.holds(Held::Session(&session), now));
-        Ok((Member { account: account.ok_or(Error::InvalidToken)?, session }, kind))
+        Ok((Member { account: self.0.signed_in_by(&session).await?, session }, kind))
     }
 
     /// Derived, so that a repeat can be given the same token though none is stored.
@@ -132,14 +151,24 @@ impl Sessions {
             .all(|token| token.as_ref().is_some_and(|it| it.used_at.is_none() && it.expires_at > now)))
     }
 
-    async fn read(&self, id: Uuid, secret: &str) -> Result<(RefreshToken, Option<Session>), Error> {
-        let key = keys::refresh_token(id, secret);
-        let items = self.0.store.read([key.clone(), keys::session(id)]).await?;
-        Ok((items.get(&key)?.ok_or(Error::InvalidToken)?, items.get(&keys::session(id))?))
+    /// A token is unknown to everyone but the client that it was given to.
+    async fn read(
+        &self,
+        token: &str,
+        client: Option<&str>,
+    ) -> Result<(RefreshToken, Option<Session>), Error> {
+        let (id, secret) = tokens::parse(token)?;
+        let (key, own) = (
+            keys::refresh_token(id, secret),
+            if client.is_some() { keys::client_session(id) } else { keys::session(id) },
+        );
+        let items = self.0.store.read([key.clone(), own.clone()]).await?;
+        let session = items.get::<Session>(&own)?.filter(|session| session.client_id() == client);
+        Ok((items.get(&key)?.ok_or(Error::InvalidToken)?, session))
     }
 
-    async fn end(&self, session: &Session, why: &str, caller: &Caller) -> Result<(), Error> {
-        let writes = vec![sessions::end(session.id), self.0.audit(why, session.user_id, caller)];
+    pub(super) async fn end(&self, session: &Session, why: &str, caller: &Caller) -> Result<(), Error> {
+        let writes = [sessions::end(session), vec![self.0.audit(why, session.user_id, caller)]].concat();
         Ok(self.0.store.transact(writes).await.map(drop)?)
     }
 }

@@ -7,7 +7,7 @@ use rules::Error;
 use rules::device::Device;
 use runtime::Runtime;
 use serde::Serialize;
-use serde_json::json;
+use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
@@ -57,25 +57,29 @@ impl Tokens {
     }
 }
 
+pub fn access_claims(account: &Account, session: &Session) -> Map<String, Value> {
+    let mut app_metadata = account.profile.app_metadata.object().clone();
+    app_metadata.insert("provider".to_owned(), json!(session.method.provider));
+    let claims = [
+        ("sub", json!(account.id)),
+        ("role", json!("authenticated")),
+        ("sid", json!(session.id)),
+        ("auth_time", json!(session.signed_in_at.epoch_seconds())),
+        ("amr", json!(session.method.amr)),
+        ("app_metadata", app_metadata.into()),
+        ("user_metadata", json!({"telegram_id": account.telegram_id})),
+    ];
+    let targets = account.targets().map(|target| (target.field(), json!(target.address())));
+    claims.into_iter().chain(targets).map(|(name, value)| (name.to_owned(), value)).collect()
+}
+
 /// `secret` is the refresh token's.
 pub fn issue(runtime: &Runtime, account: &Account, session: &Session, secret: &str) -> Tokens {
-    let mut claims = json!({
-        "sub": account.id,
-        "role": "authenticated",
-        "sid": session.id,
-        "auth_time": session.signed_in_at.epoch_seconds(),
-        "amr": session.method.amr,
-        "app_metadata": account.profile.app_metadata.object(),
-        "user_metadata": {"telegram_id": account.telegram_id},
-    });
-    claims["app_metadata"]["provider"] = json!(session.method.provider);
-    let lifetime = runtime.settings.accounts.access_token_seconds;
-    for target in account.targets() {
-        claims[target.field()] = json!(target.address());
-    }
+    let (lifetime, claims) =
+        (runtime.settings.accounts.access_token_seconds, access_claims(account, session).into());
     Tokens {
         access_token: runtime.sign_access_token(ACCESS_AUDIENCE, lifetime, claims),
-        refresh_token: Some(format!("{}.{secret}", session.id.simple())),
+        refresh_token: Some(join(session.id, secret)),
         expires_in: lifetime,
         user: account.user(),
         device_token: None,
@@ -84,7 +88,12 @@ pub fn issue(runtime: &Runtime, account: &Account, session: &Session, secret: &s
     }
 }
 
-/// A refresh token's session and secret.
+/// A refresh token, or a client's code.
+pub fn join(session: Uuid, secret: &str) -> String {
+    format!("{}.{secret}", session.simple())
+}
+
+/// Undoes [`join`].
 pub fn parse(refresh_token: &str) -> Result<(Uuid, &str), Error> {
     let (session, secret) = refresh_token.trim().split_once('.').ok_or(Error::InvalidToken)?;
     Ok((session.parse().map_err(|_| Error::InvalidToken)?, secret))

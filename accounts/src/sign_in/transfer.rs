@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use account_rules::account::Account;
 use account_rules::factors::Factors;
+use account_rules::lineage::Lineage;
 use account_rules::metadata::Object;
 use account_rules::profile::Edits;
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
@@ -27,6 +28,8 @@ pub struct Exported {
     pub account: Account,
     #[serde(default)]
     pub factors: Factors,
+    #[serde(default)]
+    pub lineage: Lineage,
     #[serde(default)]
     pub profile: ExportedProfile,
     /// Not sealed, since another deployment has another key.
@@ -66,6 +69,7 @@ impl Exported {
         Self {
             countersign: Self::VERSION,
             factors: account.factors.clone(),
+            lineage: account.lineage.clone(),
             profile,
             account,
             totp_secret: None,
@@ -81,7 +85,7 @@ impl Transfers {
     /// Every write is conditional on there being nothing in its place, so no account is ever changed.
     pub async fn import(
         &self,
-        Exported { mut account, mut factors, profile, totp_secret, .. }: Exported,
+        Exported { mut account, mut factors, lineage, profile, totp_secret, .. }: Exported,
         is_dry_run: bool,
     ) -> Result<Imported, Error> {
         if let Some((app, secret)) = factors.app.as_mut().zip(totp_secret) {
@@ -92,7 +96,7 @@ impl Transfers {
         let (app_metadata, user_metadata) = (Some(app_metadata), Some(user_metadata));
         account.edit(&Edits { locale, app_metadata, user_metadata, nickname: None })?;
         account.profile.version = version.max(1);
-        (account.revision, account.factors) = (String::new(), factors);
+        (account.revision, account.factors, account.lineage) = (String::new(), factors, lineage);
         let (own, held) = (keys::account(account.id), accounts::holdings(&account));
         let in_the_way = match is_dry_run {
             true => self.0.store.read(held.iter().cloned().chain([own.clone()])).await?,

@@ -84,6 +84,7 @@ impl DevServer {
         own.set_if_absent("AWS_ENDPOINT_URL_DYNAMODB", &table.url);
         let runtime = Runtime::start(own, clock.clone()).await?;
         runtime.check_access_token_key()?;
+        auth::check_secrets(&runtime)?;
         let inbox = Arc::new(Inbox::new(options.print, clock.clone()));
         let delivery = Delivery::logging_to(&runtime, inbox.clone().log_sink())?;
 

@@ -66,9 +66,10 @@ pub fn complete(
         let path = std::path::absolute(config).map_err(|error| StartError::new("--config", error))?;
         environment.set("OTP_CONFIG", path.display().to_string());
     }
+    let settings = Settings::load(&environment)?;
+    let names = GENERATED.map(str::to_owned).into_iter().chain(settings.client_secret_names());
     // Letters and digits only, since Twilio's Go package refuses any other password.
-    let mut fresh =
-        BTreeMap::from(GENERATED.map(|name| (name.to_owned(), random::code("0123456789abcdef", 64))));
+    let mut fresh = BTreeMap::from_iter(names.map(|name| (name, random::code("0123456789abcdef", 64))));
     // 44 letters are Base64 for 33 bytes.
     let webhook_key = random::code("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz", 44);
     fresh.insert("OTP_WEBHOOK_SECRET".to_owned(), format!("whsec_{webhook_key}"));
@@ -82,7 +83,7 @@ pub fn complete(
         environment.set_if_absent(&name, value);
     }
     if environment.get("OTP_RSA_KEY").is_none() {
-        let is_wanted = Settings::load(&environment)?.wants_rs256();
+        let is_wanted = settings.wants_rs256() || settings.has_clients();
         let key = rsa_key(data, is_wanted).map_err(|error| StartError::new("--data", error))?;
         key.into_iter().for_each(|key| environment.set("OTP_RSA_KEY", key));
     }
@@ -115,11 +116,18 @@ fn kept_secrets(data: &Path, fresh: BTreeMap<String, String>) -> std::io::Result
         Ok(mut file) => file.write_all(&serde_json::to_vec_pretty(&fresh)?).map(|()| fresh),
         Err(error) if error.kind() == ErrorKind::AlreadyExists => {
             let kept: BTreeMap<String, String> =
-                serde_json::from_slice(&std::fs::read(path)?).map_err(|_| {
+                serde_json::from_slice(&std::fs::read(&path)?).map_err(|_| {
                     std::io::Error::other("secrets.json is damaged; delete it to have new secrets made")
                 })?;
-            // A file from an earlier release may lack a key.
-            Ok(fresh.into_iter().chain(kept).collect())
+            // The file lacks the secret of a client that has been added since.
+            let (count, all) = (kept.len(), BTreeMap::from_iter(fresh.into_iter().chain(kept)));
+            if all.len() > count {
+                let draft = data.join("secrets.json.new");
+                drop(std::fs::remove_file(&draft));
+                create_private(&draft)?.write_all(&serde_json::to_vec_pretty(&all)?)?;
+                std::fs::rename(draft, path)?;
+            }
+            Ok(all)
         }
         Err(error) => Err(error),
     }

@@ -20,6 +20,9 @@ export interface AccessClaims {
   sid: string;
   auth_time: number;
   amr: string[];
+  /** These two are present if a client of OpenID Connect was given the token. */
+  client_id?: string;
+  scope?: string;
   email?: string;
   phone?: string;
   /** The user's `appMetadata`, and how they signed in. */

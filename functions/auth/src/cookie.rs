@@ -25,12 +25,10 @@ impl TokenPlace {
     /// also want an allowed `Origin`, and a content type that no plain form can send.
     pub fn chosen(runtime: &Runtime, headers: &HeaderMap, wants_cookie: bool) -> Result<Self, Error> {
         let header = |name| header_text(headers, name);
-        let is_own = |origin: &str| {
-            origin == runtime.issuer() || origin.split_once("://").map(|(_, host)| host) == header("host")
-        };
         let origin_is_allowed = match header("origin") {
             Some(origin) => {
-                is_own(origin) || runtime.settings.allowed_origins.iter().any(|allowed| allowed == origin)
+                api::is_own_origin(runtime, headers, origin)
+                    || runtime.settings.allowed_origins.iter().any(|allowed| allowed == origin)
             }
             None => header("sec-fetch-site").is_none_or(|site| site == "same-origin"),
         };
@@ -57,12 +55,7 @@ impl TokenPlace {
 }
 
 pub fn read(headers: &HeaderMap) -> Option<&str> {
-    let mut cookies = headers
-        .get_all(header::COOKIE)
-        .iter()
-        .flat_map(|value| value.to_str())
-        .flat_map(|line| line.split(';'));
-    cookies.find_map(|cookie| cookie.trim().strip_prefix(NAME)?.strip_prefix('='))
+    api::cookie(headers, NAME)
 }
 
 pub fn set(value: &str, seconds: u32) -> [(header::HeaderName, String); 1] {

@@ -25,6 +25,7 @@ use accounts::{Users, VoiceCallers};
 use axum::Router;
 use axum::routing::{delete, get, post};
 use delivery::Delivery;
+pub use oidc::{Api as OpenIdApi, check_secrets};
 use runtime::Runtime;
 use utoipa::OpenApi;
 
@@ -135,4 +136,5 @@ pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Router {
             users: Users::new(runtime),
             voice_callers: VoiceCallers::new(runtime),
         }))
+        .merge(oidc::routes(runtime))
 }

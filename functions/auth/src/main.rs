@@ -6,6 +6,7 @@ use runtime::startup;
 async fn main() -> ExitCode {
     startup::run(async |runtime| {
         runtime.check_access_token_key()?;
+        auth::check_secrets(&runtime)?;
         runtime.environment.check_sealing_keys()?;
         let routes = auth::routes(&runtime, &delivery::Delivery::new(&runtime)?);
         api::serve(api::service(&runtime, routes)).await

@@ -8,6 +8,7 @@ use axum::http::header::{CACHE_CONTROL, HeaderName};
 use axum::response::IntoResponse;
 use rules::keyring::{Jwk, PublicKey};
 use serde::Serialize;
+use serde_json::{Value, json};
 use utoipa::ToSchema;
 
 use crate::App;
@@ -21,7 +22,7 @@ struct PublicKeys {
     keys: Vec<PublicKey>,
 }
 
-/// The part of OpenID Connect Discovery that a checker of tokens reads. There is no authorization endpoint.
+/// OpenID Connect Discovery. It also names the endpoints and what they support, if the settings have a client.
 #[derive(Serialize, ToSchema)]
 struct Discovery {
     issuer: String,
@@ -54,5 +55,45 @@ pub async fn discovery(State(app): State<Arc<App>>) -> impl IntoResponse {
         subject_types_supported: vec!["public"],
         response_types_supported: vec!["id_token"],
     };
-    (CACHED, Json(discovery))
+    let mut document = json!(discovery);
+    if app.runtime.settings.has_clients() {
+        describe_provider(&mut document, issuer);
+    }
+    (CACHED, Json(document))
+}
+
+/// The `oidc` crate serves these, in the `auth` function.
+fn describe_provider(document: &mut Value, issuer: &str) {
+    const ENDPOINTS: [(&str, &str); 5] = [
+        ("authorization", "authorize"),
+        ("token", "token"),
+        ("userinfo", "userinfo"),
+        ("revocation", "revoke"),
+        ("end_session", "logout"),
+    ];
+    const SECRETS: &str = "client_secret_basic client_secret_post none";
+    const LISTS: [(&str, &str); 10] = [
+        (
+            "claims",
+            "sub sid auth_time amr email email_verified phone_number phone_number_verified name nickname locale updated_at app_metadata",
+        ),
+        ("code_challenge_methods", "S256"),
+        ("grant_types", "authorization_code refresh_token"),
+        ("id_token_signing_alg_values", "RS256"),
+        ("prompt_values", "none login consent select_account"),
+        ("response_modes", "query"),
+        ("response_types", "code"),
+        ("revocation_endpoint_auth_methods", SECRETS),
+        ("scopes", "openid email phone profile offline_access"),
+        ("token_endpoint_auth_methods", SECRETS),
+    ];
+    for (name, path) in ENDPOINTS {
+        document[format!("{name}_endpoint")] = json!(format!("{issuer}/oauth/{path}"));
+    }
+    for (name, words) in LISTS {
+        document[format!("{name}_supported")] = words.split(' ').collect();
+    }
+    document["authorization_response_iss_parameter_supported"] = json!(true);
+    // It is taken to be true unless we say so.
+    document["request_uri_parameter_supported"] = json!(false);
 }

@@ -21,6 +21,7 @@ pub use fields::{AsSent, Email, Fields, FromField, FromFields, Hint, text_of};
 pub use lambda::{answer_event, serve};
 pub use refusal::{ErrorReply, Outcome, Refusal};
 use rules::Error;
+use runtime::settings::{self, Settings};
 use runtime::{Runtime, log};
 use tower::util::MapRequest;
 use tower_http::cors::{AllowOrigin, CorsLayer};
@@ -32,7 +33,7 @@ pub fn service(runtime: &Arc<Runtime>, routes: Router) -> Service {
     let routes = routes
         .fallback(async || Refusal::from(Error::NoSuchRoute))
         .method_not_allowed_fallback(async || Refusal::from(Error::WrongMethod))
-        .layer(cors(&runtime.settings.allowed_origins))
+        .layer(cors(&runtime.settings))
         .layer(middleware::from_fn_with_state(runtime.clone(), answer));
     // A router's layers run after it has matched the path, so this goes round it.
     MapRequest::new(routes, without_trailing_slash)
@@ -50,6 +51,20 @@ fn without_trailing_slash(mut request: Request) -> Request {
 /// A header that is present, readable and not blank.
 pub fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
     std::str::from_utf8(headers.get(name)?.as_bytes()).ok().map(str::trim).filter(|text| !text.is_empty())
+}
+
+pub fn cookie<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    let lines = headers.get_all(header::COOKIE).iter().flat_map(|value| value.to_str());
+    lines
+        .flat_map(|line| line.split(';'))
+        .find_map(|cookie| cookie.trim().strip_prefix(name)?.strip_prefix('='))
+}
+
+/// Whether `origin` is that of the pages which we serve ourselves.
+pub fn is_own_origin(runtime: &Runtime, headers: &HeaderMap, origin: &str) -> bool {
+    let issuers = runtime.issuer().split('/').take(3);
+    origin.split('/').eq(issuers)
+        || origin.split_once("://").is_some_and(|(_, host)| Some(host) == header_text(headers, "host"))
 }
 
 /// Words a refusal in the caller's language, and writes the request's log line.
@@ -73,9 +88,17 @@ async fn answer(State(runtime): State<Arc<Runtime>>, mut request: Request, next:
     log::logged(&request_id, &route, work, refusal::outcome).await
 }
 
-fn cors(origins: &[String]) -> CorsLayer {
+fn cors(settings: &Settings) -> CorsLayer {
+    // A client's own pages may call the routes of OpenID Connect that take no cookie, and no others.
+    const FOR_CLIENTS: [&str; 4] = ["/.well-known/", "/oauth/token", "/oauth/userinfo", "/oauth/revoke"];
+    let allowed = settings.allowed_origins.clone();
+    let clients: Vec<String> = settings.clients.values().flat_map(settings::Client::origins).collect();
+    let is_allowed = move |origin: &HeaderValue, request: &axum::http::request::Parts| {
+        let is_for_clients = FOR_CLIENTS.iter().any(|path| request.uri.path().starts_with(path));
+        allowed.iter().chain(clients.iter().filter(|_| is_for_clients)).any(|it| it == origin)
+    };
     CorsLayer::new()
-        .allow_origin(AllowOrigin::list(origins.iter().filter_map(|origin| origin.parse().ok())))
+        .allow_origin(AllowOrigin::predicate(is_allowed))
         .allow_methods([Method::GET, Method::POST, Method::PATCH, Method::DELETE])
         .allow_headers([
             header::ACCEPT_LANGUAGE,

@@ -85,7 +85,7 @@ pub fn word(mut response: Response, runtime: &Runtime, accept_language: &str) ->
 pub fn outcome(response: &Response) -> &'static str {
     match response.extensions().get::<Refusal>() {
         Some(refusal) => refusal.error.reason(),
-        None if response.status().is_success() => "ok",
+        None if response.status().is_success() || response.status().is_redirection() => "ok",
         None => response.extensions().get::<Outcome>().map_or("refused", |outcome| outcome.0),
     }
 }

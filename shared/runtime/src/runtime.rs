@@ -87,6 +87,17 @@ impl Runtime {
         by_rsa.flatten().unwrap_or_else(|| self.keyring.sign(&claims))
     }
 
+    /// As `sign_token`, by RS256. `None` if there is no key for it.
+    pub fn sign_id_token(&self, client_id: &str, lifetime: u32, claims: Value) -> Option<String> {
+        self.keyring.sign_rs256(&self.with_standard_claims(self.now(), client_id, lifetime, claims))
+    }
+
+    /// The domain that passkeys belong to, if they are on.
+    pub fn rp_id(&self) -> Option<&str> {
+        let is_development = self.environment.get("OTP_ENV") == Some("development");
+        self.settings.passkeys.rp_id.as_deref().or(is_development.then_some("localhost"))
+    }
+
     /// For the start of a process that signs access tokens. The others need not parse the key.
     pub fn check_access_token_key(&self) -> Result<(), StartError> {
         if !self.settings.wants_rs256() || self.keyring.signs_rs256() {

@@ -1,5 +1,6 @@
 //! The policy file. Every key has a default, and a key that is unknown or senseless stops start-up.
 
+mod clients;
 mod context;
 mod providers;
 mod service_url;
@@ -9,6 +10,7 @@ mod validate;
 use std::collections::BTreeMap;
 use std::path::Path;
 
+pub use clients::{Client, HostedPage};
 pub use context::{Context, is_sid};
 pub use providers::*;
 use rules::code::Code;
@@ -43,6 +45,9 @@ pub struct Settings {
     pub accounts: Accounts,
     pub passkeys: Passkeys,
     pub identity_providers: IdentityProviders,
+    /// By their ids.
+    pub clients: BTreeMap<String, Client>,
+    pub hosted_page: HostedPage,
     pub telegram: Telegram,
     pub voice: Voice,
     pub proxy: Proxy,
@@ -177,6 +182,8 @@ pub struct Webhook {
 pub struct Turnstile {
     pub enabled: bool,
     pub when: Puzzle,
+    /// For the hosted sign-in page's widget.
+    pub site_key: Option<String>,
     /// The widget's `data-action`.
     pub action: Option<String>,
     /// Where the widget may have been shown. Empty allows wherever its site key does.
@@ -218,6 +225,8 @@ impl Default for Settings {
             turnstile: Turnstile::default(),
             passkeys: Passkeys::default(),
             identity_providers: IdentityProviders::default(),
+            clients: BTreeMap::new(),
+            hosted_page: HostedPage::default(),
             telegram: Telegram::default(),
             voice: Voice::default(),
             proxy: Proxy::default(),

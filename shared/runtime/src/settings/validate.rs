@@ -60,6 +60,7 @@ impl Settings {
             *name = client_ip_header(name)?;
         }
         self.check_sign_in()?;
+        self.check_clients()?;
         self.check_guard()?;
         self.check_sms()?;
         self.check_turnstile()?;
@@ -236,7 +237,7 @@ fn client_ip_header(name: &str) -> Result<String, StartError> {
     Ok(name)
 }
 
-fn is_name(text: &str, longest: usize) -> bool {
+pub(super) fn is_name(text: &str, longest: usize) -> bool {
     (1..=longest).contains(&text.len())
         && text.bytes().all(|c| c.is_ascii_alphanumeric() || b"_-".contains(&c))
 }
