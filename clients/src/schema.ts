@@ -773,7 +773,8 @@ export interface paths {
         delete: operations["removePasskey"];
         options?: never;
         head?: never;
-        patch?: never;
+        /** Rename a passkey */
+        patch: operations["renamePasskey"];
         trace?: never;
     };
     "/auth/refresh": {
@@ -848,6 +849,26 @@ export interface paths {
          * @description It ends every sign-in, removes each way in that the old password alone added in the last 30 days, and tells the owner.
          */
         post: operations["resetPassword"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/reset-password/check": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Ask whether a proof can reset a password
+         * @description Call it before the person chooses one. It spends nothing.
+         */
+        post: operations["checkReset"];
         delete?: never;
         options?: never;
         head?: never;
@@ -1007,6 +1028,26 @@ export interface paths {
          * @description It defines `<countersign-form>`, and loads from any origin.
          */
         get: operations["getScript"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/countersign.js/words/{language}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * The form's words in one language
+         * @description It gives the nearest language that the service has, or else English, and loads from any origin.
+         */
+        get: operations["getWords"];
         put?: never;
         post?: never;
         delete?: never;
@@ -1281,6 +1322,8 @@ export interface components {
              */
             expiresIn: number;
             fallback: components["schemas"]["Fallback"];
+            /** @description Present where the context is `known_only`: the code goes only if an account has the target. */
+            knownOnly?: boolean;
             /** @description Where voice calls are on: the channels that a resend may also choose. */
             otherChannels?: components["schemas"]["Channel"][];
             /** Format: date-time */
@@ -1335,6 +1378,17 @@ export interface components {
             disabled: boolean;
             user: components["schemas"]["User"];
         };
+        /** @description The code whose cooldown refused a request. It can still be checked, by its target. */
+        EarlierCode: {
+            codeLength: number;
+            /**
+             * Format: int32
+             * @description Seconds.
+             */
+            expiresIn: number;
+            /** @description Masked. */
+            target: string;
+        };
         /**
          * @description What clients branch on.
          * @enum {string}
@@ -1344,6 +1398,7 @@ export interface components {
             /** Format: int32 */
             attemptsRemaining?: number;
             code: components["schemas"]["ErrorCode"];
+            earlierCode?: components["schemas"]["EarlierCode"];
             field?: string;
             /** @description Fit to show a person, in their language. */
             message: string;
@@ -1438,6 +1493,8 @@ export interface components {
             target: string;
         };
         NewApp: {
+            /** @description That QR code with its margin, row by row. `1` is a dark square, and `0` a light one. */
+            qrCode: string[];
             /** @description In Base32, for typing in. */
             secret: string;
             /** @description An `otpauth://` address, for a QR code. */
@@ -1493,6 +1550,9 @@ export interface components {
         PageSignIn: {
             /** @description The signed request that the sign-in page was given. The account page has none. */
             request?: string | null;
+        };
+        PasskeyChanges: {
+            name: string;
         };
         PasskeyList: {
             passkeys: components["schemas"]["ListedPasskey"][];
@@ -1552,6 +1612,11 @@ export interface components {
         Registered: {
             codeLength: number;
             emailVerificationRequired: boolean;
+            /**
+             * Format: int32
+             * @description How many guesses a code takes. Count them yourself, since every refusal is the same.
+             */
+            maxAttempts: number;
             otpDeliveryChannel: components["schemas"]["MailOutcome"];
             /** Format: int32 */
             otpTtlSeconds: number;
@@ -1567,18 +1632,31 @@ export interface components {
         Resend: {
             email?: string | null;
             locale?: string | null;
+            /**
+             * Format: uuid
+             * @description With `email`: the reply then says what became of the mail.
+             */
+            registrationId?: string | null;
             ticket?: string | null;
             turnstileToken?: string | null;
         };
         Resent: {
             codeLength: number;
+            /** @description Present for a `registrationId` that is still pending. */
+            otpDeliveryChannel?: components["schemas"]["MailOutcome"];
             /** Format: int32 */
             otpTtlSeconds: number;
+            /** @description Present for a `registrationId` that is no longer pending. Register again. */
+            registrationEnded?: boolean;
             /** Format: int32 */
             resendIn: number;
         };
         Reset: {
             password: string;
+            /** @description From verifying a code in context `password_reset`. */
+            proof: string;
+        };
+        ResetCheck: {
             /** @description From verifying a code in context `password_reset`. */
             proof: string;
         };
@@ -1634,6 +1712,8 @@ export interface components {
              */
             lastUsedAt: string;
             method: components["schemas"]["AuthProvider"];
+            /** @description Whether its device may skip the second factor. */
+            remembered: boolean;
             /** Format: date-time */
             signedInAt: string;
             /** @description The device's own text. */
@@ -1731,6 +1811,8 @@ export interface components {
              * @description The access token's lifetime, in seconds.
              */
             expiresIn: number;
+            /** @description Present if this sign-in made the account, and a registration of its address was never confirmed. That password was not kept, so offer to set one. */
+            passwordDropped?: boolean;
             /** @description Absent if it travels as a cookie. */
             refreshToken?: string;
             /** @description Given for `rememberDevice`. For 30 days it stands in for this account's second factor. */
@@ -3297,6 +3379,39 @@ export interface operations {
             };
         };
     };
+    renamePasskey: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["PasskeyChanges"];
+            };
+        };
+        responses: {
+            /** @description It has its new name. */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
     refresh: {
         parameters: {
             query?: never;
@@ -3423,6 +3538,37 @@ export interface operations {
                 content?: never;
             };
             /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    checkReset: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["ResetCheck"];
+            };
+        };
+        responses: {
+            /** @description It can. */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            /** @description The refusal that the reset would get. */
             default: {
                 headers: {
                     [name: string]: unknown;
@@ -3706,6 +3852,36 @@ export interface operations {
                 };
             };
             /** @description It is the one that `If-None-Match` names. */
+            304: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    getWords: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                /** @example de-AT */
+                language: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Each word by its name. `language` says which language they are in. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": Record<string, never>;
+                };
+            };
+            /** @description They are those that `If-None-Match` names. */
             304: {
                 headers: {
                     [name: string]: unknown;

@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::{env, fs, io};
 
-const GROUPS: [&str; 3] = ["errors", "messages", "telegram"];
+const GROUPS: [(&str, &str); 4] =
+    [("errors", "toml"), ("messages", "toml"), ("telegram", "toml"), ("form", "json")];
 
 fn main() -> io::Result<()> {
     let root = "../../locales";
@@ -15,10 +16,10 @@ fn main() -> io::Result<()> {
     tags.sort();
     let mut code = String::new();
     // One constant for each group, so that a function links only the groups that it uses.
-    for group in GROUPS {
+    for (group, format) in GROUPS {
         code += &format!("pub const {}: Group = Group {{ name: {group:?}, files: &[\n", group.to_uppercase());
         for tag in &tags {
-            let file = format!("{root}/{tag}/{group}.toml");
+            let file = format!("{root}/{tag}/{group}.{format}");
             if Path::new(&file).exists() {
                 let text = format!(r#"include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/{file}"))"#);
                 code += &format!("({:?}, {text}),\n", tag.to_ascii_lowercase());

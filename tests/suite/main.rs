@@ -20,6 +20,7 @@ mod endings;
 mod erasure;
 mod faults;
 mod first_steps;
+mod form_needs;
 mod fuzz;
 mod fuzz_calls;
 mod fuzz_files;

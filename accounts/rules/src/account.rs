@@ -271,8 +271,13 @@ impl Account {
 
     /// A password is used with an address, so it needs one.
     pub fn set_password(&mut self, hash: &str) -> Result<(), Error> {
-        self.email.as_ref().ok_or(Error::Conflict(Conflict::NeedsEmail))?;
+        self.check_may_have_password()?;
         self.password_hash = Some(hash.to_owned());
         Ok(())
+    }
+
+    /// A password signs in only with an address.
+    pub fn check_may_have_password(&self) -> Result<(), Error> {
+        self.email.as_ref().map(drop).ok_or(Error::Conflict(Conflict::NeedsEmail))
     }
 }

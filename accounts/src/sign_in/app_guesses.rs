@@ -106,7 +106,7 @@ pub(super) async fn sign_in(
         }
         let before = ticket.account(accounts).await?;
         let mut account = before.clone();
-        let step = use_code(accounts, &mut account, code)?.ok_or(Error::WrongCode { attempts_remaining })?;
+        let step = use_code(accounts, &mut account, code, attempts_remaining)?;
         let mut writes = vec![once.spend(ticket.issued_at().plus(ticket::LIFETIME))];
         writes.extend(match code {
             AppCode::Current(_) => vec![clear_lock(&account, runtime.now())],
@@ -119,7 +119,7 @@ pub(super) async fn sign_in(
         Ok(Decision::new(writes, signed_in))
     });
     let outcome = signed_in.await;
-    if would_lock && matches!(outcome, Err(Error::WrongCode { .. })) {
+    if would_lock && matches!(outcome, Err(Error::WrongCode { .. } | Error::UsedAppCode { .. })) {
         let notices = accounts.notices(&account, account.contact(), "second_step_locked", "");
         store.change(|_| async { Ok(Decision::new(notices.clone(), ())) }).await?;
     }
@@ -186,19 +186,22 @@ fn use_code(
     Accounts { runtime, .. }: &Accounts,
     account: &mut Account,
     code: &AppCode,
-) -> Result<Option<SecondStep>, Error> {
+    attempts_remaining: u32,
+) -> Result<SecondStep, Error> {
+    let wrong = Error::WrongCode { attempts_remaining };
     let (id, app) = (account.id, account.factors.app.as_mut().ok_or(Error::InvalidToken)?);
     let code = match code {
         AppCode::Recovery(code) => {
-            return Ok(app.use_recovery_code(id, code.reveal()).then_some(SecondStep::RecoveryCode));
+            return app.use_recovery_code(id, code.reveal()).then_some(SecondStep::RecoveryCode).ok_or(wrong);
         }
         AppCode::Current(code) => code,
     };
     let secret = sealing::open(runtime, id, &app.sealed_secret)?;
-    let Some(step) = step_of(secret.clone(), code, runtime.now()).filter(|step| *step > app.last_step) else {
-        return Ok(None);
-    };
+    let step = step_of(secret.clone(), code, runtime.now()).ok_or(wrong)?;
+    if step <= app.last_step {
+        return Err(Error::UsedAppCode { attempts_remaining });
+    }
     // Sealed afresh, so that it moves to the current key.
     (app.last_step, app.sealed_secret) = (step, sealing::seal(runtime, id, &secret)?);
-    Ok(Some(SecondStep::Totp))
+    Ok(SecondStep::Totp)
 }

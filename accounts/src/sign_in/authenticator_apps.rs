@@ -5,6 +5,7 @@ use std::sync::Arc;
 use account_rules::account::Account;
 use account_rules::endings::Event;
 use account_rules::factors::{App, Pending};
+use qrcodegen::{QrCode, QrCodeEcc};
 use rules::Error;
 use rules::code::Code;
 use rules::error::Conflict;
@@ -28,11 +29,14 @@ pub const DIGITS: usize = 6;
 const PENDING_FOR: u32 = 15 * MINUTE;
 
 #[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
 pub struct NewApp {
     /// In Base32, for typing in.
     secret: String,
     /// An `otpauth://` address, for a QR code.
     uri: String,
+    /// That QR code with its margin, row by row. `1` is a dark square, and `0` a light one.
+    qr_code: Vec<String>,
 }
 
 pub struct AuthenticatorApps(Accounts);
@@ -44,6 +48,14 @@ pub(super) fn step_of(secret: Vec<u8>, code: &Code, now: Timestamp) -> Option<u6
         .with_skew(1)
         .build_noncompliant()
         .check(code.reveal(), now.epoch_seconds().try_into().ok()?)
+}
+
+/// Drawn here, so that the form's script need not carry an encoder. Empty for a text too long for one.
+fn qr_code(text: &str) -> Vec<String> {
+    const MARGIN: i32 = 4;
+    let Ok(code) = QrCode::encode_text(text, QrCodeEcc::Medium) else { return Vec::new() };
+    let side = || -MARGIN..code.size() + MARGIN;
+    side().map(|y| side().map(|x| if code.get_module(x, y) { '1' } else { '0' }).collect()).collect()
 }
 
 impl AuthenticatorApps {
@@ -75,8 +87,9 @@ impl AuthenticatorApps {
             .with_account_name(name)
             .with_issuer(Some(runtime.settings.app_name.replace(':', " ")))
             .build();
-        let shown = app.and_then(|app| Ok(NewApp { secret: app.secret().to_base32(), uri: app.to_url()? }));
-        shown.map_err(|_| Error::Unavailable)
+        let shown = app.and_then(|app| Ok((app.secret().to_base32(), app.to_url()?)));
+        let (secret, uri) = shown.map_err(|_| Error::Unavailable)?;
+        Ok(NewApp { secret, qr_code: qr_code(&uri), uri })
     }
 
     /// Gives the recovery codes, and ends the other sign-ins. Guesses are not counted: the caller was shown the secret.

@@ -13,6 +13,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::trust;
 use crate::accounts::Accounts;
 use crate::items::{keys, sessions};
 use crate::members::Member;
@@ -32,6 +33,8 @@ pub struct SignedInDevice {
     last_used_at: String,
     method: AuthProvider,
     amr: Vec<String>,
+    /// Whether its device may skip the second factor.
+    remembered: bool,
     /// The device's own text.
     #[schema(required)]
     user_agent: Option<String>,
@@ -72,6 +75,7 @@ impl Devices {
             id: session.id,
             client: session.client_id().map(|id| self.0.runtime.settings.client_name(id).to_owned()),
             current: session.id == own.id,
+            remembered: trust::may_last(&account, &session, now),
             signed_in_at: session.signed_in_at.rfc3339(),
             last_used_at: last_used(&session).rfc3339(),
             method: session.method.provider,

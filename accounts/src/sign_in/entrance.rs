@@ -101,6 +101,10 @@ impl Arrival {
         let replaced = self.replaced_session(accounts).await?;
         self.writes.extend(replaced.as_ref().map(|it| sessions::replace(it.id)));
         self.join_identity(accounts, call).await?;
+        if let Some(address) = self.account.mailbox().filter(|_| self.before.is_none()) {
+            let key = keys::registered_before(address);
+            self.evidence.drops_password = accounts.store.read([key.clone()]).await?.has(&key);
+        }
         accounts.note_language(&mut self.account, call.actor.locale);
         let mut writes = self.store(accounts);
         let (Self { account, evidence, .. }, runtime) = (self, &accounts.runtime);

@@ -23,6 +23,9 @@ pub struct Evidence {
     /// An address that an identity's provider once verified, and that no account has.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub address_to_confirm: Option<String>,
+    /// Whether it makes the account of an address whose registration was never confirmed.
+    #[serde(skip)]
+    pub drops_password: bool,
     /// The sign-in that this one confirms, and takes the place of.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub replaces: Option<Bearer>,
@@ -40,6 +43,7 @@ impl Evidence {
             by_phone: false,
             joins: None,
             address_to_confirm: None,
+            drops_password: false,
             replaces: None,
             trust: None,
         }

@@ -133,6 +133,23 @@ impl Passkeys {
         Ok(Member::authenticate(&self.accounts, token).await?.account.factors.passkeys)
     }
 
+    /// A name opens nothing, so the sign-in need not be fresh.
+    pub async fn rename(
+        &self,
+        token: Option<&str>,
+        id: &str,
+        name: &str,
+        caller: &Caller,
+    ) -> Result<(), Error> {
+        let member = Member::authenticate(&self.accounts, token).await?;
+        let renamed = member.change(&self.accounts, |account| {
+            let passkey = account.factors.passkeys.iter_mut().find(|it| it.id == id);
+            name.clone_into(&mut passkey.ok_or(Error::NoSuchItem)?.name);
+            Ok(vec![self.accounts.audit("passkey_renamed", account.id, caller)])
+        });
+        renamed.await.map(drop)
+    }
+
     pub async fn remove(&self, token: Option<&str>, id: &str, actor: Actor<'_>) -> Result<(), Error> {
         let member = Member::fresh(&self.accounts, token, "passkey_removed", actor.caller).await?;
         let removed = member.change(&self.accounts, |account| {

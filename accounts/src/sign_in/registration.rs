@@ -80,13 +80,22 @@ impl SignUps {
         self.accounts.pending_audit("register", actor.caller).of_target(email).record(outcome).await
     }
 
-    pub async fn resend(&self, email: &Target, human: Human, actor: Actor<'_>) -> Result<(), Error> {
+    /// Gives what became of the mail only for a pending `registration`, since to others it would show that there is one.
+    pub async fn resend(
+        &self,
+        email: &Target,
+        registration: Option<Uuid>,
+        human: Human,
+        actor: Actor<'_>,
+    ) -> Result<Option<MailOutcome>, Error> {
         let audit = self.accounts.pending_audit("resend", actor.caller).of_target(email);
         let request = self.request_of_human(email, human, actor).await?;
         let items = self.accounts.store.read([keys::registrations(email), keys::holder(email)]).await?;
         let pending: Registrations = items.get(&keys::registrations(email))?.unwrap_or_default();
-        let request = Request { withheld: pending.live(self.accounts.runtime.now()).is_empty(), ..request };
-        audit.record(self.mail(&request, items.has(&keys::holder(email))).await.map(drop)).await
+        let live = pending.live(self.accounts.runtime.now());
+        let request = Request { withheld: live.is_empty(), ..request };
+        let outcome = audit.record(self.mail(&request, items.has(&keys::holder(email))).await).await?;
+        Ok(live.iter().any(|it| Some(it.id) == registration).then_some(outcome))
     }
 
     /// Makes the account, and says whether it has a password. Every refusal of a code is the same.

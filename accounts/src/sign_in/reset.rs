@@ -5,7 +5,7 @@ use std::sync::Arc;
 use account_rules::account::Account;
 use account_rules::ways_in::{Kind, WayIn};
 use rules::Error;
-use rules::history::Actor;
+use rules::history::{Actor, Caller};
 use rules::idempotency::Idempotency;
 use rules::notice::{Detail, Details, Notice};
 use runtime::Runtime;
@@ -35,6 +35,18 @@ impl PasswordResets {
         let audit = self.0.pending_audit("password_reset", actor.caller);
         let outcome =
             self.0.store.change(|_| self.decide(proof, password, mark.as_deref(), actor, &audit)).await;
+        audit.record_failure(outcome).await
+    }
+
+    /// Refuses as `reset` would whatever the password, and spends nothing.
+    pub async fn check(&self, proof: &str, caller: &Caller) -> Result<(), Error> {
+        let audit = self.0.pending_audit("password_reset", caller);
+        let checked = async {
+            let proof = Proof::read(&self.0.runtime, proof, "password_reset")?;
+            let account = proof.redeemable(&self.0, None, &audit).await?.account;
+            account.ok_or(Error::InvalidToken)?.check_may_have_password()
+        };
+        let outcome = checked.await;
         audit.record_failure(outcome).await
     }
 

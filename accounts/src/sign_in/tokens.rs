@@ -38,6 +38,10 @@ pub struct Tokens {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     address_to_confirm: Option<String>,
+    /// Present if this sign-in made the account, and a registration of its address was never confirmed. That password was not kept, so offer to set one.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    password_dropped: bool,
 }
 
 impl Tokens {
@@ -52,6 +56,7 @@ impl Tokens {
             device_token: device.zip(proved).map(|(device, target)| device.token(&runtime.keyring, target)),
             trusted_device: trust.map(|id| trust::sign(runtime, &account, id)),
             address_to_confirm: evidence.address_to_confirm,
+            password_dropped: evidence.drops_password,
             ..issue(runtime, &account, &session, &secret)
         }
     }
@@ -85,6 +90,7 @@ pub fn issue(runtime: &Runtime, account: &Account, session: &Session, secret: &s
         device_token: None,
         trusted_device: None,
         address_to_confirm: None,
+        password_dropped: false,
     }
 }
 

@@ -18,7 +18,7 @@ impl Known {
 pub async fn report_unknown(State(known): State<Arc<Known>>, request: Request) -> Request {
     let own = format!("http://{}", header_text(request.headers(), "host").unwrap_or_default());
     if let Some(origin) = header_text(request.headers(), "origin").filter(|origin| *origin != own)
-        && request.uri().path() != "/countersign.js"
+        && !request.uri().path().starts_with("/countersign.js")
         && known.0.lock().unwrap_or_else(PoisonError::into_inner).insert(origin.to_owned())
     {
         match origin {

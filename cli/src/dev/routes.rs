@@ -35,6 +35,7 @@ pub fn routes() -> Router<Arc<Dev>> {
         .route("/dev/messages/{id}/html", get(mail_html))
         .route("/dev/clock", post(advance_clock))
         .route("/dev/env", get(variables))
+        .route("/dev/languages", get(languages))
 }
 
 #[derive(Deserialize)]
@@ -83,6 +84,10 @@ async fn advance_clock(State(dev): State<Arc<Dev>>, body: Bytes) -> impl IntoRes
             format!("The clock could not be saved: {error}"),
         ),
     }
+}
+
+async fn languages() -> Json<Vec<&'static str>> {
+    Json(runtime::locales::FORM.files.iter().map(|(tag, _)| *tag).collect())
 }
 
 async fn variables(State(dev): State<Arc<Dev>>) -> Json<BTreeMap<String, String>> {

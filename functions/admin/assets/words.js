@@ -34,6 +34,7 @@ const RESULTS = {
   locked: "It was locked after too many wrong codes.",
   verified: "The code was right.",
   wrong_code: "The code was wrong.",
+  used_app_code: "The app's code had been used already.",
   code_refused: "The code was wrong or no longer valid.",
   expired: "The code had expired.",
   already_used: "The code had been used already.",

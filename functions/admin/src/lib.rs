@@ -22,6 +22,7 @@ use utoipa::OpenApi;
 #[derive(OpenApi)]
 #[openapi(paths(
     script::script,
+    script::words,
     challenges::search,
     challenges::story,
     challenges::cancel,
@@ -71,5 +72,6 @@ pub fn routes(runtime: &Arc<Runtime>) -> Router {
             accounts: accounts::Support::new(runtime),
         }))
         .route("/countersign.js", get(script::script))
+        .route("/countersign.js/words/{language}", get(script::words))
         .merge(console::routes())
 }

@@ -39,6 +39,7 @@ use utoipa::OpenApi;
     refresh::refresh,
     refresh::logout,
     reset::reset_password,
+    reset::check,
     me::read,
     me::update,
     me::delete_account,
@@ -51,6 +52,7 @@ use utoipa::OpenApi;
     passkeys::options,
     passkeys::add,
     passkeys::list,
+    passkeys::rename,
     passkeys::remove,
     passkeys::challenge,
     identities::link,
@@ -100,6 +102,7 @@ pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Router {
         .route("/auth/refresh", post(refresh::refresh))
         .route("/auth/logout", post(refresh::logout))
         .route("/auth/reset-password", post(reset::reset_password))
+        .route("/auth/reset-password/check", post(reset::check))
         .route("/auth/me", get(me::read).patch(me::update).delete(me::delete_account))
         .route("/auth/me/phone", delete(me::remove_phone))
         .route("/auth/me/telegram", delete(me::remove_telegram))
@@ -109,7 +112,7 @@ pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Router {
         .route("/auth/passkeys", get(passkeys::list).post(passkeys::add))
         .route("/auth/passkeys/options", post(passkeys::options))
         .route("/auth/passkeys/challenge", post(passkeys::challenge))
-        .route("/auth/passkeys/{id}", delete(passkeys::remove))
+        .route("/auth/passkeys/{id}", delete(passkeys::remove).patch(passkeys::rename))
         .route("/auth/identities", post(identities::link))
         .route("/auth/identities/{id}", delete(identities::unlink))
         .route("/auth/sessions", get(devices::list))

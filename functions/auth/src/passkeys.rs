@@ -1,4 +1,4 @@
-//! Making, listing and removing passkeys, and the challenge that starts a sign-in with one.
+//! Making, listing, renaming and removing passkeys, and the challenge that starts a sign-in with one.
 
 use std::sync::Arc;
 
@@ -24,6 +24,13 @@ request_body! {
         "credential" => credential: BrowsersCredential,
         #[schema(value_type = Option<String>)]
         "name" => name: Option<Nickname> [max 64],
+    }
+}
+
+request_body! {
+    pub struct PasskeyChanges {
+        #[schema(value_type = String)]
+        "name" => name: Nickname [max 64],
     }
 }
 
@@ -92,6 +99,22 @@ pub async fn list(State(app): State<Arc<App>>, client: Client) -> Result<Json<Pa
         last_used_at: it.last_used_at.map(Timestamp::rfc3339),
     });
     Ok(Json(PasskeyList { passkeys: passkeys.collect() }))
+}
+
+/// Rename a passkey
+#[utoipa::path(patch, path = "/auth/passkeys/{id}", tag = "accounts", operation_id = "renamePasskey", security(("bearer" = [])), params(("id" = String, Path, pattern = "^[A-Za-z0-9_-]+$")), request_body = PasskeyChanges, responses(
+    (status = 204, description = "It has its new name."),
+    (status = "default", description = "A refusal.", body = ErrorReply),
+))]
+pub async fn rename(
+    State(app): State<Arc<App>>,
+    client: Client,
+    id: Result<Path<String>, PathRejection>,
+    Body(body): Body<PasskeyChanges>,
+) -> Result<StatusCode, Refusal> {
+    let Path(id) = id.map_err(|_| Error::NoSuchItem)?;
+    app.passkeys.rename(client.bearer.as_deref(), &id, &body.name.0, &client.caller).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// Remove a passkey

@@ -38,6 +38,8 @@ pub struct Registered {
     otp_delivery_channel: MailOutcome,
     resend_in: u32,
     code_length: usize,
+    /// How many guesses a code takes. Count them yourself, since every refusal is the same.
+    max_attempts: u32,
 }
 
 request_body! {
@@ -63,6 +65,8 @@ request_body! {
     pub struct Resend {
         #[schema(value_type = Option<String>)]
         "email" => email: Option<Email>,
+        /// With `email`: the reply then says what became of the mail.
+        "registrationId" => registration_id: Option<Uuid>,
         "ticket" => ticket: Option<String>,
         "locale" => locale: Option<String>,
         "turnstileToken" => turnstile_token: Option<String>,
@@ -75,6 +79,14 @@ pub struct Resent {
     otp_ttl_seconds: u32,
     resend_in: u32,
     code_length: usize,
+    /// Present for a `registrationId` that is still pending.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    otp_delivery_channel: Option<MailOutcome>,
+    /// Present for a `registrationId` that is no longer pending. Register again.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    registration_ended: bool,
 }
 
 /// Register with a password
@@ -101,6 +113,7 @@ pub async fn register(
         otp_ttl_seconds: policy.ttl_seconds,
         otp_delivery_channel,
         resend_in: policy.cooldown_seconds,
+        max_attempts: policy.max_attempts,
         code_length: app
             .runtime
             .settings
@@ -141,13 +154,19 @@ pub async fn resend_otp(
     let locale = client.locale_or(body.locale.as_deref());
     let (human, actor) =
         (client.human(body.turnstile_token), Actor { caller: &client.caller, locale: &locale });
-    let context = match (&body.ticket, &body.email) {
-        (Some(ticket), _) => app.second_factors.resend(ticket, actor).await.map(|()| "second_factor")?,
-        (None, Some(Email(email))) => app.sign_ups.resend(email, human, actor).await.map(|()| "register")?,
+    let (context, outcome) = match (&body.ticket, &body.email) {
+        (Some(ticket), _) => {
+            app.second_factors.resend(ticket, actor).await.map(|()| ("second_factor", None))?
+        }
+        (None, Some(Email(email))) => {
+            ("register", app.sign_ups.resend(email, body.registration_id, human, actor).await?)
+        }
         (None, None) => return Err(Error::bad("email", Problem::Missing).into()),
     };
     let policy = app.runtime.context(context, true)?;
     Ok(Json(Resent {
+        otp_delivery_channel: outcome,
+        registration_ended: body.ticket.is_none() && body.registration_id.is_some() && outcome.is_none(),
         code_length: policy.code_length,
         otp_ttl_seconds: policy.ttl_seconds,
         resend_in: policy.cooldown_seconds,

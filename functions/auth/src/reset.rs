@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use api::{Client, ErrorReply, Keyed, Refusal, request_body};
+use api::{Body, Client, ErrorReply, Keyed, Refusal, request_body};
 use axum::extract::State;
 use axum::http::StatusCode;
 
@@ -16,6 +16,29 @@ request_body! {
         #[schema(value_type = String, min_length = 8, max_length = 128)]
         "password" => password: NewPassword,
     }
+}
+
+request_body! {
+    pub struct ResetCheck {
+        /// From verifying a code in context `password_reset`.
+        "proof" => proof: String,
+    }
+}
+
+/// Ask whether a proof can reset a password
+///
+/// Call it before the person chooses one. It spends nothing.
+#[utoipa::path(post, path = "/auth/reset-password/check", tag = "accounts", operation_id = "checkReset", request_body = ResetCheck, responses(
+    (status = 204, description = "It can."),
+    (status = "default", description = "The refusal that the reset would get.", body = ErrorReply),
+))]
+pub async fn check(
+    State(app): State<Arc<App>>,
+    client: Client,
+    Body(body): Body<ResetCheck>,
+) -> Result<StatusCode, Refusal> {
+    app.resets.check(&body.proof, &client.caller).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// Reset a password

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use accounts::CodeRequests;
-use api::{AsSent, Body, Client, ErrorReply, Hint, Refusal, idempotency_key, request_body};
+use api::{AsSent, Body, Client, EarlierCode, ErrorReply, Hint, Refusal, idempotency_key, request_body};
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::routing::post;
@@ -13,6 +13,7 @@ use engine::{Request, Sent};
 use rules::Error;
 use rules::challenge::{Lane, Wording};
 use rules::digest::fingerprint;
+use rules::error::Limit;
 use rules::target::{Channel, Target};
 use runtime::Runtime;
 use serde::Serialize;
@@ -74,6 +75,10 @@ struct CodeSent {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     other_channels: Vec<Channel>,
+    /// Present where the context is `known_only`: the code goes only if an account has the target.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    known_only: bool,
 }
 
 /// Empty, unless `OTP_FALLBACK_ENABLED` is on and nothing could be sent.
@@ -109,17 +114,28 @@ async fn request_code(
     Body(body): Body<CodeRequest>,
 ) -> Result<Json<CodeSent>, Refusal> {
     let locale = client.locale_or(body.locale.as_deref());
+    let (policy, mut earlier_code) = (runtime.settings.context(&body.context), None);
     let reply = async {
         let device_token = body.device_token.0.clone();
         let request = request(&runtime, body, &client, idempotency_key(&headers)?)?;
         let (target, mut other_channels) =
             (request.target.masked().to_owned(), channels_for(&runtime, &request));
-        let Sent { issued, dev_code } =
-            requests.request(request, client.bearer.as_deref(), device_token.as_deref()).await?;
+        let sent = requests.request(request, client.bearer.as_deref(), device_token.as_deref()).await;
+        if let (Err(Error::RateLimit { limit: Limit::Cooldown, retry_after }), Some(policy)) = (&sent, policy)
+        {
+            let age = policy.cooldown_seconds.saturating_sub(*retry_after);
+            earlier_code = (age < policy.ttl_seconds).then(|| EarlierCode {
+                target: target.clone(),
+                code_length: policy.code_length,
+                expires_in: policy.ttl_seconds - age,
+            });
+        }
+        let Sent { issued, dev_code } = sent?;
         let can_call = other_channels.contains(&Channel::Voice);
         other_channels.retain(|channel| can_call && *channel != issued.channel);
         Ok(Json(CodeSent {
             other_channels,
+            known_only: policy.is_some_and(|policy| policy.known_only),
             challenge_id: issued.challenge_id,
             expires_in: issued.expires_in,
             resend_available_at: issued.resend_at.rfc3339(),
@@ -133,7 +149,8 @@ async fn request_code(
             },
         }))
     };
-    reply.await.map_err(|error| Refusal::in_locale(error, Some(locale)))
+    let reply = reply.await;
+    reply.map_err(|error| Refusal::in_locale(error, Some(locale)).with_earlier_code(earlier_code))
 }
 
 fn request(

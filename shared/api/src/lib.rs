@@ -19,7 +19,7 @@ pub use body::{BODY_LIMIT, Body, Keyed, PROVIDER_BODY_LIMIT, PathId, idempotency
 pub use caller::{Client, Peer};
 pub use fields::{AsSent, Email, Fields, FromField, FromFields, Hint, text_of};
 pub use lambda::{answer_event, serve};
-pub use refusal::{ErrorReply, Outcome, Refusal};
+pub use refusal::{EarlierCode, ErrorReply, Outcome, Refusal};
 use rules::Error;
 use runtime::settings::{self, Settings};
 use runtime::{Runtime, log};

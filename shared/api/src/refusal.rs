@@ -13,6 +13,18 @@ use utoipa::ToSchema;
 pub struct Refusal {
     error: Error,
     locale: Option<String>,
+    earlier_code: Option<EarlierCode>,
+}
+
+/// The code whose cooldown refused a request. It can still be checked, by its target.
+#[derive(Clone, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct EarlierCode {
+    /// Masked.
+    pub target: String,
+    pub code_length: usize,
+    /// Seconds.
+    pub expires_in: u32,
 }
 
 /// For the log line of a refusal that is in another service's shape.
@@ -40,12 +52,19 @@ struct ErrorDetail {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     retry_after: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    earlier_code: Option<EarlierCode>,
 }
 
 impl Refusal {
     /// `locale` takes the place of `Accept-Language`.
     pub fn in_locale(error: Error, locale: Option<String>) -> Self {
-        Self { error, locale }
+        Self { error, locale, earlier_code: None }
+    }
+
+    pub fn with_earlier_code(self, earlier_code: Option<EarlierCode>) -> Self {
+        Self { earlier_code, ..self }
     }
 }
 
@@ -65,13 +84,16 @@ impl IntoResponse for Refusal {
 
 /// Gives a refusal its body. Any other response passes unchanged.
 pub fn word(mut response: Response, runtime: &Runtime, accept_language: &str) -> Response {
-    let Some(Refusal { error, locale }) = response.extensions().get().cloned() else { return response };
+    let Some(Refusal { error, locale, earlier_code }) = response.extensions().get().cloned() else {
+        return response;
+    };
     let detail = ErrorDetail {
         code: error.status_and_code().1,
         message: runtime.explain(&error, locale.as_deref().unwrap_or(accept_language)),
         field: error.field(),
         attempts_remaining: error.attempts_remaining(),
         retry_after: error.retry_after(),
+        earlier_code,
     };
     let headers = response.headers_mut();
     headers.remove(header::CONTENT_LENGTH);

@@ -18,6 +18,10 @@ pub enum Error {
     WrongCode {
         attempts_remaining: u32,
     },
+    /// An authenticator app's code that was right, and has been used.
+    UsedAppCode {
+        attempts_remaining: u32,
+    },
     Blocked(Block),
     CaptchaRequired,
     NotFound,
@@ -241,7 +245,9 @@ impl Error {
         match self {
             Self::BadRequest { .. } => (400, ErrorCode::OtpBadRequest),
             Self::InvalidTarget { .. } => (400, ErrorCode::OtpInvalidTarget),
-            Self::WrongCode { .. } | Self::CodeRefused => (400, ErrorCode::OtpInvalidCode),
+            Self::WrongCode { .. } | Self::UsedAppCode { .. } | Self::CodeRefused => {
+                (400, ErrorCode::OtpInvalidCode)
+            }
             Self::CaptchaRequired => (403, ErrorCode::OtpCaptchaRequired),
             Self::Blocked(_) => (403, ErrorCode::OtpDestinationBlocked),
             Self::NotFound | Self::NoSuchRoute | Self::NoSuchUser | Self::NoSuchItem => {
@@ -295,7 +301,9 @@ impl Error {
 
     pub fn attempts_remaining(&self) -> Option<u32> {
         match self {
-            Self::WrongCode { attempts_remaining } => Some(*attempts_remaining),
+            Self::WrongCode { attempts_remaining } | Self::UsedAppCode { attempts_remaining } => {
+                Some(*attempts_remaining)
+            }
             _ => None,
         }
     }

@@ -56,7 +56,7 @@ pub fn parse(typed: &str, default_region: Option<&str>) -> Result<(String, Strin
         (Some(rest), Some(_)) => valid(&dialled, region).or_else(|_| valid(&format!("+{rest}"), None)),
         (Some(rest), None) => valid(&format!("+{rest}"), None),
         (None, None) if !dialled.starts_with('+') => Err(TargetProblem::NoCountryCode),
-        (None, _) => valid(&dialled, region),
+        (None, _) => valid(&dialled, region).or_else(|problem| as_dialled_there(&dialled).ok_or(problem)),
     }?;
     let kind = match number.get_type() {
         PhoneNumberType::Mobile | PhoneNumberType::FixedLineOrMobile => LineKind::Mobile,
@@ -121,6 +121,16 @@ fn valid(dialled: &str, region: Option<Region>) -> Result<PhoneNumber, TargetPro
         }
         Err(ValidationError::TooLong) => TargetProblem::NumberTooLong,
         _ => TargetProblem::NoSuchNumber,
+    })
+}
+
+/// A country picker puts its code before whatever is typed, which may repeat it (`+44 447400…`) or dial abroad
+/// (`+1 011 44…`). So what follows the code is read as it would be dialled in that country.
+fn as_dialled_there(dialled: &str) -> Option<PhoneNumber> {
+    (1..=3).find_map(|length| {
+        let (code, rest) = dialled.strip_prefix('+')?.split_at_checked(length)?;
+        let region = rlibphonenumber::PHONE_NUMBER_UTIL.get_region_for_country_code(code.parse().ok()?)?;
+        valid(rest, Some(region)).ok()
     })
 }
 
