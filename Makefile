@@ -152,6 +152,7 @@ generate: $(TOOLS)
 	cargo build $(CARGO_FLAGS) --bin countersign
 	$(TARGET)/debug/countersign openapi > docs/openapi.json
 	npm run --silent --workspace clients schema
+	npm run --silent --workspace clients english > clients/src/form/english.ts
 	npm run --silent --workspace clients bundle > functions/admin/assets/form.js
 	npm run --silent --workspace clients script > functions/admin/assets/countersign.js
 

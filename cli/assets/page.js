@@ -1,11 +1,16 @@
 import { showReply } from "./chat.js";
 import { showLetter } from "./inbox.js";
-import "/admin/assets/form.js";
 
 const [form, result] = ["countersign-form", "#result"].map((name) => document.querySelector(name));
 
 // A browser makes no passkey for a bare address such as 127.0.0.1.
 form.toggleAttribute("passkeys", location.hostname === "localhost");
+
+for (const tag of await (await fetch("/dev/languages")).json()) {
+  const [lang] = Intl.getCanonicalLocales(tag);
+  const option = new Option(new Intl.DisplayNames(lang, { type: "language" }).of(lang), lang);
+  if (lang !== "en") document.getElementById("language").add(Object.assign(option, { lang }));
+}
 
 // The switches are in the address, so that a reload keeps them.
 const query = new URLSearchParams(location.search);
@@ -30,6 +35,9 @@ for (const name of ["verified", "signed-in", "registered"]) {
     result.hidden = false;
   });
 }
+
+// Only now, so that the form starts once, in its mode, and is heard if it resumes a sign-in.
+await import("/admin/assets/form.js");
 
 for (let seen = new Set(); ; await new Promise((resolve) => setTimeout(resolve, 400))) {
   // While the server restarts there is nothing to show.

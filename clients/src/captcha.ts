@@ -1,4 +1,4 @@
-import { isCountersignError } from "./errors.js";
+import { hasCode } from "./errors.js";
 
 /** Gives a fresh Turnstile token, if it can. */
 export type Captcha = () => Promise<string | undefined>;
@@ -8,7 +8,7 @@ export async function withCaptcha<T>(call: (turnstileToken?: string) => Promise<
   try {
     return await call();
   } catch (error) {
-    const token = isCountersignError(error) && error.code === "OTP_CAPTCHA_REQUIRED" && (await captcha?.());
+    const token = hasCode(error, "OTP_CAPTCHA_REQUIRED") && (await captcha?.());
     if (!token) throw error;
     return call(token);
   }

@@ -17,6 +17,8 @@ export interface Sent {
   /** What a resend may also go by. */
   otherChannels?: Schemas["Channel"][];
   fallback?: Schemas["Fallback"];
+  /** The code went only if an account has the target. */
+  knownOnly?: boolean;
 }
 
 /** How one kind of code is asked for and checked. */
@@ -53,8 +55,11 @@ export function codeTransport(client: Countersign, captcha?: Captcha): Transport
           client.requestCode({ ...body, turnstileToken }, { ...options, signedIn }),
         captcha,
       ),
-    check: ({ context, bind, signedIn }, { challengeId }, code, options) =>
-      client.verifyCode({ challengeId, context, bind, code }, { ...options, signedIn }),
+    check: ({ phone, email, context, bind, signedIn }, { challengeId }, code, options) =>
+      client.verifyCode(
+        { ...(challengeId ? { challengeId } : { phone, email }), context, bind, code },
+        { ...options, signedIn },
+      ),
     identify: (to) =>
       requestName(
         to,
@@ -263,7 +268,11 @@ export class Challenge<Input, Result> {
     const next = { ...this.#state, ...changes, resendIn: until(this.#resendAt) };
     // A clock that is set back must not add time.
     next.expiresIn = Math.min(until(this.#expiresAt), changes?.sent ? Infinity : this.#state.expiresIn);
-    if (next.status === "sent" && !next.expiresIn) next.status = "expired";
+    if (next.status === "sent" && !next.expiresIn) {
+      next.status = "expired";
+      // Its tries are of no use now.
+      if (next.error?.code === "OTP_INVALID_CODE") next.error = undefined;
+    }
     if (!changes && next.expiresIn === this.#state.expiresIn && next.resendIn === this.#state.resendIn) return;
     this.#state = next;
     if (changes) this.#save();

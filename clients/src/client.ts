@@ -1,5 +1,6 @@
+import { claims } from "./claims.js";
 import { DeviceTokens } from "./devices.js";
-import { failure, isCountersignError } from "./errors.js";
+import { failure, hasCode, isCountersignError, isTokenRefusal } from "./errors.js";
 import { callApi, onceMoreIfLost } from "./http.js";
 import type { components } from "./schema.js";
 import { browserStorage, randomKey, Session, type TokenStorage } from "./session.js";
@@ -19,6 +20,8 @@ export interface ClientOptions {
   storage?: TokenStorage;
   /** `OTP_API_KEY`. For a backend only. */
   apiKey?: string;
+  /** How long to wait for a reply. By default 15 in a browser, and 0, which is no limit, elsewhere. */
+  timeoutSeconds?: number;
 }
 
 export interface CallOptions {
@@ -29,6 +32,13 @@ export interface CallOptions {
   headers?: Record<string, string>;
   /** For the code routes: send the access token, so that a `signup` code puts its target on the account. */
   signedIn?: boolean;
+  /** The account that the page shows. If another has signed in since, a call as the user gets `ACCOUNT_CHANGED`. */
+  userId?: string;
+}
+
+export interface LogoutOptions extends CallOptions {
+  /** Stay signed in unless the service has ended the sign-in, so that the person can try again. */
+  staysIfUnanswered?: boolean;
 }
 
 /** Every method rejects with a `CountersignError`, or with the signal's reason if it is aborted. */
@@ -115,6 +125,10 @@ export class Countersign {
     return this.asUser("GET", "/auth/passkeys", undefined, options);
   }
 
+  renamePasskey(id: string, name: string, options?: CallOptions): Promise<void> {
+    return this.asUser("PATCH", `/auth/passkeys/${encodeURIComponent(id)}`, { name }, options);
+  }
+
   removePasskey(id: string, options?: CallOptions): Promise<void> {
     return this.asUser("DELETE", `/auth/passkeys/${encodeURIComponent(id)}`, undefined, options);
   }
@@ -127,7 +141,7 @@ export class Countersign {
     return this.#spend("/auth/totp/confirm", body, { ...options, signedIn: true });
   }
 
-  /** Ten new ones. The old ones stop working. */
+  /** The old ones stop working. */
   renewRecoveryCodes(options?: CallOptions): Promise<Schemas["RecoveryCodes"]> {
     return this.#spend("/auth/totp/recovery-codes", {}, { ...options, signedIn: true });
   }
@@ -153,9 +167,19 @@ export class Countersign {
     return this.asUser("DELETE", `/auth/sessions/${encodeURIComponent(id)}`, undefined, options);
   }
 
-  /** Every account is asked for its second factor again in this browser. */
-  forgetTrustedDevices(): void {
-    this.#trusted?.forgetAll();
+  /** Whether this browser holds a `trustedDevice` of that account. The service may have ended it. */
+  hasTrustedDevice(userId: string): boolean {
+    return Boolean(this.#trusted?.has(userId));
+  }
+
+  /** That account, or else every account, is asked for its second factor again in this browser. */
+  forgetTrustedDevices(only?: { userId?: string }): void {
+    this.#trusted?.forget(only?.userId);
+  }
+
+  /** Rejects as `resetPassword` would whatever the password, and spends nothing. */
+  checkReset(body: Schemas["ResetCheck"], options?: CallOptions): Promise<void> {
+    return this.#send("POST", "/auth/reset-password/check", body, options);
   }
 
   resetPassword(body: Schemas["Reset"], options?: CallOptions): Promise<void> {
@@ -163,20 +187,33 @@ export class Countersign {
   }
 
   /** Renewed when needed. `undefined` if no one is signed in. */
-  accessToken(): Promise<string | undefined> {
-    return this.#session.accessToken();
+  async accessToken(): Promise<string | undefined> {
+    return (await this.#session.tokens())?.accessToken;
   }
 
-  logout(everywhere = false, options?: CallOptions): Promise<void> {
+  /** New tokens, with the user as they are now. */
+  refresh(options?: CallOptions): Promise<Schemas["Tokens"]> {
+    return this.#tokens(true, options);
+  }
+
+  /** Tells of each sign-in and sign-out, in any tab. Gives a function that stops it. */
+  onSignInChange(listener: (userId?: string) => void): () => void {
+    return this.#session.watch(listener);
+  }
+
+  /** This device signs out even if the service cannot be told, unless the options say otherwise. */
+  async logout(everywhere = false, options: LogoutOptions = {}): Promise<void> {
+    // Another page of the site may have replaced the cookie, and only a refresh shows whose it is.
+    if (options.userId) await this.#tokens(this.options.cookie, options);
     return this.#session.exclusively(async () => {
       const { refreshToken } = this.#session;
-      // This device signs out even if the server cannot be told.
-      this.#session.forget();
-      if (!refreshToken && !this.options.cookie && !everywhere) return;
-      await this.#send("POST", "/auth/logout", { refreshToken, everywhere }, options).catch((error) => {
-        // With no cookie, or a token that the server has forgotten, this device was signed out already.
-        if (everywhere || !isCountersignError(error) || ![400, 401].includes(error.status)) throw error;
-      });
+      if (!options.staysIfUnanswered) this.#session.forget();
+      if (refreshToken || this.options.cookie || everywhere)
+        await this.#send("POST", "/auth/logout", { refreshToken, everywhere }, options).catch((error) => {
+          // With no cookie, or a token that the server has forgotten, this device was signed out already.
+          if (everywhere || !isCountersignError(error) || ![400, 401].includes(error.status)) throw error;
+        });
+      if (options.staysIfUnanswered) this.#session.forget();
     });
   }
 
@@ -204,31 +241,54 @@ export class Countersign {
   /** Any route that takes the access token. It renews an expired one, and tries again. */
   async asUser<T>(method: string, path: string, body?: object, options: CallOptions = {}): Promise<T> {
     const attempt = async (renew: boolean): Promise<T> => {
-      const token = await this.#session.accessToken(renew);
-      if (!token) throw failure(401, { code: "AUTH_INVALID_TOKEN" });
+      const { accessToken } = await this.#tokens(renew, options);
       return this.#send(method, path, body, {
         ...options,
-        headers: { authorization: `Bearer ${token}`, ...options.headers },
+        headers: { authorization: `Bearer ${accessToken}`, ...options.headers },
       });
     };
     return attempt(false).catch((error) =>
-      isCountersignError(error) && error.code === "AUTH_TOKEN_EXPIRED" ? attempt(true) : Promise.reject(error),
+      hasCode(error, "AUTH_TOKEN_EXPIRED") ? attempt(true) : Promise.reject(error),
     );
   }
 
+  async #tokens(renew?: boolean, { userId, signal }: CallOptions = {}): Promise<Schemas["Tokens"]> {
+    const tokens = await this.#session.tokens(renew);
+    signal?.throwIfAborted();
+    if (!tokens) throw failure(401, { code: "AUTH_INVALID_TOKEN" });
+    if (userId && userId !== tokens.user.id) throw failure(0, { code: "ACCOUNT_CHANGED" });
+    return tokens;
+  }
+
   async #signIn(path: string, body: Schemas["TokenRequest"], options?: CallOptions): Promise<Schemas["SignIn"]> {
-    const send = (whole: object): Promise<Schemas["SignIn"]> =>
-      this.#spend(path, whole, { ...options, signedIn: Boolean(body.reauthenticate) });
     const whole = { ...body, cookie: this.options.cookie };
+    const send = (whole: object): Promise<Schemas["SignIn"]> =>
+      this.#spend(path, whole, body.reauthenticate ? { ...options, signedIn: true } : options);
     const reply = await (this.#trusted?.signIn(whole, send) ?? send(whole));
     if ("accessToken" in reply) {
+      if (whole.cookie && globalThis.document) await this.#checkCookie(reply, options?.signal);
+      options?.signal?.throwIfAborted();
       this.#session.keep(reply);
       this.#devices?.keep(reply.deviceToken);
     }
     return reply;
   }
 
-  #fromDevice<Body>(body: Body): Body {
+  /** A browser drops another site's cookie in silence, and no script can see it. Only using it tells. */
+  async #checkCookie({ accessToken, user }: Schemas["Tokens"], signal?: AbortSignal): Promise<void> {
+    const isKept = await this.#spend<Schemas["Tokens"]>("/auth/refresh", {}, { signal }).then(
+      (renewed) => renewed.user.id === user.id,
+      (error) => !isTokenRefusal(error),
+    );
+    if (isKept) return;
+    console.error("Countersign: the browser did not keep the cookie. The API must be on this page's site, over HTTPS.");
+    // Or it would be listed as a device that nobody holds.
+    const headers = { authorization: `Bearer ${accessToken}` };
+    await this.#send("DELETE", `/auth/sessions/${claims(accessToken).sid}`, undefined, { headers }).catch(() => {});
+    throw failure(0, { code: "COOKIE_BLOCKED" });
+  }
+
+  #fromDevice(body: object): object {
     return { deviceToken: this.#devices?.offered, ...body };
   }
 
@@ -243,7 +303,7 @@ export class Countersign {
       if (this.#unanswered?.call === call) this.#unanswered = undefined;
       return reply;
     } catch (error) {
-      const mayHaveHappened = isCountersignError(error) && ["NETWORK", "OTP_UNAVAILABLE"].includes(error.code);
+      const mayHaveHappened = hasCode(error, "NETWORK", "OTP_UNAVAILABLE");
       this.#unanswered = mayHaveHappened ? { call, key } : undefined;
       throw error;
     }
@@ -254,8 +314,8 @@ export class Countersign {
   }
 
   #send<T>(method: string, path: string, body?: object, { signal, headers }: CallOptions = {}): Promise<T> {
-    const { url = "", locale, apiKey, cookie } = this.options;
-    return callApi(url, path, {
+    const { url = "", locale, apiKey, cookie, timeoutSeconds = globalThis.document ? 15 : 0 } = this.options;
+    const request: RequestInit = {
       method,
       signal,
       body: body && JSON.stringify(body),
@@ -266,6 +326,7 @@ export class Countersign {
         ...(apiKey && { "x-api-key": apiKey }),
         ...headers,
       },
-    });
+    };
+    return callApi(url, path, request, timeoutSeconds);
   }
 }

@@ -1,4 +1,4 @@
-import { failure, isCountersignError } from "./errors.js";
+import { failure, hasCode } from "./errors.js";
 import type { components } from "./schema.js";
 
 const PROBE_TIMEOUT = 3000;
@@ -8,14 +8,17 @@ export function withoutSlash(url: string): string {
 }
 
 /** Gives the reply's JSON. It rejects with a `CountersignError`, or with the signal's reason. */
-export async function callApi<T>(url: string, path: string, request: RequestInit): Promise<T> {
+export async function callApi<T>(url: string, path: string, request: RequestInit, timeoutSeconds = 0): Promise<T> {
+  const late = timeoutSeconds ? AbortSignal.timeout(timeoutSeconds * 1000) : undefined;
+  const signal = late && request.signal ? AbortSignal.any([late, request.signal]) : (late ?? request.signal);
   let response: Response;
   let text: string;
   try {
-    response = await fetch(withoutSlash(url) + path, request);
+    response = await fetch(withoutSlash(url) + path, { ...request, signal });
     text = await response.text();
   } catch {
     request.signal?.throwIfAborted();
+    if (late?.aborted) throw Object.assign(failure(0, { code: "NETWORK" }), { timedOut: true });
     if (!(await refusesThisOrigin(withoutSlash(url)))) throw failure(0, { code: "NETWORK" });
     console.error(
       `Countersign: ${url} refuses this page. Add "${location.origin}" to allowed_origins in its settings.`,
@@ -32,10 +35,10 @@ export async function callApi<T>(url: string, path: string, request: RequestInit
   );
 }
 
-/** Only for a call that is safe to repeat. */
+/** Only for a call that is safe to repeat. Someone who has waited out a time-out is not made to wait again. */
 export function onceMoreIfLost<T>(call: () => Promise<T>): Promise<T> {
   return call().catch((error) =>
-    isCountersignError(error) && error.code === "NETWORK" && !error.originRefused ? call() : Promise.reject(error),
+    hasCode(error, "NETWORK") && !error.originRefused && !error.timedOut ? call() : Promise.reject(error),
   );
 }
 

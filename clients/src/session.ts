@@ -7,6 +7,9 @@ export type TokenStorage = Pick<Storage, "getItem" | "setItem" | "removeItem">;
 /** Renew this long before the end, so that a token does not expire on its way. */
 const MARGIN_MS = 30_000;
 
+/** A `storage` event reaches only the other tabs, so this page's own clients are told through these. */
+const watchers = new Set<() => void>();
+
 export function randomKey(): string {
   // `crypto.randomUUID` is missing on pages that are not secure.
   return crypto.getRandomValues(new Uint32Array(4)).join("-");
@@ -32,8 +35,8 @@ export function browserStorage(kind: "localStorage" | "sessionStorage"): TokenSt
 
 /** The access token is in this tab's memory. The refresh token is in storage that all tabs share, or in a cookie. */
 export class Session {
-  #access?: { token: string; until: number; signIn: string };
-  #renewing?: Promise<string | undefined>;
+  #access?: { tokens: Tokens; until: number; signIn: string };
+  #renewing?: Promise<Tokens | undefined>;
 
   constructor(
     private readonly key: string,
@@ -48,18 +51,36 @@ export class Session {
 
   /** `signIn` stays the same across refreshes, so that other tabs can tell a refresh from a new sign-in. */
   keep(tokens: Tokens, signIn: string = Math.random().toString(36)): void {
-    this.#access = { token: tokens.accessToken, until: Date.now() + tokens.expiresIn * 1000 - MARGIN_MS, signIn };
-    this.storage.setItem(this.key, JSON.stringify({ signIn, refreshToken: tokens.refreshToken }));
+    this.#access = { tokens, until: Date.now() + tokens.expiresIn * 1000 - MARGIN_MS, signIn };
+    const stored = { signIn, refreshToken: tokens.refreshToken, userId: tokens.user?.id };
+    this.storage.setItem(this.key, JSON.stringify(stored));
+    for (const watcher of watchers) watcher();
   }
 
   forget(): void {
     this.#access = undefined;
     this.storage.removeItem(this.key);
+    for (const watcher of watchers) watcher();
   }
 
-  async accessToken(renew = false): Promise<string | undefined> {
+  watch(listener: (userId?: string) => void): () => void {
+    let seen = this.#stored()?.signIn;
+    const watcher = (): void => {
+      const [stored, before] = [this.#stored(), seen];
+      seen = stored?.signIn;
+      if (seen !== before) listener(stored?.userId);
+    };
+    watchers.add(watcher);
+    globalThis.addEventListener?.("storage", watcher);
+    return () => {
+      watchers.delete(watcher);
+      globalThis.removeEventListener?.("storage", watcher);
+    };
+  }
+
+  async tokens(renew = false): Promise<Tokens | undefined> {
     const access = this.#access;
-    if (!renew && access && access.until > Date.now() && access.signIn === this.#stored()?.signIn) return access.token;
+    if (!renew && access && access.until > Date.now() && access.signIn === this.#stored()?.signIn) return access.tokens;
     this.#renewing ??= this.exclusively(() => this.#renew()).finally(() => {
       this.#renewing = undefined;
     });
@@ -72,7 +93,7 @@ export class Session {
     return locks ? locks.request(this.key, work) : work();
   }
 
-  async #renew(): Promise<string | undefined> {
+  async #renew(): Promise<Tokens | undefined> {
     const stored = this.#stored();
     if (!stored) return undefined;
     const isStillOurs = (): boolean => this.#stored()?.signIn === stored.signIn;
@@ -87,10 +108,10 @@ export class Session {
       if (!isCountersignError(error) || error.status !== 401) throw error;
       if (isStillOurs()) this.forget();
     }
-    return this.#access?.signIn === this.#stored()?.signIn ? this.#access?.token : undefined;
+    return this.#access?.signIn === this.#stored()?.signIn ? this.#access?.tokens : undefined;
   }
 
-  #stored(): { signIn: string; refreshToken?: string; refreshKey?: string } | null {
+  #stored(): { signIn: string; refreshToken?: string; refreshKey?: string; userId?: string } | null {
     return JSON.parse(this.storage.getItem(this.key) ?? "null");
   }
 }

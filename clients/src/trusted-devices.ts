@@ -1,4 +1,5 @@
-import { isCountersignError } from "./errors.js";
+import { claims } from "./claims.js";
+import { isTokenRefusal } from "./errors.js";
 import type { components } from "./schema.js";
 import type { TokenStorage } from "./session.js";
 
@@ -20,19 +21,6 @@ function digest(name: string): number {
 
 function digests(...names: unknown[]): number[] {
   return names.flatMap((name) => (name && typeof name === "string" ? digest(name) : []));
-}
-
-/** Not checked: they only choose which token to offer. */
-function claims(jwt?: string | null): { sub?: unknown; email?: unknown } {
-  try {
-    return JSON.parse(atob(jwt?.split(".")[1]?.replaceAll("-", "+").replaceAll("_", "/") ?? "")) ?? {};
-  } catch {
-    return {};
-  }
-}
-
-function isTokenRefusal(error: unknown): boolean {
-  return isCountersignError(error) && ["AUTH_INVALID_TOKEN", "AUTH_TOKEN_EXPIRED"].includes(error.code);
 }
 
 /** The `trustedDevice` of each account that this browser is remembered for. They outlive a sign-out. */
@@ -62,8 +50,13 @@ export class TrustedDevices {
     return reply;
   }
 
-  forgetAll(): void {
-    this.storage.removeItem(this.key);
+  has(userId: string): boolean {
+    return this.#stored().some(isAmong(digests(userId)));
+  }
+
+  /** With no `userId`, every account's. */
+  forget(userId?: string): void {
+    this.#write(this.#stored().filter((entry) => userId && !isAmong(digests(userId))(entry)));
   }
 
   /** A refused token leaves the first factor unspent, so the call can be made again without it. */

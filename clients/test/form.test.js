@@ -225,13 +225,22 @@ test("with no provider, the banner shows the code and registration says why no m
   await sees(page, "cannot send mail yet");
 });
 
-test("the chat pane registers someone with the bot", async (t) => {
-  const page = await open(t, "");
-  await page.getByRole("button", { name: "Write" }).click();
-  await page.getByRole("button", { name: "Share my phone number" }).click();
-  await page.getByLabel("Message to the bot").fill(await server.code("+447400123456"));
-  await page.getByRole("button", { name: "Write" }).click();
-  await sees(page, "You are registered.");
+test("the chat pane registers someone with the bot across a reload, and then someone else", async (t) => {
+  const [page, phones] = [await open(t, ""), new Set()];
+  for (let person = 0; person < 2; person++) {
+    await page.getByRole("button", { name: "Write" }).click();
+    await page.getByRole("button", { name: "Share my phone number" }).waitFor();
+    await page.reload();
+    await page.getByRole("button", { name: "Share my phone number" }).click();
+    const phone = await page.getByLabel("Their phone").inputValue();
+    await page.getByLabel("Message to the bot").fill(await server.code(phone));
+    await page.getByRole("button", { name: "Write" }).click();
+    await sees(page, "You are registered.");
+    assert.equal(await page.locator("#chat-log .person").count(), 3);
+    phones.add(phone);
+    await page.getByRole("button", { name: "New person" }).click();
+  }
+  assert.equal(phones.size, 2);
 });
 
 test("tabs refresh in turn, and a sign-out in one reaches the other", async (t) => {

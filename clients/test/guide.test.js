@@ -82,6 +82,21 @@ for (const [name, command] of Object.entries(BACKENDS)) {
   });
 }
 
+test("a double click on Join posts the proof once", async (t) => {
+  const [server, page] = await openExample(t, BACKENDS.Express);
+  await verifyByKeyboard(server, page);
+  await page.getByText("You are verified.").waitFor();
+  // An empty reply leaves the page where it is, as a slow one does.
+  await page.route("**/join", (route) => route.fulfill({ status: 204 }));
+  const sent = await page.evaluate(() => {
+    const events = [];
+    addEventListener("submit", (event) => events.push(event));
+    for (let click = 0; click < 2; click++) document.querySelector("button").click();
+    return events.map((event) => !event.defaultPrevented);
+  });
+  assert.deepEqual(sent, [true, false]);
+});
+
 test("Auth.js starts a session for a proof, and none for the same proof again", async (t) => {
   const [server, page] = await openExample(t, [process.execPath, "authjs/server.mjs"]);
   const [posted] = await Promise.all([page.waitForRequest("**/auth/callback/*"), verifyByKeyboard(server, page)]);

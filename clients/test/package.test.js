@@ -20,6 +20,8 @@ after(() => browser.close());
 
 test("the generated files are current, and the form is under 25 kB gzipped", (t) => {
   npm(clients, "run", "schema", "--", "--check");
+  const english = readFileSync(join(clients, "src/form/english.ts"), "utf8");
+  assert.ok(npm(clients, "run", "english") === english, "run `make generate`");
   for (const [script, file] of Object.entries({ bundle: "form.js", script: "countersign.js" })) {
     const bundle = npm(clients, "run", script);
     assert.ok(bundle === readFileSync(join(repository, "functions/admin/assets", file), "utf8"), "run `make generate`");

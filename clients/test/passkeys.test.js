@@ -15,6 +15,7 @@ import {
   press,
   register,
   server,
+  signInByCode,
 } from "./ways-in-support.js";
 
 /** The virtual authenticator answers autofill at once, which would leave no time to press the button. */
@@ -22,11 +23,6 @@ const withoutAutofill = (page) =>
   page.addInitScript(() => {
     PublicKeyCredential.isConditionalMediationAvailable = async () => false;
   });
-
-async function signInByCode(page, target, count) {
-  await enter(page, "target", target);
-  await page.locator("#code").fill(await server.code(target, count));
-}
 
 test("a passkey is made after a code, signs in by autofill and by the button, and is refused once removed", async (t) => {
   const page = await open(t, "");
@@ -60,7 +56,10 @@ test("a passkey is made after a code, signs in by autofill and by the button, an
   );
   await press(page, "Create a passkey");
   await sees(page, "already has a passkey");
-  await page.getByRole("button", { name: /^Remove: Chrome/ }).click();
+  await page.getByRole("button", { name: /^Rename: Chrome/ }).click();
+  await enter(page, "name", "Laptop");
+  await press(page, "Remove: Laptop");
+  await press(page, "Remove");
   await sees(page, "Your change is saved.");
   await press(page, "Sign out: This device");
   await press(page, "Sign in with a passkey");
@@ -81,7 +80,7 @@ test("passkeys are not mentioned unless the page opts in, and not suggested agai
   await sees(page, "La próxima vez, sin código");
   await press(page, "Ahora no");
   await sees(page, "Has iniciado sesión.");
-  await page.reload();
+  await press(page, "Cerrar sesión");
   await signInByCode(page, "+447400200004");
   await sees(page, "Has iniciado sesión.");
 });
@@ -140,6 +139,8 @@ test("the hooks set up an app and a passkey, and sign in with each", async (t) =
 
   await page.goto(`${origin}/hooks?again#autofill`);
   assert.equal(await until(() => window.account?.sessions.find(({ current }) => current)?.method), "passkey");
+  await page.evaluate(() => window.account.endSession(window.account.sessions.find(({ current }) => current).id));
+  await until(() => window.signIn.status === "idle");
 });
 
 test("the console lists a person's ways in, and removes each", async (t) => {

@@ -9,6 +9,7 @@ import {
   advance,
   enter,
   googleToken,
+  heard,
   logIn,
   nextCode,
   open,
@@ -70,12 +71,13 @@ test("an app is set up from its QR code, and then it, a recovery code or a remem
   await logIn(page, email);
 
   // The remembered device skipped the second factor, so a change asks for it.
+  await sees(page, "Remembered");
+  await press(page, "Get new recovery codes");
+  await sees(page, "Your old recovery codes will stop working.");
   await press(page, "Get new recovery codes");
   await sees(page, "Sign in again to make this change.");
-  await press(page, "Sign in");
-  await logIn(page, email);
+  await enter(page, "password", PASSWORD);
   await page.locator("#code").fill(await nextCode(uri));
-  await press(page, "Get new recovery codes");
   await sees(page, "Save your recovery codes");
   const renewed = await page.getByRole("listitem").allTextContents();
   assert.equal(new Set([...codes, ...renewed]).size, 20);
@@ -83,6 +85,7 @@ test("an app is set up from its QR code, and then it, a recovery code or a remem
   await sees(page, "Recovery codes left: 10");
   assert.equal(await page.getByRole("button", { name: /^Sign out: Chrome/ }).count(), 0);
   await press(page, "Remove: Authenticator app");
+  await press(page, "Remove");
   await sees(page, "Set up an app");
 });
 
@@ -125,7 +128,7 @@ test("with a text as the second factor, remembering is offered only if the page 
   await page.getByRole("checkbox").check();
   await page.locator("#code").fill(await server.code(phone, 2));
   await page.getByText("You are signed in.").waitFor();
-  await page.reload();
+  await press(page, "Sign out");
   await logIn(page, email);
   await sees(page, "You are signed in.");
 });
@@ -149,16 +152,16 @@ test("a page hands over Google's token, and the form asks for the second factor"
   await handOver(await googleToken(email));
   await sees(page, "Linked accounts");
   await press(page, "Remove: Google");
-  await press(page, "Sign in");
+  await press(page, "Remove");
+  await page.getByText("Sign in again to make this change.").waitFor();
   await handOver(await googleToken(email));
   await page.locator("#code").fill(await nextCode(uri));
-  await press(page, "Remove: Google");
   await sees(page, "Your change is saved.");
   assert.equal(await page.getByText("Linked accounts").count(), 0);
   await assert.rejects(api.me(), { status: 401 });
 });
 
-test("another device is signed out, and a change after ten minutes asks for a new sign-in", async (t) => {
+test("another device is signed out", async (t) => {
   const email = "devices@example.com";
   const other = await register(email);
   const page = await open(t, "mode=account", "ar");
@@ -168,26 +171,60 @@ test("another device is signed out, and a change after ten minutes asks for a ne
   await sees(page, "This device");
   assert.equal(await page.evaluate(() => document.activeElement.tagName), "BODY");
   await press(page, "Sign out: node");
+  await press(page, "Sign out");
   await sees(page, "Your change is saved.");
   await assert.rejects(other.me(), { status: 401 });
-  await advance(601);
-  await press(page, "Set up an app");
-  await sees(page, "Sign in again to make this change.");
-  await press(page, "Sign in");
-  await register("stranger@example.com");
-  await logIn(page, "stranger@example.com");
-  await page.getByRole("alert").getByText(/./).waitFor();
-  await press(page, "Change address");
-  await enter(page, "target", email);
-  const count = (await server.messages(email)).length;
-  await press(page, "Send me a code");
+});
+
+test("an address that Google does not run is offered a code, and then signs in to the same account", async (t) => {
+  const page = await open(t, "mode=signin");
+  const handOver = async (email) =>
+    page.locator("countersign-form").evaluate((form, token) => form.signInWithIdToken(token), await googleToken(email));
+  const signedIn = async () => {
+    await page.getByText("You are signed in.").waitFor();
+    return (await heard(page, "signed-in")).at(-1);
+  };
+  await handOver("later@elsewhere.example");
+  await sees(page, "also signs you in to this account");
+  await press(page, "Not now");
+  assert.equal((await signedIn()).user.email, null);
+  assert.deepEqual(await server.messages("later@elsewhere.example"), []);
+  await handOver("halfway@elsewhere.example");
+  await press(page, "Send code");
+  await press(page, "Start again");
+  await press(page, "Not now");
+  assert.ok((await signedIn()).refreshToken);
+
+  const email = "gita@elsewhere.example";
+  await handOver(email);
+  await press(page, "Send code");
   await page.locator("#code").waitFor();
   await page.reload();
-  await page.locator("#code").fill(await server.code(email, count + 1));
-  await sees(page, "This device");
-  assert.equal(await page.getByRole("button", { name: /^Sign out/ }).count(), 1);
-  await press(page, "Set up an app");
-  await sees(page, "Scan this");
+  await page.locator("#code").fill(await server.code(email));
+  const { user, accessToken } = await signedIn();
+  assert.deepEqual([user.email, typeof accessToken], [email, "string"]);
+  const [api, count] = [new Countersign(server), (await server.messages(email)).length];
+  const { challengeId } = await api.requestCode({ email, context: "login" });
+  const { proof } = await api.verifyCode({ challengeId, code: await server.code(email, count + 1) });
+  assert.equal((await api.signIn({ proof })).user.id, user.id);
+});
+
+test("a sign-in that a remembered device shortened is not offered a passkey, which it could not add", async (t) => {
+  const email = "shortened@example.com";
+  const { uri } = await addApp(await register(email));
+  const page = await open(t, "mode=signin code-only");
+  const byCode = async () => {
+    const count = (await server.messages(email)).length;
+    await enter(page, "target", email);
+    await page.locator("#code").fill(await server.code(email, count + 1));
+  };
+  await byCode();
+  await page.getByLabel("Remember this device").check();
+  await page.locator("#code").fill(await nextCode(uri));
+  await page.getByText("You are signed in.").waitFor();
+  await page.goto(address("mode=signin code-only passkeys"));
+  await byCode();
+  await page.getByText("You are signed in.").waitFor();
 });
 
 test("an address that Google does not run is offered a code, and then signs in to the same account", async (t) => {

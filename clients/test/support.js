@@ -95,6 +95,7 @@ export async function sees(page, text) {
     [],
   );
   assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), "the page scrolls sideways");
-  if (process.env.SCREENSHOTS)
-    await page.screenshot({ path: join(process.env.SCREENSHOTS, `${page.viewportSize().width}-${Date.now()}.png`) });
+  if (!process.env.SCREENSHOTS) return;
+  const path = join(process.env.SCREENSHOTS, `${page.viewportSize().width}-${Date.now()}.png`);
+  await page.screenshot({ path, fullPage: true });
 }

@@ -142,9 +142,10 @@ async fn the_script_loads_from_any_origin_and_can_be_cached() {
 fn the_country_picker_has_the_calling_codes_of_the_numbering_plans() {
     let source = include_str!("../../clients/src/form/calling-codes.ts");
     let mut countries = 0;
-    for entry in source.split('`').nth(1).unwrap().split_whitespace() {
-        let (code, regions) = entry.split_once(':').unwrap();
-        for region in regions.split(',') {
+    let table = source.split('`').nth(1).unwrap();
+    let runs = |of: fn(char) -> bool| table.split(move |c| !of(c)).filter(|run| !run.is_empty());
+    for (code, regions) in runs(|c| c.is_ascii_digit()).zip(runs(|c| c.is_ascii_uppercase())) {
+        for region in (0..regions.len()).step_by(2).map(|start| &regions[start..start + 2]) {
             let plan = rlibphonenumber::Region::from_code(region).unwrap();
             let example = rlibphonenumber::PHONE_NUMBER_UTIL.get_example_number(plan).unwrap();
             assert_eq!(example.country_code.to_string(), code, "{region}");

@@ -1,150 +1,139 @@
+// `mode="account"`: all that a signed-in person can see and change.
 import type { Schemas } from "../client.js";
-import { isCountersignError } from "../errors.js";
-import { setUpApp, showRecoveryCodes } from "./app-setup.js";
+import { change } from "./changes.js";
 import { deviceName } from "./device-name.js";
-import { type Child, h, link } from "./dom.js";
+import { type Child, h } from "./dom.js";
+import type { Change, Step } from "./progress.js";
+import { configuredProviders, PROVIDERS, showProviders } from "./providers.js";
+import { accountName, signOut } from "./sign-in.js";
 import type { Steps } from "./steps.js";
-import type { Strings } from "./strings.js";
+import { isolated, type Word } from "./strings.js";
 
-const PROVIDERS = { google: "Google", apple: "Apple" } as const;
+export async function showAccount(steps: Steps, user: Schemas["User"]): Promise<void> {
+  const { api, frame, say, options, offersPasskeys } = steps;
+  const { email, phone, nickname, totp, twoFactor, authProviders } = user;
+  const [{ passkeys }, { sessions }] = await steps.load(Promise.all([api.passkeys(options), api.sessions(options)]));
+  steps.host.typed = undefined;
 
-/** `mode="account"`: the signed-in person's authenticator app, passkeys, linked accounts and devices. */
-export class AccountScreen {
-  constructor(
-    private readonly steps: Steps,
-    private readonly signedOut: () => void,
-  ) {}
-
-  /** Shows a screen at once, so that a load which fails can be tried again. */
-  async open(): Promise<void> {
-    const { frame, show } = this.steps;
-    const retry = frame.button("continue");
-    let isLeft = false;
-    const close = (): void => {
-      isLeft = true;
-    };
-    retry.hidden = true;
-    show({
-      title: "accountTitle",
-      above: [],
-      below: [retry],
-      submit: () => this.#load(),
-      close,
-      isPlaceholder: true,
-    });
-    await this.#load(() => isLeft).catch((error) => {
-      if (isLeft) return;
-      retry.hidden = false;
-      frame.tell(error);
-    });
-  }
-
-  async #load(isLeft?: () => boolean): Promise<void> {
-    const { api, show, startOver, offersPasskeys } = this.steps;
-    const loaded = await Promise.all([api.me(), api.passkeys(), api.sessions()]).catch((error) =>
-      isCountersignError(error) && error.status === 401 ? undefined : Promise.reject(error),
+  const section = (title: Word, ...children: Child[]): HTMLElement =>
+    h("div", { part: "section" }, h("h3", { part: "heading" }, say(title)), ...children);
+  /** The row's name goes in each button's label, to tell one "Remove" from the next for a screen reader. */
+  const row = (name: string, details: Child[], actions: Child[], subject = name): HTMLElement => {
+    for (const action of actions)
+      if (action instanceof HTMLElement) action.ariaLabel = `${action.textContent}: ${subject}`;
+    const lines = details.map((detail) => detail && h("p", { part: "lead" }, detail));
+    return h(
+      "div",
+      { part: "row" },
+      h("div", {}, h("bdi", {}, name), ...lines),
+      h("div", { part: "actions" }, ...actions),
     );
-    if (isLeft?.()) return;
-    if (!loaded) return startOver();
-    const [user, { passkeys }, { sessions }] = loaded;
-    show({
-      title: "accountTitle",
-      above: [],
-      below: [
-        this.#app(user),
-        (offersPasskeys || passkeys.length > 0) && this.#passkeys(passkeys),
-        this.#identities(user),
-        this.#section("devices", ...sessions.map((session) => this.#device(session))),
-      ],
-    });
-  }
+  };
+  const open = (text: Word, step: Step): HTMLElement => frame.link(text, () => steps.go(step));
+  const make = (text: Word, wanted: Change): HTMLElement => frame.link(text, () => change(steps, wanted));
+  const ask = (action: Word, text: Word, change: Change, subject?: string): HTMLElement =>
+    open(action, ["question", { text, subject, action, change }]);
+  const remove = (subject: string, change: Change): HTMLElement => ask("remove", "askRemove", change, subject);
+  const setting = (label: Word, value: string | null | false, step?: Step, other?: Child): HTMLElement =>
+    row(say(label), [value ? isolated(value) : say("unset")], [step && open(value ? "change" : "add", step), other]);
+  const lastUsed = (time: string): string => {
+    const language = /^[a-z]{2,3}(-[a-z]{2}\b)?/i.exec(steps.language)?.[0];
+    return say("lastUsed", new Date(time).toLocaleString(language, { dateStyle: "medium", timeStyle: "short" }));
+  };
 
-  #app({ totp }: Schemas["User"]): HTMLElement {
-    const { api, say } = this.steps;
-    const setUp = async (): Promise<void> => setUpApp(this.steps, await api.startTotp(), () => this.#load());
-    if (!totp) return this.#section("app", this.#action("setUpApp", setUp));
-    const remove = this.#change("remove", () => api.removeTotp(), say("app"));
-    const renew = async (): Promise<void> =>
-      showRecoveryCodes(this.steps, (await api.renewRecoveryCodes()).recoveryCodes, () => this.#load());
-    const row = this.#row(say("appOn"), say("codesLeft", String(totp.recoveryCodesLeft)), remove);
-    return this.#section("app", row, this.#action("renewCodes", renew));
-  }
+  const details = section(
+    "details",
+    (nickname || !steps.has("skip-nickname")) && setting("nickname", nickname, ["edit", "nickname"]),
+    setting("email", email, ["newTarget", "email"]),
+    setting("phone", phone, ["newTarget", "phone"], phone && !twoFactor && remove(phone, ["remove", "phone"])),
+    !steps.has("code-only") &&
+      (email
+        ? setting("password", authProviders.includes("credentials") && say("passwordSet"), ["edit", "password"])
+        : row(say("password"), [say("needsAddress")], [])),
+  );
 
-  #passkeys(passkeys: Schemas["ListedPasskey"][]): HTMLElement {
-    const { api, offersPasskeys } = this.steps;
-    const rows = passkeys.map(({ id, name, createdAt, lastUsedAt }) =>
-      this.#row(
-        name,
-        this.#lastUsed(lastUsedAt ?? createdAt),
-        this.#change("remove", () => api.removePasskey(id), name),
+  const app = section(
+    "app",
+    totp
+      ? row(
+          say("appOn"),
+          [say("codesLeft", String(totp.recoveryCodesLeft))],
+          [ask("remove", "askRemoveApp", ["removeApp"])],
+          say("app"),
+        )
+      : make("setUpApp", ["setUpApp"]),
+    totp && ask("newCodes", "askNewCodes", ["newCodes"]),
+  );
+
+  const switchTexts = twoFactor
+    ? ask("turnOff", "askTextsOff", ["update", { twoFactor: false }])
+    : email && phone && ask("turnOn", "askTextsOn", ["update", { twoFactor: true }], phone);
+  const texts = section(
+    "texts",
+    row(say(twoFactor ? "appOn" : "off"), [say(switchTexts ? "textsWhy" : "needsBoth")], [switchTexts], say("texts")),
+  );
+
+  const keys =
+    (offersPasskeys || passkeys.length > 0) &&
+    section(
+      "passkeys",
+      ...passkeys.map(({ id, name, createdAt, lastUsedAt }) =>
+        row(
+          name,
+          [lastUsed(lastUsedAt ?? createdAt)],
+          [open("rename", ["edit", { passkey: id, name }]), remove(name, ["removePasskey", id])],
+        ),
       ),
+      offersPasskeys && make("addPasskey", ["addPasskey"]),
     );
-    const add = (): Promise<unknown> => api.createPasskey({ name: deviceName(navigator.userAgent) });
-    return this.#section("passkeys", ...rows, offersPasskeys && this.#change("addPasskey", add));
-  }
 
-  #identities({ authProviders }: Schemas["User"]): Child {
-    const linked = authProviders.filter((provider) => provider === "google" || provider === "apple");
-    const rows = linked.map((provider) => {
-      const unlink = this.#change("remove", () => this.steps.api.unlinkIdentity(provider), PROVIDERS[provider]);
-      return this.#row(PROVIDERS[provider], "", unlink);
+  const isUnlinked = (provider: Schemas["IdentityProvider"]): boolean => !authProviders.includes(provider);
+  const links = authProviders.flatMap((provider) => {
+    if (provider === "telegram") return row("Telegram", [], [remove("Telegram", ["remove", provider])]);
+    if (provider !== "google" && provider !== "apple") return [];
+    return row(PROVIDERS[provider], [], [remove(PROVIDERS[provider], ["unlink", provider])]);
+  });
+  const linked =
+    (links.length > 0 || configuredProviders(steps).some(isUnlinked)) &&
+    section("linked", ...links, h("slot", { name: "identity" }));
+
+  const device = ({
+    id,
+    current,
+    remembered,
+    client,
+    userAgent,
+    lastUsedAt,
+  }: Schemas["SignedInDevice"]): HTMLElement => {
+    const name = [client, deviceName(userAgent ?? "")].filter(Boolean).join(" · ") || say("unknownDevice");
+    if (!current)
+      return row(
+        name,
+        [lastUsed(lastUsedAt), remembered && say("remembered")],
+        [ask("signOut", "askSignOut", ["endSession", id], name)],
+      );
+    const isRemembered = remembered && api.hasTrustedDevice(user.id);
+    const forget = frame.link("forget", async () => {
+      api.forgetTrustedDevices({ userId: user.id });
+      await steps.go();
+      frame.tell(undefined, say("changed"));
     });
-    return rows.length > 0 && this.#section("linked", ...rows);
-  }
+    const actions = [isRemembered && forget, frame.link("signOut", () => signOut(steps))];
+    return row(name, [say("thisDevice"), isRemembered && say("remembered")], actions, say("thisDevice"));
+  };
 
-  #device({ id, current, userAgent, lastUsedAt }: Schemas["SignedInDevice"]): HTMLElement {
-    const { api, say } = this.steps;
-    const name = deviceName(userAgent ?? "") ?? say("unknownDevice");
-    if (!current) {
-      const end = this.#change("signOut", () => api.endSession(id), name);
-      return this.#row(name, this.#lastUsed(lastUsedAt), end);
-    }
-    const signOut = this.#action("signOut", () => api.logout().finally(this.signedOut), say("thisDevice"));
-    return this.#row(name, say("thisDevice"), signOut);
-  }
-
-  #lastUsed(time: string): string {
-    const language = /^[a-z]{2,3}(-[a-z]{2}\b)?/i.exec(this.steps.language)?.[0];
-    return this.steps.say(
-      "lastUsed",
-      new Date(time).toLocaleString(language, { dateStyle: "medium", timeStyle: "short" }),
-    );
-  }
-
-  #section(title: keyof Strings, ...children: Child[]): HTMLElement {
-    return h("div", { part: "section" }, h("h3", { part: "heading" }, this.steps.say(title)), ...children);
-  }
-
-  #row(name: string, detail: string, action: HTMLElement): HTMLElement {
-    return h("div", { part: "row" }, h("div", {}, h("bdi", {}, name), h("p", { part: "lead" }, detail)), action);
-  }
-
-  /** An action after which the screen is read afresh. */
-  #change(label: keyof Strings, work: () => Promise<unknown>, subject?: string): HTMLElement {
-    const change = async (): Promise<void> => {
-      await work();
-      await this.#load();
-      this.steps.frame.tell(undefined, this.steps.say("changed"));
-    };
-    return this.#action(label, change, subject);
-  }
-
-  /** `subject` tells one "Remove" from the next, for a screen reader. */
-  #action(label: keyof Strings, work: () => Promise<unknown>, subject?: string): HTMLElement {
-    const { frame, say } = this.steps;
-    const button = link(say(label), () => frame.attempt(() => work().catch((error) => this.#refused(error))));
-    if (subject) button.ariaLabel = `${say(label)}: ${subject}`;
-    return button;
-  }
-
-  #refused(error: unknown): void {
-    const { frame, say, show, startOver } = this.steps;
-    if (!isCountersignError(error) || (error.code !== "AUTH_NOT_FRESH" && error.status !== 401)) throw error;
-    show({
-      title: "verifyTitle",
-      above: [h("p", { part: "lead" }, say("notFresh"))],
-      below: [frame.button("signIn"), link(say("cancel"), () => frame.attempt(() => this.#load()))],
-      submit: startOver,
-    });
-  }
+  const left = frame.show({
+    title: "accountTitle",
+    above: [frame.lead("signedInAs", accountName(user))],
+    below: [
+      details,
+      app,
+      texts,
+      keys,
+      linked,
+      section("devices", ...sessions.map(device), ask("signOutEverywhere", "askEverywhere", ["signOutEverywhere"])),
+      h("div", { part: "section" }, ask("deleteAccount", "askDelete", ["deleteAccount"], accountName(user))),
+    ],
+  });
+  showProviders(steps, isUnlinked, (token) => frame.attempt(() => change(steps, ["link", token])), left);
 }

@@ -1,4 +1,4 @@
-import { isCountersignError } from "../errors.js";
+import { hasCode } from "../errors.js";
 import { CodeInput } from "./code-input.js";
 import { type Child, h } from "./dom.js";
 import type { Steps } from "./steps.js";
@@ -17,7 +17,7 @@ export function appCode(
     try {
       await check(input.value);
     } catch (error) {
-      const isWrong = isCountersignError(error) && error.code === "OTP_INVALID_CODE";
+      const isWrong = hasCode(error, "OTP_INVALID_CODE");
       input.readOnly = false;
       input.setAttribute("aria-invalid", String(isWrong));
       if (isWrong) code.fill("");

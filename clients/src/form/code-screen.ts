@@ -2,7 +2,7 @@ import type { ChallengeState } from "../challenge.js";
 import type { Schemas } from "../client.js";
 import { CodeInput } from "./code-input.js";
 import { type Child, h, link, setText } from "./dom.js";
-import type { Outcome, Wanted } from "./flows.js";
+import type { FormSent, Outcome, Wanted } from "./flows.js";
 import type { Say } from "./strings.js";
 
 type State = ChallengeState<Wanted, Outcome>;
@@ -10,7 +10,9 @@ type State = ChallengeState<Wanted, Outcome>;
 export interface CodeActions {
   verify(code: string): void;
   resend(channel?: Schemas["Channel"]): void;
-  leave(): void;
+  back: HTMLElement;
+  /** Whatever was said of the code is now out of date. */
+  expired(): void;
 }
 
 function clock(seconds: number): string {
@@ -31,7 +33,6 @@ export class CodeScreen {
   readonly #resend: HTMLButtonElement;
   readonly #switch: HTMLButtonElement;
   readonly #call: HTMLButtonElement;
-  readonly #webOtp = new AbortController();
   #shown?: State;
 
   constructor(
@@ -39,38 +40,37 @@ export class CodeScreen {
     private readonly say: Say,
     private readonly channels: Schemas["Channel"][],
     letters: boolean,
-    actions: CodeActions,
+    private readonly actions: CodeActions,
   ) {
     this.code = new CodeInput(state.sent?.codeLength ?? 6, letters, actions.verify);
     this.#submit = h("button", { part: "button" }, say("verify"));
     this.#resend = link("", () => actions.resend());
     this.#switch = link("", () => actions.resend(this.#otherChannel()));
     this.#call = link("", () => actions.resend("voice"));
-    const { ticket, isOptional, phone } = state.input ?? {};
-    const back = isOptional ? "notNow" : ticket ? "startOver" : phone ? "changeNumber" : "changeAddress";
     this.above = [this.#lead, this.#banner, h("label", { for: "code", part: "label" }, say("code")), this.code.element];
     this.below = [
       this.#timer,
       this.#spoken,
       this.#submit,
-      h("div", { part: "links" }, this.#resend, this.#switch, this.#call, link(say(back), actions.leave)),
+      h("div", { part: "links" }, this.#resend, this.#switch, this.#call, actions.back),
     ];
-    if ("OTPCredential" in window && !state.input?.email) {
-      const request = { otp: { transport: ["sms"] }, signal: this.#webOtp.signal };
-      // A refusal only means that the person will type it.
-      navigator.credentials.get(request).then(
-        (otp) => otp && "code" in otp && this.code.fill(String(otp.code)),
-        () => {},
-      );
-    }
   }
 
-  close(): void {
-    this.#webOtp.abort();
+  /** Fills the code in from its text message, where the browser can. */
+  readSms(signal: AbortSignal): void {
+    if (!("OTPCredential" in window)) return;
+    const request = { otp: { transport: ["sms"] }, signal };
+    // A refusal only means that the person will type it.
+    navigator.credentials.get(request).then(
+      (otp) => otp && "code" in otp && this.code.fill(String(otp.code)),
+      () => {},
+    );
   }
 
   update(state: State): void {
-    const { status, expiresIn, resendIn, sent, input, error, devOtp } = state;
+    const { status, expiresIn, resendIn, error, devOtp } = state;
+    const sent: FormSent | undefined = state.sent;
+    const isUnsent = sent?.lead === "smtp_failed" || sent?.lead === "none";
     const [say, before] = [this.say, this.#shown];
     this.#shown = state;
     const isOver = status === "expired" || status === "spent";
@@ -78,12 +78,15 @@ export class CodeScreen {
     // The isolate keeps a number from being turned round in right-to-left text.
     setText(
       this.#lead,
-      say(input?.lead ?? (sent?.channel === "voice" ? "calling" : "sentTo"), `\u2066${sent?.target}\u2069`),
+      say(
+        sent?.lead ?? (sent?.knownOnly ? "sentIfKnown" : sent?.channel === "voice" ? "calling" : "sentTo"),
+        `\u2066${sent?.target}\u2069`,
+      ),
     );
     setText(this.#banner, devOtp ? say("devOtp", devOtp) : "");
 
     const urgency =
-      status === "spent"
+      status === "spent" || isUnsent
         ? ""
         : status === "expired"
           ? "expired"
@@ -114,6 +117,7 @@ export class CodeScreen {
     }
     this.code.input.readOnly = isOver || isBusy;
     this.code.input.setAttribute("aria-invalid", String(error?.code === "OTP_INVALID_CODE"));
+    if (status === "expired" && before?.status === "sent") this.actions.expired();
     if (isOver && before?.status !== status && !resendIn) this.#resend.focus();
   }
 

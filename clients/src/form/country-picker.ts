@@ -16,12 +16,12 @@ function browsersCountry(offered: string[]): string | undefined {
   return offered.find(isHere) ?? spoken.find((region) => offered.includes(region));
 }
 
-/** Whether it is a number as it is written at home, with no country code. */
+/** Whether it is a number as it is dialled at home. `00` stands for `+`, but Australia's `0011` does not. */
 function isNational(typed: string): boolean {
-  return /^(?!\D*00)[\s()./\p{Pd}]*\d[\d\s()./\p{Pd}]*$/u.test(plain(typed));
+  return /^(?!\D*00(?!1[01]))[\s()./\p{Pd}]*\d[\d\s()./\p{Pd}]*$/u.test(plain(typed));
 }
 
-/** The server drops a trunk prefix that follows the country code, so none need be known here. */
+/** The service reads what follows the code as it is dialled in that country, so no prefix need be known here. */
 export function withCountry(typed: string, country?: string): string {
   const code = CALLING_CODES.get(country ?? "");
   return code && isNational(typed) ? `+${code} ${typed.trim()}` : typed;

@@ -1,4 +1,4 @@
-export type Child = Node | string | false | undefined;
+export type Child = Node | string | false | null | undefined;
 
 /** Strings become text nodes, so nothing here is ever parsed as HTML. */
 export function h<Tag extends keyof HTMLElementTagNameMap>(
@@ -12,8 +12,8 @@ export function h<Tag extends keyof HTMLElementTagNameMap>(
   return element;
 }
 
-export function link(text: string, onclick: () => void): HTMLButtonElement {
-  return Object.assign(h("button", { type: "button", part: "link" }, text), { onclick });
+export function link(text: string, onclick: () => void, part = "link"): HTMLButtonElement {
+  return Object.assign(h("button", { type: "button", part }, text), { onclick });
 }
 
 /** Writing the same text again would make a screen reader repeat it. */

@@ -1,163 +1,85 @@
-import type { Challenge } from "../challenge.js";
-import type { Schemas } from "../client.js";
-import { isCountersignError } from "../errors.js";
-import { countryPicker, withCountry } from "./country-picker.js";
-import { h, link } from "./dom.js";
-import { type AsPerson, destination, type Outcome, REGISTER, type Wanted } from "./flows.js";
-import { passkeySignIn } from "./passkey-sign-in.js";
+// The screens before a code: the address or the number, and any password.
+import { hasCode } from "../errors.js";
+import { change } from "./changes.js";
+import { sendCode } from "./code-step.js";
+import { type Child, h } from "./dom.js";
+import { type FormSent, REGISTER } from "./flows.js";
+import { otherWaysIn } from "./other-ways-in.js";
+import { signIn } from "./sign-in.js";
 import type { Steps } from "./steps.js";
-import type { Strings } from "./strings.js";
+import type { Word } from "./strings.js";
+import { type Target, targetField } from "./target-field.js";
+import { asPerson } from "./turnstile.js";
 
-/** The element makes these anew when an attribute changes, and what was typed outlasts that. */
-interface Surroundings {
-  steps: Steps;
-  challenge: Challenge<Wanted, Outcome>;
-  asPerson: AsPerson;
-  mode: string;
-  signsIn: boolean;
-  /** For a phone's first code. */
-  channel?: Schemas["Channel"];
+export function showEntry(steps: Steps): void {
+  const { frame, host, mode, signsIn } = steps;
+  // On the way to adding a target, that target is not what signs in.
+  const { errand } = steps.progress;
+  const only = mode === "register" ? "email" : errand ? undefined : steps.attribute("accept");
+  const { fields, input, read } = targetField(steps, only, errand ? "" : (host.typed ?? steps.attribute("target")));
+  const others = signsIn ? otherWaysIn(steps, { input }) : undefined;
+  const ask = (title: Word, action: Word, next: (to: Target, password: string) => unknown, ...more: Child[]): void => {
+    const left = frame.show({
+      title,
+      above: [errand && frame.lead("signInFirst"), ...fields, ...more],
+      below: [frame.button(action), ...(others?.buttons ?? []), errand && steps.cancelLink()],
+      submit: (values) => {
+        const to = read(values);
+        return to && next(to, values.password ?? "");
+      },
+    });
+    others?.start(left);
+  };
+  if (signsIn)
+    ask("signIn", "continue", (to) =>
+      to.email && !steps.has("code-only")
+        ? steps.go(["password", { email: to.email }])
+        : sendCode(steps, { ...to, context: "login" }),
+    );
+  else if (mode === "reset") ask("reset", "send", (to) => sendCode(steps, { ...to, context: "password_reset" }));
+  else if (mode === "register") {
+    const next = ({ email = "" }: Target, password: string): unknown => register(steps, email, password);
+    ask("register", "register", next, ...frame.passwordFields("newPassword"));
+  } else {
+    const terms = { context: steps.attribute("context") ?? "signup", bind: steps.attribute("bind") };
+    ask("verifyTitle", "send", (to) =>
+      steps.has("signed-in") ? change(steps, ["addTarget", { ...to, ...terms }]) : sendCode(steps, { ...to, ...terms }),
+    );
+  }
 }
 
-/** The screens before a code: the address or the number, and any password. */
-export class Entry {
-  /** The target as it was typed. */
-  typed = "";
-  #country?: string;
-  readonly #element: Element;
-  readonly #surroundings: () => Surroundings;
+/** Every address is offered both ways, and the server is not asked, so nothing shows which it has. */
+export function askForPassword(steps: Steps, { email }: { email: string }): void {
+  const { frame, host } = steps;
+  const instead = (text: Word, context: string): HTMLElement =>
+    frame.link(text, () => sendCode(steps, { email, context }));
+  host.typed = email;
+  frame.show({
+    title: "signIn",
+    above: [h("p", { part: "lead" }, h("bdi", {}, email)), ...frame.passwordFields("password", email)],
+    below: [
+      frame.button("signIn"),
+      h(
+        "div",
+        { part: "links" },
+        instead("sendInstead", "login"),
+        instead("forgot", "password_reset"),
+        steps.startOverLink("changeAddress"),
+      ),
+    ],
+    submit: ({ password = "" }) =>
+      signIn(steps, { email, password }).catch((error) =>
+        // Registering again gives an id that says whose password to keep. A bare resend might lose it.
+        hasCode(error, "AUTH_EMAIL_NOT_VERIFIED") ? register(steps, email, password) : Promise.reject(error),
+      ),
+  });
+}
 
-  constructor(element: Element, surroundings: () => Surroundings) {
-    this.#element = element;
-    this.#surroundings = surroundings;
-  }
-
-  show(): void {
-    const { steps, mode, signsIn } = this.#surroundings();
-    const { frame } = steps;
-    const only = mode === "register" ? "email" : this.#element.getAttribute("accept");
-    const name = only === "email" || only === "phone" ? only : "target";
-    const hints = { email: ["email", "email"], phone: ["tel", "tel"], target: ["username", "email"] }[name] as [
-      string,
-      string,
-    ];
-    const target = frame.field(name, {
-      name: "target",
-      value: this.typed,
-      autocomplete: hints[0],
-      inputmode: hints[1],
-    });
-    const passkey =
-      signsIn && steps.offersPasskeys
-        ? passkeySignIn(steps, target.querySelector("input") as HTMLInputElement)
-        : undefined;
-    const ask = (
-      title: keyof Strings,
-      action: keyof Strings,
-      next: (values: Record<string, string>) => unknown,
-      ...more: HTMLElement[]
-    ): void =>
-      steps.show({
-        title,
-        above: [target, name !== "email" && this.#picker(target, name === "phone"), ...more],
-        below: [frame.button(action), passkey?.button, signsIn && h("slot", { name: "providers" })],
-        close: passkey?.close,
-        submit: (values) => {
-          this.typed = values.target ?? "";
-          this.#country = values.country;
-          return next(values);
-        },
-      });
-    if (signsIn)
-      ask("signIn", "continue", () =>
-        "email" in destination(this.typed) && !this.#element.hasAttribute("code-only")
-          ? this.#chooseMethod()
-          : this.#request("login"),
-      );
-    else if (mode === "reset") ask("reset", "send", () => this.#request("password_reset", { lead: "sentIfKnown" }));
-    else if (mode === "register") {
-      ask(
-        "register",
-        "register",
-        ({ password = "" }) => this.#register(password),
-        frame.field("newPassword", { name: "password", type: "password", autocomplete: "new-password" }),
-      );
-    } else {
-      const more = { bind: this.#element.getAttribute("bind"), signedIn: this.#element.hasAttribute("signed-in") };
-      ask("verifyTitle", "send", () => this.#request(this.#element.getAttribute("context") ?? "signup", more));
-    }
-  }
-
-  #picker(target: HTMLElement, isForPhones: boolean): HTMLElement | false {
-    const { say, language } = this.#surroundings().steps;
-    const [preferred, countries] = ["country", "countries"].map((name) =>
-      this.#element.getAttribute(name)?.toUpperCase(),
-    );
-    if (preferred === "NONE") return false;
-    return countryPicker(target.querySelector("input") as HTMLInputElement, {
-      label: say("country"),
-      language,
-      countries: countries?.split(/[\s,]+/),
-      chosen: this.#country ?? preferred,
-      isForPhones,
-    });
-  }
-
-  /** Every address is offered both ways, and the server is not asked, so nothing shows which it has. */
-  #chooseMethod(): void {
-    const [{ steps }, email] = [this.#surroundings(), this.typed];
-    const { api, frame, say } = steps;
-    const instead = (text: keyof Strings, context: string, more?: Partial<Wanted>): HTMLElement =>
-      link(say(text), () => frame.attempt(() => this.#request(context, more)));
-    steps.show({
-      title: "signIn",
-      above: [
-        h("p", { part: "lead" }, h("bdi", {}, email)),
-        h("input", { hidden: "", autocomplete: "username", value: email }),
-        frame.field("password", { type: "password", autocomplete: "current-password" }),
-      ],
-      below: [
-        frame.button("signIn"),
-        h(
-          "div",
-          { part: "links" },
-          instead("sendInstead", "login"),
-          instead("forgot", "password_reset", { lead: "sentIfKnown" }),
-          link(say("changeAddress"), () => steps.startOver()),
-        ),
-      ],
-      submit: async ({ password = "" }) =>
-        api.login({ email, password, reauthenticate: await steps.confirms() }).then(
-          (reply) => steps.signedIn(reply),
-          (error) =>
-            isCountersignError(error) && error.code === "AUTH_EMAIL_NOT_VERIFIED"
-              ? this.#request(REGISTER)
-              : Promise.reject(error),
-        ),
-    });
-  }
-
-  async #request(context: string, more?: Partial<Wanted>): Promise<void> {
-    const { steps, challenge, channel } = this.#surroundings();
-    const to = destination(withCountry(this.typed, this.#country));
-    const sent = await challenge.request({
-      ...to,
-      context,
-      channel: "phone" in to ? channel : undefined,
-      ...more,
-    });
-    if (!sent) steps.frame.tell(challenge.getState().error);
-  }
-
-  async #register(password: string): Promise<void> {
-    const { steps, challenge, asPerson } = this.#surroundings();
-    const email = this.typed.trim();
-    const reply = await asPerson((turnstileToken) => steps.api.register({ email, password, turnstileToken }));
-    const { registrationId, otpDeliveryChannel: lead, codeLength, otpTtlSeconds: expiresIn } = reply;
-    const resendIn = lead === "smtp_failed" ? 0 : reply.resendIn;
-    challenge.adopt(
-      { email, context: REGISTER, registrationId, lead },
-      { target: email, codeLength, expiresIn, resendIn },
-    );
-  }
+async function register(steps: Steps, email: string, password: string): Promise<void> {
+  const { api, challenge, options } = steps;
+  const reply = await asPerson(steps, (turnstileToken) => api.register({ email, password, turnstileToken }, options));
+  const { registrationId, maxAttempts, otpDeliveryChannel: lead, codeLength, otpTtlSeconds: expiresIn } = reply;
+  const resendIn = lead === "smtp_failed" ? 0 : reply.resendIn;
+  const sent: FormSent = { target: email, codeLength, expiresIn, resendIn, lead };
+  challenge.adopt({ email, context: REGISTER, registrationId, maxAttempts }, sent);
 }

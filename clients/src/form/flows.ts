@@ -1,47 +1,57 @@
-import { codeTransport, type Destination, type Transport } from "../challenge.js";
-import type { Countersign, Schemas } from "../client.js";
-import type { RememberBox } from "./remember-box.js";
-import type { Strings } from "./strings.js";
+import { codeTransport, type Destination, type Sent, type Transport } from "../challenge.js";
+import type { Schemas } from "../client.js";
+import { failure, hasCode } from "../errors.js";
+import type { Steps } from "./steps.js";
+import type { Word } from "./strings.js";
+import { asPerson } from "./turnstile.js";
 
 /** A code that the form is waiting for. It survives a reload, so it never holds a password. */
 export interface Wanted extends Destination {
   registrationId?: string;
+  maxAttempts?: number;
   ticket?: string;
-  /** The person is signed in already, and may go on without it. */
-  isOptional?: boolean;
-  /** The line above the boxes. */
-  lead?: keyof Strings;
+}
+
+export interface FormSent extends Sent {
+  /** The line above the boxes, if it is not the usual one. */
+  lead?: Word;
+  /** A registration's wrong codes are counted here, since the service's refusals are all the same. */
+  misses?: number;
 }
 
 export type Outcome = Schemas["CodeVerified"] | Schemas["Confirmed"] | Schemas["SignIn"];
 
-/** Makes a call that a bot could abuse, with a Turnstile token if one is wanted. */
-export type AsPerson = <T>(call: (turnstileToken?: string) => Promise<T>) => Promise<T>;
-
 export const REGISTER = "register";
 
 /** A registration's code and a second factor's have routes of their own. */
-export function formTransport(
-  client: Countersign,
-  asPerson: AsPerson,
-  remember: RememberBox,
-): Transport<Wanted, Outcome> {
-  const codes = codeTransport(client);
+export function formTransport(steps: Steps): Transport<Wanted, Outcome> {
+  const { api } = steps;
+  const codes = codeTransport(api);
   return {
-    async send({ registrationId: _, lead: __, isOptional: ___, ticket, ...to }, options, earlier) {
+    async send({ registrationId, maxAttempts: _, ticket, ...to }, own, earlier?: FormSent): Promise<FormSent> {
+      const options = { ...steps.options, ...own };
       if (!ticket && to.context !== REGISTER)
-        return asPerson((turnstileToken) => codes.send({ ...to, turnstileToken }, options));
+        return asPerson(steps, (turnstileToken) => codes.send({ ...to, turnstileToken }, options));
       const resend = (turnstileToken?: string): Promise<Schemas["Resent"]> =>
-        client.resendCode({ email: to.email, ticket, turnstileToken }, options);
-      const { otpTtlSeconds, resendIn, codeLength } = await (ticket ? resend() : asPerson(resend));
-      return { target: to.email ?? "", codeLength, ...earlier, expiresIn: otpTtlSeconds, resendIn };
+        api.resendCode({ email: to.email, registrationId, ticket, turnstileToken }, options);
+      const reply = await (ticket ? resend() : asPerson(steps, resend));
+      const [{ otpTtlSeconds: expiresIn, resendIn, codeLength }, target] = [reply, earlier?.target ?? ""];
+      const lead = ticket ? undefined : (reply.otpDeliveryChannel ?? "smtp");
+      if (reply.registrationEnded) throw failure(401, { code: "AUTH_INVALID_TOKEN" });
+      if (lead === "smtp_failed" || lead === "none")
+        throw failure(502, { code: "OTP_DELIVERY_FAILED", message: steps.say("notSent") });
+      return { target, codeLength, expiresIn, resendIn, lead };
     },
-    check(wanted, sent, code, options) {
-      const { ticket, context, email, registrationId } = wanted;
-      if (ticket) return client.signIn({ ticket, code, rememberDevice: remember.isTicked }, options);
-      if (context === REGISTER)
-        return client.confirmRegistration({ email: email ?? "", otp: code, registrationId }, options);
-      return codes.check(wanted, sent, code, options);
+    async check(wanted, sent: FormSent, code, own) {
+      const [{ ticket, context, email, registrationId, maxAttempts }, options] = [wanted, { ...steps.options, ...own }];
+      if (ticket) return api.signIn({ ticket, code, rememberDevice: steps.remember.isTicked }, options);
+      if (context !== REGISTER) return codes.check(wanted, sent, code, options);
+      return api.confirmRegistration({ email: email ?? "", otp: code, registrationId }, options).catch((error) => {
+        if (!hasCode(error, "OTP_INVALID_CODE") || !maxAttempts) throw error;
+        sent.misses = (sent.misses ?? 0) + 1;
+        error.attemptsRemaining = maxAttempts - sent.misses;
+        throw error.attemptsRemaining ? error : steps.reworded(error, "triesOver");
+      });
     },
     // The first screen offers no choice of channel, so going back takes up a code that was resent by another.
     identify: (wanted) =>
@@ -50,6 +60,7 @@ export function formTransport(
   };
 }
 
-export function destination(typed: string): { email: string } | { phone: string } {
-  return /[@＠]/.test(typed) ? { email: typed.trim() } : { phone: typed };
+/** The channels that a phone's code may go by. The first is tried first. */
+export function channels(steps: Steps): Schemas["Channel"][] {
+  return (steps.attribute("channels")?.match(/sms|whatsapp/g) ?? ["sms"]) as Schemas["Channel"][];
 }

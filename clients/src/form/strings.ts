@@ -1,15 +1,27 @@
 import type { ErrorCode } from "../errors.js";
-import { ar } from "./languages/ar.js";
-import { en } from "./languages/en.js";
-import { es } from "./languages/es.js";
+import { callApi } from "../http.js";
+import type { AccountWord, ENGLISH } from "./english.js";
 
-export type Strings = typeof en;
-type Key = keyof Strings | ErrorCode;
-export type Overrides = Partial<Record<Key, string>>;
-export type Say = (key: Key, value?: string) => string;
-
+export type Word = keyof typeof ENGLISH | AccountWord;
+export type Strings = Partial<Record<Word, string>>;
+export type Overrides = Partial<Record<Word | ErrorCode, string>>;
 /** Empty for an error code that the page has no wording for. */
-export function wording(language: string, overrides: Overrides | undefined, key: Key, value = ""): string {
-  const builtIn: Overrides = /^es\b/i.test(language) ? es : /^ar\b/i.test(language) ? ar : en;
-  return (overrides?.[key] ?? builtIn[key] ?? "").replace("{}", () => value);
+export type Say = (key: Word | ErrorCode, value?: string) => string;
+
+const TIMEOUT_SECONDS = 5;
+
+export function isEnglish(language: string): boolean {
+  return /^en\b/i.test(language);
+}
+
+/** The nearest language that the service has. The script holds only English, less the account page's words. */
+export async function fetchWords(language: string, url = ""): Promise<Strings> {
+  const path = `/countersign.js/words/${encodeURIComponent(language)}`;
+  const { account, ...words } = await callApi<Strings & { account: Strings }>(url, path, {}, TIMEOUT_SECONDS);
+  return { ...words, ...account };
+}
+
+/** Keeps a number or a name from being turned round in text that runs the other way. */
+export function isolated(text: string): string {
+  return `\u2068${text}\u2069`;
 }

@@ -1,5 +1,8 @@
+import { withCaptcha } from "../captcha.js";
 import { failure } from "../errors.js";
 import { h } from "./dom.js";
+import { library } from "./libraries.js";
+import type { Steps } from "./steps.js";
 
 const SCRIPT = "https://challenges.cloudflare.com/turnstile/v0/api.js?render=explicit";
 
@@ -8,39 +11,29 @@ interface Turnstile {
   remove(widget: string): void;
 }
 
-let loading: Promise<unknown> | undefined;
-
-/** The page's own copy of Cloudflare's script, or else one that is loaded now. */
-async function library(): Promise<Turnstile> {
-  const page = globalThis as { turnstile?: Turnstile };
-  if (!page.turnstile) {
-    loading ??= new Promise((done) =>
-      document.head.append(Object.assign(h("script", { src: SCRIPT }), { onload: done, onerror: done })),
-    );
-    await loading;
-    loading = undefined;
-  }
-  if (!page.turnstile) throw failure(0, { code: "NETWORK" });
-  return page.turnstile;
-}
-
-export interface WidgetOptions {
-  sitekey: string;
-  action?: string;
-  language: string;
+/** Makes a call that a bot could abuse, with a Turnstile token if one is wanted. */
+export async function asPerson<T>(steps: Steps, call: (turnstileToken?: string) => Promise<T>): Promise<T> {
+  const [{ element, frame }, sitekey] = [steps, steps.attribute("turnstile-sitekey")];
+  const token = async (): Promise<string | undefined> => {
+    if (element.turnstileToken || !sitekey) return element.turnstileToken?.();
+    frame.tell(undefined, steps.say("captcha"));
+    const options = { sitekey, action: steps.attribute("turnstile-action"), language: steps.language.toLowerCase() };
+    return solve(element, options, frame.signal).finally(() => frame.tell());
+  };
+  return steps.attribute("turnstile-when") === "suspicious" ? withCaptcha(call, token) : call(await token());
 }
 
 /** Shows the widget in the form's `turnstile` slot, until it gives a token, fails, or `signal` aborts. */
-export async function solveTurnstile(host: HTMLElement, options: WidgetOptions, signal: AbortSignal): Promise<string> {
-  const turnstile = await library();
+async function solve(host: HTMLElement, options: object, signal?: AbortSignal): Promise<string> {
+  const turnstile = await library(SCRIPT, () => (globalThis as { turnstile?: Turnstile }).turnstile);
   // In the page's own tree, since Cloudflare's script looks for its widget there.
   const container = host.appendChild(h("div", { slot: "turnstile" }));
   let widget: string | undefined;
   try {
     return await new Promise((callback, reject) => {
       const fail = (): void => reject(failure(403, { code: "OTP_CAPTCHA_REQUIRED" }));
-      if (signal.aborted) return fail();
-      signal.addEventListener("abort", fail);
+      if (signal?.aborted) return fail();
+      signal?.addEventListener("abort", fail);
       widget = turnstile.render(container, {
         ...options,
         // Its usual size is 300 pixels wide.

@@ -1,52 +1,71 @@
 // What may stand between a sign-in and its event. A page usually leaves on the event, so these come first.
+import { claims } from "../claims.js";
 import type { Schemas } from "../client.js";
 import { browserStorage } from "../session.js";
-import { deviceName } from "./device-name.js";
-import { h, link } from "./dom.js";
+import { nameField } from "./account-forms.js";
+import { change } from "./changes.js";
+import type { Offer } from "./progress.js";
+import { finishSignIn } from "./sign-in.js";
 import type { Steps } from "./steps.js";
+import { isolated } from "./strings.js";
 
 const DECLINED = "countersign-form:passkey-declined";
 const QUIET_FOR_MS = 30 * 86_400_000;
 
-/** Without this, a later sign-in by code to that address would make a second account. */
-export function offerAddress({ frame, say, show }: Steps, email: string, send: () => unknown, skip: () => void): void {
-  show({
-    title: "verifyTitle",
-    above: [h("p", { part: "lead" }, say("addAddress", `\u2066${email}\u2069`))],
-    below: [frame.button("send"), link(say("notNow"), skip)],
-    submit: send,
-  });
+export function offersFor(
+  steps: Steps,
+  { user, accessToken, passwordDropped, addressToConfirm }: Schemas["Tokens"],
+): Offer[] {
+  const offers: Offer[] = [];
+  const hasDeclined = Date.now() - Number(browserStorage("localStorage").getItem(DECLINED)) < QUIET_FOR_MS;
+  // A sign-in that a remembered device shortened could not add a passkey.
+  const { amr = [] } = claims(accessToken);
+  const isByCode = steps.mode === "signin" && amr[0] === "otp" && !amr.includes("trusted_device");
+  if (passwordDropped && !steps.has("code-only")) offers.push(["password"]);
+  if (addressToConfirm) offers.push(["address", addressToConfirm]);
+  if (user.nicknameSetupRequired && !steps.has("skip-nickname")) offers.push(["nickname"]);
+  if (isByCode && steps.offersPasskeys && !hasDeclined && !user.authProviders.includes("passkey"))
+    offers.push(["passkey"]);
+  return offers;
 }
 
-export function askNickname({ api, frame, show }: Steps, next: (user: Schemas["User"]) => void): void {
-  show({
-    title: "nicknameTitle",
-    above: [
-      frame.field("nickname", { autocomplete: "nickname", dir: "auto", autocapitalize: "words", maxlength: "64" }),
-    ],
-    below: [frame.button("continue")],
-    submit: async ({ nickname }) => next(await api.updateMe({ nickname })),
+export function welcome(steps: Steps, user: Schemas["User"], [offer, ...rest]: Offer[]): unknown {
+  const { frame } = steps;
+  const notNow = frame.link("notNow", () => {
+    if (offer?.[0] === "passkey") browserStorage("localStorage").setItem(DECLINED, String(Date.now()));
+    steps.keep({ offers: rest });
+    return steps.go();
   });
-}
-
-export function suggestPasskey(steps: Steps, user: Schemas["User"], next: (user: Schemas["User"]) => void): void {
-  const [{ api, frame, say, show, offersPasskeys }, storage] = [steps, browserStorage("localStorage")];
-  const hasDeclined = Date.now() - Number(storage.getItem(DECLINED)) < QUIET_FOR_MS;
-  if (!offersPasskeys || hasDeclined || user.authProviders.includes("passkey")) {
-    next(user);
-    return;
+  switch (offer?.[0]) {
+    case "password":
+      return frame.show({
+        title: "droppedTitle",
+        above: [frame.lead("droppedWhy"), ...frame.passwordFields("newPassword", user.email)],
+        below: [frame.button("save"), notNow],
+        submit: ({ password }) => change(steps, ["update", { password }]),
+      });
+    case "address":
+      return frame.show({
+        title: "addressTitle",
+        above: [frame.lead("addressWhy", isolated(offer[1]))],
+        below: [frame.button("send"), notNow],
+        submit: () => change(steps, ["addTarget", { email: offer[1], context: "signup" }]),
+      });
+    case "nickname":
+      return frame.show({
+        title: "nicknameTitle",
+        above: [nameField(steps, "nickname")],
+        below: [frame.button("continue")],
+        submit: ({ nickname }) => change(steps, ["update", { nickname }]),
+      });
+    case "passkey":
+      return frame.show({
+        title: "passkeyTitle",
+        above: [frame.lead("passkeyWhy")],
+        below: [frame.button("addPasskey"), notNow],
+        submit: () => change(steps, ["addPasskey"]),
+      });
+    default:
+      return finishSignIn(steps, user);
   }
-  const decline = (): void => {
-    storage.setItem(DECLINED, String(Date.now()));
-    next(user);
-  };
-  show({
-    title: "passkeyTitle",
-    above: [h("p", { part: "lead" }, say("passkeyWhy"))],
-    below: [frame.button("addPasskey"), link(say("notNow"), () => frame.attempt(decline))],
-    submit: async () => {
-      await api.createPasskey({ name: deviceName(navigator.userAgent) });
-      next(await api.me().catch(() => user));
-    },
-  });
 }

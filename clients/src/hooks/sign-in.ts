@@ -48,6 +48,10 @@ export function useSignIn(options: SignInOptions = {}): SignIn {
   const step = (call: () => Promise<Schemas["SignIn"]>): Promise<boolean> => run(async () => setReply(await call()));
   const secondFactor = reply && "secondFactor" in reply ? reply.secondFactor : undefined;
   const { user, addressToConfirm } = reply && "user" in reply ? reply : {};
+  const shownId = user?.id;
+  useEffect(() => {
+    if (shownId) return api.onSignInChange((userId) => userId === shownId || setReply(undefined));
+  }, [api, shownId]);
   return {
     ...state,
     status: user ? "signedIn" : secondFactor ? "secondFactor" : "idle",
