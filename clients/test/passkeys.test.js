@@ -143,6 +143,21 @@ test("the hooks set up an app and a passkey, and sign in with each", async (t) =
   await until(() => window.signIn.status === "idle");
 });
 
+test("the account hook acts only on the account that it read", async (t) => {
+  const [first, second] = ["read@example.com", "unread@example.com"];
+  for (const email of [first, second]) await register(email);
+  const page = await openPage(t, browser, `${origin}/hooks`);
+  await page.waitForFunction(() => window.signIn);
+  await page.evaluate((typed) => window.signIn.withPassword(...typed), [first, PASSWORD]);
+  await page.waitForFunction(() => window.account?.user);
+  const tab = await page.context().newPage();
+  await tab.goto(address("mode=signin"));
+  await logIn(tab, second);
+  await page.waitForFunction(() => window.signIn.status === "idle");
+  // The hook's last value still names the first account.
+  assert.equal(await page.evaluate(() => window.account.startTotp()), false);
+});
+
 test("the console lists a person's ways in, and removes each", async (t) => {
   const email = "helped@example.com";
   const api = await register(email);

@@ -116,6 +116,18 @@ test("a text goes only when asked for, and a ticket that is spent or old leads b
   await sees(page, "تم تسجيل دخولك.");
 });
 
+test("a texted second factor that runs out of tries leads back to the start", async (t) => {
+  const [email, phone] = ["spent-text@example.com", "+447400300003"];
+  await addPhone(await register(email), phone);
+  const page = await open(t, "mode=signin");
+  await logIn(page, email);
+  for (const said of ["4 tries", "3 tries", "2 tries", "1 try", "Too many wrong codes. Sign in again."]) {
+    await page.locator("#code").fill(wrong(await server.code(phone, 2)));
+    await page.getByText(said).waitFor();
+  }
+  assert.equal(await page.locator("[name=target]").inputValue(), email);
+});
+
 test("with a text as the second factor, remembering is offered only if the page opts in", async (t) => {
   const [email, phone] = ["text@example.com", "+447400300002"];
   await addPhone(await register(email), phone);

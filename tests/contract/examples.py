@@ -25,6 +25,11 @@ class Example:
     body: dict | None = None
     bearer: str | None = None
     id: str | None = None
+    language: str | None = None
+
+    @property
+    def path_parameters(self):
+        return {name: value for name, value in [("id", self.id), ("language", self.language)] if value}
 
     @property
     def headers(self):
@@ -89,6 +94,8 @@ class Examples:
         match operation:
             case "getPublicKeys" | "getDiscovery" | "getScript" | "challengePasskey":
                 return Example()
+            case "getWords":
+                return Example(language="de-AT")
             case "redeemProof":
                 proof = self.prove("signup", email=new_email())
                 return Example({"proof": proof, "context": "signup"}, backend)
@@ -116,6 +123,8 @@ class Examples:
             case "resetPassword":
                 proof = self.prove("password_reset", phone=self.with_phone()[1])
                 return Example({"proof": proof, "password": PASSWORD})
+            case "checkReset":
+                return Example({"proof": self.prove("password_reset", phone=self.with_phone()[1])})
             case "updateMe":
                 return Example({"nickname": "Bea"}, self.sign_in()["accessToken"])
             case "getMe" | "deleteMe" | "removeTelegram" | "linkTelegram":
@@ -164,6 +173,8 @@ class Examples:
                 return Example({"code": pyotp.parse_uri(call("/auth/totp")["uri"]).now()}, token)
             case "addPasskey":
                 return Example(passkey(), token)
+            case "renamePasskey":
+                return Example({"name": "Laptop"}, token, call("/auth/passkeys", passkey())["id"])
             case "removePasskey":
                 return Example(None, token, call("/auth/passkeys", passkey())["id"])
             case "linkIdentity":

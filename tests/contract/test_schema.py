@@ -102,7 +102,7 @@ class Schema(unittest.TestCase):
             with self.subTest(name):
                 example = self.examples.of(name)
                 parts = {"body": example.body} if example.body else {}
-                case = operation.Case(path_parameters={"id": example.id} if example.id else {}, **parts)
+                case = operation.Case(path_parameters=example.path_parameters, **parts)
                 reply = self.send(case, example)
                 self.assertLess(reply.status_code, 300, reply.text)
 

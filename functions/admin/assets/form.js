@@ -13,7 +13,7 @@ function e(e){try{return JSON.parse(atob(e?.split(`.`)[1]?.replaceAll(`-`,`+`).r
 :host{display:block;max-width:26rem;color-scheme:var(--countersign-color-scheme,light dark);
 --accent:var(--countersign-accent,light-dark(#3346c9,#a5b0ff));--line:var(--countersign-border,light-dark(#7b8296,#7f879c));
 --bad:var(--countersign-error,light-dark(#b3201b,#ff9d96));--warn:var(--countersign-warning,light-dark(#8a4b00,#ffc766));
---muted:light-dark(#505769,#b4bacb);--radius:var(--countersign-radius,.6rem)}
+--link:var(--countersign-link,var(--accent));--muted:light-dark(#505769,#b4bacb);--radius:var(--countersign-radius,.6rem)}
 :host([hidden]),[hidden],p:empty:not([role]),button:empty{display:none!important}
 *{box-sizing:border-box}
 form{display:flex;flex-direction:column;gap:.9rem;padding:var(--countersign-padding,1.25rem);border-radius:var(--radius);
@@ -26,14 +26,14 @@ input,select,button{font:inherit;color:inherit}
 [part~=input],[part~=box]{border:1px solid var(--line);border-radius:var(--radius);background:none}
 [part~=input]{width:100%;min-height:2.9rem;padding:0 .8rem;font-size:1rem;font-weight:400}
 .picker{display:grid;gap:.9rem}option{background:Canvas;color:CanvasText}
-:focus-visible:not(h2,#code),[part=code]:focus-within [part~=current]{outline:2px solid var(--accent);outline-offset:2px}
+:focus-visible:not(h2,#code),[part=code]:focus-within [part~=current]{outline:2px solid var(--link);outline-offset:2px}
 [aria-invalid=true],[part=code]:has([aria-invalid=true]) span{border-color:var(--bad)}
 [part=code]{position:relative;display:flex;gap:min(.5rem,1.5vw)}
 [part~=box]{flex:1;min-width:0;height:3.3rem;display:grid;place-items:center;font:600 1.5rem ui-monospace,monospace}
 #code{position:absolute;inset:0;width:100%;border:0;outline:0;background:none;opacity:0;font-size:1rem}
 button{min-height:2.9rem;border:1px solid transparent;border-radius:var(--radius);cursor:pointer;font-weight:600}
 [part~=button]{width:100%;background:var(--accent);color:var(--countersign-on-accent,light-dark(#fff,#12152a))}
-[part=link]{min-height:2rem;padding:0;background:none;color:var(--accent);font-size:.92rem;font-weight:500;text-decoration:underline;text-underline-offset:.2em}
+[part=link]{min-height:2rem;padding:0;background:none;color:var(--link);font-size:.92rem;font-weight:500;text-decoration:underline;text-underline-offset:.2em}
 button:disabled{background:none;color:var(--muted);text-decoration:none;cursor:default}
 [part~=danger]{background:var(--bad)}
 [part=waiting]:not(:empty){position:sticky;bottom:0;display:flex;align-items:center;justify-content:center;gap:.6rem;padding:.5rem;background:inherit}
@@ -48,7 +48,7 @@ form:has([part=waiting]:not(:empty)),form:has([part=waiting]:not(:empty)) button
 [part~=soon]{color:var(--warn);font-weight:600}
 [part~=urgent],[part~=expired],[part=error]{color:var(--bad);font-weight:600}
 [part=note],[part~=success]{color:light-dark(#13683a,#7fdca4);font-weight:600}
-[part=secondary]{padding:.4rem .8rem;border-color:var(--line);background:none;color:var(--accent)}
+[part=secondary]{padding:.4rem .8rem;border-color:var(--line);background:none;color:var(--link)}
 [part~=remember]{display:flex;align-items:center;gap:.6rem;font-weight:400}
 [type=checkbox]{flex:none;width:1.5rem;height:1.5rem;margin:0;accent-color:var(--accent)}
 [part=qr]{align-self:center;width:14rem;max-width:100%;image-rendering:pixelated}
