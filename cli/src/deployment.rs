@@ -64,7 +64,11 @@ impl Deployment {
     }
 
     pub async fn get(&self, path: &[&str]) -> Result<Value, Stop> {
-        self.call(Method::GET, path, None).await
+        self.get_page(path, None).await
+    }
+
+    pub async fn get_page(&self, path: &[&str], cursor: Option<&str>) -> Result<Value, Stop> {
+        self.call(Method::GET, path, cursor, None).await
     }
 
     /// Fields that are null are left out.
@@ -72,16 +76,25 @@ impl Deployment {
         if let Some(fields) = body.as_object_mut() {
             fields.retain(|_, value| !value.is_null());
         }
-        self.call(Method::POST, path, Some(body)).await
+        self.call(Method::POST, path, None, Some(body)).await
     }
 
-    async fn call(&self, method: Method, path: &[&str], body: Option<Value>) -> Result<Value, Stop> {
+    async fn call(
+        &self,
+        method: Method,
+        path: &[&str],
+        cursor: Option<&str>,
+        body: Option<Value>,
+    ) -> Result<Value, Stop> {
         let mut url = self.base.clone();
         // As segments, so that no id can name another route.
         url.path_segments_mut()
             .map_err(|()| Stop::usage("the address has no path"))?
             .pop_if_empty()
             .extend(path);
+        if let Some(cursor) = cursor {
+            url.query_pairs_mut().append_pair("cursor", cursor);
+        }
         let mut request = self.client.request(method, url).headers(self.headers.clone());
         if let Some(body) = &body {
             request = request.json(body);

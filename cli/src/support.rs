@@ -33,7 +33,12 @@ enum Action {
         cursor: Option<String>,
     },
     /// Tell one challenge's story: requests, dispatches and attempts.
-    Show { challenge_id: Uuid },
+    Show {
+        challenge_id: Uuid,
+        /// Go on from where the last page ended.
+        #[arg(long)]
+        cursor: Option<String>,
+    },
     /// Cancel a challenge, so that its code no longer works.
     Cancel { challenge_id: Uuid },
     /// Lift a target's lock and its suppression.
@@ -46,7 +51,12 @@ enum Action {
         yes: bool,
     },
     /// Find the account that has a phone number or an address.
-    User { target: String },
+    User {
+        target: String,
+        /// Go on from where the last page ended.
+        #[arg(long)]
+        cursor: Option<String>,
+    },
     /// Stop an account from signing in.
     Disable { user_id: String },
     /// Let a disabled account sign in again.
@@ -69,18 +79,22 @@ impl Support {
             Action::Search { target, status, cursor } => {
                 let filter = json!({"target": target, "status": status, "cursor": cursor});
                 let page = admin.post(&["admin", "challenges", "search"], filter).await?;
-                Ok(Report::new(listing(&page), page))
+                Ok(Report::new(listing(&page) + &more(&page), page))
             }
-            Action::Show { challenge_id } => {
-                let challenge = admin.get(&["admin", "challenges", &challenge_id.to_string()]).await?;
-                Ok(Report::new(story(&challenge), challenge))
+            Action::Show { challenge_id, cursor } => {
+                let challenge = admin
+                    .get_page(&["admin", "challenges", &challenge_id.to_string()], cursor.as_deref())
+                    .await?;
+                Ok(Report::new(story(&challenge) + &more(&challenge), challenge))
             }
-            Action::User { target } => {
-                let found = admin.post(&["admin", "users", "search"], json!({"target": target})).await?;
+            Action::User { target, cursor } => {
+                let found = admin
+                    .post(&["admin", "users", "search"], json!({"target": target, "cursor": cursor}))
+                    .await?;
                 if found["user"].is_null() {
                     return Err(Stop::refused("no account has that number or address"));
                 }
-                Ok(Report::new(account(&found), found))
+                Ok(Report::new(account(&found) + &more(&found), found))
             }
             Action::Cancel { challenge_id } => {
                 act(&admin, &["challenges", &challenge_id.to_string(), "cancel"], None, "Cancelled.").await
@@ -113,14 +127,17 @@ async fn act(admin: &Deployment, path: &[&str], target: Option<String>, done: &s
 }
 
 fn listing(page: &Value) -> String {
-    let mut text = match items(&page["challenges"]) {
+    match items(&page["challenges"]) {
         [] => "No challenges.\n".to_owned(),
         challenges => terminal::table(challenges, &SUMMARY),
-    };
-    if !page["cursor"].is_null() {
-        text += &format!("\nThere may be more: --cursor {}\n", terminal::cell(&page["cursor"]));
     }
-    text
+}
+
+fn more(page: &Value) -> String {
+    match &page["cursor"] {
+        Value::Null => String::new(),
+        cursor => format!("\nThere may be more: --cursor {}\n", terminal::cell(cursor)),
+    }
 }
 
 fn story(challenge: &Value) -> String {

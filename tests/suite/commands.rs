@@ -171,6 +171,12 @@ async fn each_support_command_calls_its_route_with_the_admin_key() {
         ("unlock a@b.c", r#"POST /admin/targets/unlock {"target":"a@b.c"}"#, "Unlocked"),
         ("erase a@b.c --yes", r#"POST /admin/targets/erase {"target":"a@b.c"}"#, "Erased"),
         ("user a@b.c", r#"POST /admin/users/search {"target":"a@b.c"}"#, "disabled  true"),
+        (
+            "user a@b.c --cursor 1.a",
+            r#"POST /admin/users/search {"cursor":"1.a","target":"a@b.c"}"#,
+            "--cursor next",
+        ),
+        ("show ID --cursor 1.a", "GET /admin/challenges/ID?cursor=1.a ", "--cursor next"),
         ("disable u/1", "POST /admin/users/u%2F1/disable {}", "Disabled"),
         ("enable u1", "POST /admin/users/u1/enable {}", "Enabled"),
         ("reset-two-factor u1", "POST /admin/users/u1/reset-two-factor {}", "second factor"),
