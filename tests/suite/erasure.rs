@@ -7,10 +7,7 @@ use serde_json::{Value, json};
 const TELEGRAM_ID: i64 = 7_000_123_456;
 
 async fn tell_bot(app: &TestApp, update_id: i64, text: &str) {
-    let person = json!({"id": TELEGRAM_ID, "type": "private"});
-    let update = json!({"update_id": update_id, "message": {"from": person, "chat": person, "text": text}});
-    let secret = &app.variables["TELEGRAM_WEBHOOK_SECRET"];
-    app.post("/telegram/webhook", update).header("x-telegram-bot-api-secret-token", secret).await.ok();
+    app.tell_bot(TELEGRAM_ID, update_id, text).await.ok();
 }
 
 #[tokio::test]
@@ -132,4 +129,21 @@ async fn support_can_unlink_a_chat() {
     let user = app.sign_in(EMAIL).await["user"].clone();
     let found = app.as_admin(&format!("users/{}/remove-identities", text(&user["id"])), json!({})).await.ok();
     assert_eq!((&user["telegramId"], &found["user"]["telegramId"]), (&json!(TELEGRAM_ID), &Value::Null));
+}
+
+#[tokio::test]
+async fn deleting_an_account_does_not_reset_a_telegram_users_count_of_sends() {
+    let app = TestApp::with("limits.per_ip = [{ max = 2, seconds = 3600 }]").await;
+    tell_bot(&app, 1, "first@example.com").await;
+    tell_bot(&app, 2, EMAIL).await;
+    tell_bot(&app, 3, &app.code(EMAIL).await).await;
+    let tokens = app.sign_in(EMAIL).await;
+    app.call("DELETE", "/auth/me").bearer(access(&tokens)).await.ok();
+    app.work().await;
+
+    // The send that was verified has gone back, so there is room for one more.
+    tell_bot(&app, 4, "second@example.com").await;
+    tell_bot(&app, 5, "third@example.com").await;
+    assert_eq!(app.messages("second@example.com").await.len(), 1);
+    assert_eq!(app.messages("third@example.com").await.len(), 0);
 }

@@ -30,7 +30,8 @@ pub struct Caller {
 impl Caller {
     /// What per-IP limits count by. One IPv6 subscriber holds a whole /64.
     pub fn network(&self) -> Option<String> {
-        let Some(ip) = self.ip else { return self.relayed_for.clone() };
+        // A count outlives an erasure, or deleting an account would reset it. So it must not name the person.
+        let Some(ip) = self.ip else { return self.relayed_for.as_deref().map(|name| fingerprint(&[name])) };
         Some(match ip.to_canonical() {
             IpAddr::V4(ip) => ip.to_string(),
             IpAddr::V6(ip) => format!("{}/64", Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64)),

@@ -48,7 +48,6 @@ impl Store {
             // The one item that does not expire says whose the id is now.
             keys.extend(self.list(Listing::starting(&partition, "")).await?.expiring());
             keys.extend(self.list(Listing::starting(&partition, "").in_index(BY_OWNER)).await?.keys());
-            keys.insert(Key::counter("sends#public", &format!("telegram:{id}")));
         }
         // A session's refresh tokens are beside it.
         let sessions: Vec<_> =
