@@ -13,7 +13,7 @@ export SAM_CLI_TELEMETRY ?= 0
 LAMBDA_BUILD = PATH="$(abspath $(DEPLOY_TOOLS)):$$PATH" cargo lambda build --release --locked
 FUNCTIONS := otp-request otp-verify otp-worker hooks auth admin twilio-compat
 
-.PHONY: dev test test-stack test-contract coverage lint generate simulate browser deploy smoke restart sam-build \
+.PHONY: dev test test-stack test-contract coverage lint generate backlogs simulate browser deploy smoke restart sam-build \
 	dist test-terraform package test-install release-binaries symbol-binaries bench profile link-order campaign launch-day broken-builds upgrade
 
 ## Run the service on this machine. Pass flags with ARGS="--port 4000 --data .data".
@@ -144,6 +144,11 @@ upgrade:
 	tar -xf $(PREVIOUS).tar -C $(PREVIOUS)
 	cd $(PREVIOUS) && cargo build $(CARGO_FLAGS) --target-dir target
 	node tests/campaign/upgrade.mjs --previous $(PREVIOUS)/target/debug --binaries $(TARGET)/debug $(ARGS)
+
+## A large backlog of webhooks and a large erasure, through the worker's binary. Prints its sweeps and its memory.
+backlogs:
+	cargo build $(CARGO_FLAGS)
+	cargo test $(CARGO_FLAGS) within_the_workers_memory -- --ignored --nocapture
 
 simulate:
 	cargo test $(CARGO_FLAGS) simulation -- --ignored --nocapture

@@ -298,3 +298,26 @@ pub fn claims(token: &Value) -> Value {
     serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(text(token).split('.').nth(1).unwrap()).unwrap())
         .unwrap()
 }
+
+impl TestApp {
+    /// Stores `count` copies of `item`, each as `change` leaves it, without the functions.
+    pub async fn copy(&self, item: &Value, count: usize, change: impl Fn(usize, &mut Value)) {
+        use aws_sdk_dynamodb::types::{PutRequest, WriteRequest};
+        let request = |n: &usize| {
+            let mut item = item.clone();
+            change(*n, &mut item);
+            let put = PutRequest::builder().set_item(Some(serde_dynamo::to_item(item).unwrap())).build();
+            WriteRequest::builder().put_request(put.unwrap()).build()
+        };
+        let client = self.dynamodb();
+        for some in Vec::from_iter(0..count).chunks(25) {
+            let requests = some.iter().map(request).collect();
+            client
+                .batch_write_item()
+                .request_items(&self.variables["OTP_TABLE"], requests)
+                .send()
+                .await
+                .unwrap();
+        }
+    }
+}

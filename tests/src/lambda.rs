@@ -89,6 +89,13 @@ impl Lambda {
         }
     }
 
+    /// The most memory that the process has held, in MiB.
+    pub fn peak_memory(&self) -> u64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.process.id().unwrap())).unwrap();
+        let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+        line.trim_end_matches("kB").trim().parse::<u64>().unwrap() / 1024
+    }
+
     /// Ends the process, and gives all that it wrote.
     pub async fn stop(mut self) -> String {
         self.process.start_kill().unwrap();

@@ -6,6 +6,7 @@ mod admin;
 mod as_called;
 mod authenticator_apps;
 mod aws_sms;
+mod backlogs;
 mod bad_input;
 mod certificates;
 mod codes;

@@ -95,8 +95,9 @@ impl DevServer {
             .take()
             .await
             .map_err(|error| StartError::new("--data", error))?;
+        let jobs = engine::Jobs::in_store(&runtime, store);
         let stream = Arc::new(
-            Stream::open(table.database.clone(), name, store, worker, clock.clone(), options.print)
+            Stream::open(table.database.clone(), name, jobs, worker, clock.clone(), options.print)
                 .map_err(table::failed)?,
         );
         if options.run_worker {

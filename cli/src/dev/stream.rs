@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dynoxide::Database;
+use engine::Jobs;
 use otp_worker::Worker;
 use rules::time::Timestamp;
 use runtime::clock::Clock;
 use serde_json::{Value, json};
-use store::Store;
 use tokio::sync::Mutex;
 use tokio::task::JoinSet;
 
@@ -21,7 +21,7 @@ type Fallible<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 pub struct Stream {
     database: Database,
     /// Goes straight to the table, so that looking for due jobs is not among the functions' calls.
-    store: Store,
+    jobs: Jobs,
     worker: Arc<Worker>,
     clock: Arc<dyn Clock>,
     progress: Mutex<Progress>,
@@ -38,7 +38,7 @@ impl Stream {
     pub fn open(
         database: Database,
         table: &str,
-        store: Store,
+        jobs: Jobs,
         worker: Worker,
         clock: Arc<dyn Clock>,
         print: bool,
@@ -50,7 +50,7 @@ impl Stream {
         let start = json!({"StreamArn": arn, "ShardId": shard, "ShardIteratorType": "LATEST"});
         let iterator = json!(database.get_shard_iterator(serde_json::from_value(start)?)?.shard_iterator);
         let progress = Progress { iterator, swept_at: Timestamp::default(), running: JoinSet::new() };
-        Ok(Self { database, store, worker: Arc::new(worker), clock, progress: Mutex::new(progress), print })
+        Ok(Self { database, jobs, worker: Arc::new(worker), clock, progress: Mutex::new(progress), print })
     }
 
     pub async fn follow(self: Arc<Self>) {
@@ -88,7 +88,7 @@ impl Stream {
         let (mut events, now) = (Vec::new(), self.clock.now());
         if progress.swept_at.plus(SWEEP_EVERY_SECONDS) <= now {
             progress.swept_at = now;
-            events.extend(self.store.due_jobs(now).await?.first().map(|_| json!({})));
+            events.extend(self.jobs.need_sweep().await?.then(|| json!({})));
         }
         let batch = self
             .database

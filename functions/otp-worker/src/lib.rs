@@ -1,26 +1,25 @@
 //! Runs jobs: at once when the table's stream brings a new one, and each minute for those that are due.
 
+mod batch;
+mod round;
+mod sweep;
+
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use accounts::{AccountHolders, Census};
 use delivery::Delivery;
 use delivery::standard_webhook::Endpoint;
 use delivery::telegram::Bot;
-use engine::{JobId, Jobs, Notices, QueuedSends, StoreError, Tallies, Try};
-use futures_util::{StreamExt, stream};
+use engine::{Jobs, Notices, QueuedSends, StoreError, Tallies, Try};
 use rules::history::{Failure, FailureKind};
 use rules::job::{Job, Task};
+use rules::target::Target;
 use rules::time::{HOUR, Timestamp};
 use runtime::{Runtime, StartError, log};
-use serde_json::{Value, json};
+use serde_json::Value;
 
-/// Each job holds a connection or two, and the function is small.
-const JOBS_AT_ONCE: usize = 25;
-/// The slowest job that starts by then still ends within the function's time. The rest wait for a sweep.
-const LATEST_START: Duration = Duration::from_secs(8);
-
-const CENSUS_TIME: Duration = Duration::from_secs(3);
+use crate::batch::Outages;
+use crate::round::Round;
 
 pub struct Worker {
     runtime: Arc<Runtime>,
@@ -33,6 +32,7 @@ pub struct Worker {
     delivery: Arc<Delivery>,
     webhook: Option<Endpoint>,
     bot: Option<Bot>,
+    outages: Outages,
 }
 
 impl Worker {
@@ -51,65 +51,31 @@ impl Worker {
             delivery: delivery.clone(),
             webhook: webhook.transpose()?,
             bot: Bot::of(runtime)?,
+            outages: Outages::default(),
         })
     }
 
     /// A batch of stream records gives those that failed, for Lambda to bring again. Any other event is a sweep.
     pub async fn handle(&self, request_id: &str, event: &Value) -> Result<Value, StoreError> {
-        let Some(records) = event["Records"].as_array() else {
-            let due = self.jobs.due().await?;
-            let swept = due.len();
-            self.run_all(request_id, due.into_iter().enumerate().collect()).await;
-            if let Err(error) = self.census.go_on(CENSUS_TIME).await {
-                log::logged(request_id, "census", async { log::note_fault(error) }, |()| "unavailable").await;
+        let round = Round::new(self, request_id);
+        match event["Records"].as_array() {
+            Some(records) => {
+                self.census.follow(records).await?;
+                Ok(batch::take(&round, records).await)
             }
-            return Ok(json!({"swept": swept}));
-        };
-        self.census.follow(records).await?;
-        let jobs =
-            records.iter().enumerate().filter_map(|(place, record)| Some((place, JobId::in_record(record)?)));
-        let failed = self.run_all(request_id, jobs.collect()).await;
-        // Lambda brings everything again from the first failure on, so that part is counted then.
-        let settled = failed.first().copied().unwrap_or(records.len());
-        // A gap in the counts is better than holding the stream up.
-        if let Err(error) = self.tallies.count(&records[..settled]).await {
-            log::logged(request_id, "statistics", async { log::note_fault(error) }, |()| "unavailable").await;
+            None => sweep::sweep(&round).await,
         }
-        let failure =
-            |place: &usize| json!({"itemIdentifier": records[*place]["dynamodb"]["SequenceNumber"]});
-        Ok(json!({"batchItemFailures": failed.iter().map(failure).collect::<Value>()}))
     }
 
-    /// Takes jobs with their places in the batch, and gives the places of those that failed, in order.
-    async fn run_all(&self, request_id: &str, jobs: Vec<(usize, JobId)>) -> Vec<usize> {
-        let began = Instant::now();
-        let run = |(place, id): (usize, JobId)| async move {
-            (began.elapsed() < LATEST_START && !self.run_logged(request_id, &id).await).then_some(place)
-        };
-        let outcomes: Vec<_> = stream::iter(jobs).map(run).buffer_unordered(JOBS_AT_ONCE).collect().await;
-        let mut failed: Vec<usize> = outcomes.into_iter().flatten().collect();
-        failed.sort_unstable();
-        failed
-    }
-
-    async fn run_logged(&self, request_id: &str, id: &JobId) -> bool {
-        let work = async { self.run(id).await.map_err(log::note_fault) };
-        log::logged(request_id, "job", work, |result| result.unwrap_or("unavailable")).await.is_ok()
-    }
-
-    /// Reads the job afresh, so that a record which comes again finds it gone.
-    async fn run(&self, id: &JobId) -> Result<&'static str, StoreError> {
-        let Some(job) = &self.jobs.get(id).await? else { return Ok("already_done") };
+    /// One try at a job. Gives a word for what happened.
+    async fn run(&self, job: &Job) -> Result<&'static str, StoreError> {
         match &job.task {
             Task::Send(sending) => self.sends.send(&self.holders, job, sending).await,
             Task::Reroute { provider, message_id } => {
                 self.sends.reroute(&self.holders, job, provider, message_id).await
             }
             Task::Locked { target, at_second_step } => {
-                match self.holders.tell_of_lock(target, *at_second_step).await {
-                    Ok(()) => self.jobs.finish(job).await.map(|()| "told"),
-                    Err(fault) => Ok(fault.reason()),
-                }
+                self.jobs.attempt(job, self.tell_of_lock(job, target, *at_second_step)).await
             }
             Task::Erase(erasure) => self.jobs.erase(job, erasure).await,
             Task::Approve { verification, provider } => {
@@ -124,7 +90,13 @@ impl Worker {
     /// With growing pauses, for a day. `asked` is when the other side wants it again.
     fn later(&self, job: &Job, failure: &Failure, asked: Option<Timestamp>) -> Try {
         log::note_fault(format!("{}: {}", job.id, failure.detail));
-        job.next_try(self.runtime.now(), asked).map_or(Try::GivenUp, Try::AgainAt)
+        let again = if asked.is_some() { Try::AgainAt } else { Try::AgainBy };
+        job.next_try(self.runtime.now(), asked).map_or(Try::GivenUp, again)
+    }
+
+    async fn tell_of_lock(&self, job: &Job, target: &Target, at_second_step: bool) -> Try {
+        let later = |fault: rules::Error| self.later(job, &Failure::of_outage(fault.reason()), None);
+        self.holders.tell_of_lock(target, at_second_step).await.map_or_else(later, |()| Try::Taken)
     }
 
     async fn approve(&self, job: &Job, provider: Option<&str>, verification: &str) -> Try {

@@ -24,7 +24,7 @@ pub mod webhook;
 
 pub use challenges::Challenges;
 pub use gate::Cleared;
-pub use jobs::{JobId, Jobs, Try};
+pub use jobs::{JobId, Jobs, Try, Waiting};
 pub use notices::Notices;
 pub use queued::{QueuedSends, Recipients};
 pub use receipts::Receipts;

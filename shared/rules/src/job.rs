@@ -21,6 +21,25 @@ pub struct Job {
     /// The store writes this itself.
     #[serde(default, skip_serializing)]
     pub held_until: Timestamp,
+    /// How many tries in a row have begun and never said how they went. The store writes this too.
+    #[serde(default, skip_serializing)]
+    pub unfinished: u32,
+}
+
+/// Each kind of work waits by itself, so that one kind's backlog holds up no other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Queue {
+    Codes,
+    Notices,
+    Chats,
+    Approvals,
+    Erasures,
+    Webhooks,
+}
+
+impl Queue {
+    pub const ALL: [Self; 6] =
+        [Self::Codes, Self::Notices, Self::Chats, Self::Approvals, Self::Erasures, Self::Webhooks];
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -51,6 +70,19 @@ pub enum Task {
     Erase(Erasure),
     /// `body` is the event, as the JSON text to post.
     Webhook { body: String },
+}
+
+impl Task {
+    pub fn queue(&self) -> Queue {
+        match self {
+            Self::Send(_) | Self::Reroute { .. } => Queue::Codes,
+            Self::Notice { .. } | Self::Locked { .. } => Queue::Notices,
+            Self::Chat { .. } => Queue::Chats,
+            Self::Approve { .. } => Queue::Approvals,
+            Self::Erase(_) => Queue::Erasures,
+            Self::Webhook { .. } => Queue::Webhooks,
+        }
+    }
 }
 
 /// One send of a code, from its reservation on: what to send, and what it takes to undo it. It holds no code.

@@ -1,5 +1,7 @@
 //! Queries: a range of one partition, in the table or an index.
 
+use std::collections::BTreeMap;
+
 use aws_sdk_dynamodb::types::AttributeValue::S;
 
 use crate::keys::Index;
@@ -16,6 +18,11 @@ pub struct Listing {
 }
 
 pub struct Page(pub(crate) Vec<Item>);
+
+/// The keys of the last item of a page, which the next page starts after.
+pub(crate) type Cursor = BTreeMap<String, String>;
+
+const LONGEST_PAGE: i32 = 1000;
 
 impl Listing {
     /// Both ends are included.
@@ -46,10 +53,6 @@ impl Listing {
     pub(crate) fn newest(self, limit: i32) -> Self {
         Self { newest_first: true, limit, ..self }
     }
-
-    pub(crate) fn at_most(self, limit: i32) -> Self {
-        Self { limit, ..self }
-    }
 }
 
 impl Page {
@@ -77,10 +80,31 @@ impl Store {
         Ok(self.list(listing.newest(most)).await?.keys().collect())
     }
 
-    /// The table is read consistently. An index always lags.
+    /// Every page, up to the listing's limit.
     pub(crate) async fn list(&self, listing: Listing) -> Result<Page, StoreError> {
+        let (mut items, mut after) = (Vec::new(), None);
+        loop {
+            let left = (listing.limit - items.len() as i32).min(LONGEST_PAGE);
+            let (page, next) = self.page(&listing, after.as_ref(), left).await?;
+            items.extend(page.0);
+            after = next;
+            if after.is_none() || items.len() as i32 >= listing.limit {
+                return Ok(Page(items));
+            }
+        }
+    }
+
+    /// One page, and where the next starts. A short page is not the end: only a missing cursor is.
+    /// The table is read consistently. An index always lags.
+    pub(crate) async fn page(
+        &self,
+        listing: &Listing,
+        after: Option<&Cursor>,
+        size: i32,
+    ) -> Result<(Page, Option<Cursor>), StoreError> {
         let (partition, sort) =
             listing.index.map_or(("pk", "sk"), |index| (index.partition_attribute, index.sort_attribute));
+        let start = after.map(|keys| keys.iter().map(|(name, key)| (name.clone(), S(key.clone()))).collect());
         let query = self
             .client
             .query()
@@ -89,20 +113,15 @@ impl Store {
             .consistent_read(listing.index.is_none())
             .scan_index_forward(!listing.newest_first)
             .key_condition_expression(format!("{partition} = :partition AND {sort} BETWEEN :from AND :to"))
-            .expression_attribute_values(":partition", S(listing.partition))
-            .expression_attribute_values(":from", S(listing.from))
-            .expression_attribute_values(":to", S(listing.to));
-        let (mut items, mut start) = (Vec::new(), None);
-        loop {
-            let left = (listing.limit - items.len() as i32).min(1000);
-            let call = query.clone().limit(left).set_exclusive_start_key(start);
-            let output = with_retries("Query", || async { Ok(call.clone().send().await?) }).await?;
-            items.extend(output.items.unwrap_or_default());
-            // A short page is not the end: only a missing `LastEvaluatedKey` is.
-            start = output.last_evaluated_key;
-            if start.is_none() || items.len() as i32 >= listing.limit {
-                return Ok(Page(items));
-            }
-        }
+            .expression_attribute_values(":partition", S(listing.partition.clone()))
+            .expression_attribute_values(":from", S(listing.from.clone()))
+            .expression_attribute_values(":to", S(listing.to.clone()))
+            .limit(size)
+            .set_exclusive_start_key(start);
+        let output = with_retries("Query", || async { Ok(query.clone().send().await?) }).await?;
+        let as_text = |keys: Item| {
+            keys.into_iter().filter_map(|(name, key)| Some((name, key.as_s().ok()?.clone()))).collect()
+        };
+        Ok((Page(output.items.unwrap_or_default()), output.last_evaluated_key.map(as_text)))
     }
 }

@@ -59,7 +59,7 @@ fn of_dispatch(item: &Value) -> Vec<(&'static str, Fact)> {
     sent.into_iter().chain(receipts.delivered_at.map(|_| ("delivered", Fact::Delivered(dispatch)))).collect()
 }
 
-fn image<T: DeserializeOwned>(image: &Value) -> Option<T> {
+pub(crate) fn image<T: DeserializeOwned>(image: &Value) -> Option<T> {
     decode(serde_json::from_value::<serde_dynamo::Item>(image.clone()).ok()?.into()).ok()
 }
 
