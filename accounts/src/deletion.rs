@@ -40,7 +40,7 @@ impl Deletion {
 
     /// Once its writes are stored.
     pub async fn finish(self, accounts: &Accounts) -> Result<(), Error> {
-        accounts.store.erase(&self.erasure).await.map(drop).unwrap_or_else(log::note_fault);
+        accounts.store.erase(&self.erasure).await.unwrap_or_else(log::note_fault);
         // Kept apart from what was erased, and with no address: only that this id was deleted, and when.
         let audit = accounts.pending_audit("account_deleted", &Caller::default());
         audit.by_actor(self.user_id.to_string()).record(Ok(())).await

@@ -147,3 +147,69 @@ async fn deleting_an_account_does_not_reset_a_telegram_users_count_of_sends() {
     assert_eq!(app.messages("second@example.com").await.len(), 1);
     assert_eq!(app.messages("third@example.com").await.len(), 0);
 }
+
+/// An account with this many records on its address, and this many sessions with a token each.
+async fn account_with_history(app: &TestApp, records: usize, sessions: usize) -> Value {
+    let tokens = app.sign_in(EMAIL).await;
+    app.work().await;
+    let rename =
+        |n: usize, item: &mut Value, key: &str| item[key] = json!(format!("{}-{n}", text(&item[key])));
+    app.copy(&app.items("EVENT#").await[0], records, |n, event| rename(n, event, "sk")).await;
+    for item in app.items("SESSION#").await {
+        app.copy(&item, sessions, |n, item| rename(n, item, "pk")).await;
+    }
+    app.aws.take_calls();
+    tokens
+}
+
+#[tokio::test]
+async fn a_long_history_is_erased_in_pages_and_a_failed_try_keeps_its_place() {
+    let app = TestApp::with(NO_LIMITS).await;
+    let tokens = account_with_history(&app, 450, 80).await;
+    let deleted = app.call("DELETE", "/auth/me").bearer(access(&tokens));
+    deleted.await.ok();
+    let queries = app.aws.take_operations().into_iter().filter(|operation| operation == "Query");
+    assert!(queries.count() < 35, "the reply waits for one page of each list");
+    assert!(app.items("EVENT#").await.len() > 300);
+
+    // Each try fails after a few pages. A try that began from the top would never pass the newer records.
+    let newer = app.items("EVENT#").await.remove(0);
+    let later = format!("EVENT#0#{:014}", app.started_at.plus(1).0);
+    app.copy(&newer, 450, |n, event| event["sk"] = json!(format!("{later}#{n}"))).await;
+    for tries in 0.. {
+        assert!(tries < 20, "the erasure makes no progress");
+        let (of_sweep, of_try) = (16, if app.items("SESSION#").await.is_empty() { 3 } else { 30 });
+        app.aws.fail_after("Query", of_sweep + of_try, ALWAYS, Fault::Refuse);
+        app.advance(60).await;
+        app.work().await;
+        app.aws.heal();
+        if app.items("JOB#").await.is_empty() {
+            break;
+        }
+    }
+    assert_eq!((app.items(&later).await.len(), app.items("EVENT#").await.len()), (450, 450));
+    assert_eq!(app.items("SESSION#").await.len(), 0);
+}
+
+#[tokio::test]
+#[ignore = "slow; `make backlogs` runs it"]
+async fn a_very_long_history_is_erased_within_the_workers_memory() {
+    let app = TestApp::with(NO_LIMITS).await;
+    let tokens = account_with_history(&app, 72_000, 500).await;
+    let began = std::time::Instant::now();
+    app.call("DELETE", "/auth/me").bearer(access(&tokens)).await.ok();
+    println!("the reply took {:?} and {} store calls", began.elapsed(), app.aws.take_calls().len());
+
+    let (mut worker, mut sweeps) = (Lambda::start("otp-worker", &app.variables).await, 0);
+    let is_erasure = |job: &Value| job["task"]["kind"] == "erase";
+    while let Some(job) = app.items("JOB#").await.into_iter().find(is_erasure) {
+        // This stands in for the minute between two sweeps.
+        app.copy(&job, 1, |_, job| (job["heldUntil"], job["timeSk"]) = (json!(0), json!("00000000000001")))
+            .await;
+        worker.invoke(event("otp-worker-sweep.json")).await;
+        sweeps += 1;
+    }
+    println!("72,000 records and 500 sessions: {sweeps} sweeps, {} MiB", worker.peak_memory());
+    assert_eq!((app.items("EVENT#").await.len(), app.items("SESSION#").await.len()), (0, 0));
+    assert!(worker.peak_memory() < 256);
+}

@@ -1,10 +1,11 @@
 //! The worker's jobs: finding them, giving each try to one worker, and ending them.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use rules::history::Erasure;
-use rules::job::{Job, Queue, Task};
-use rules::time::{HOUR, Timestamp};
+use rules::job::{Job, Progress, Queue, Task};
+use rules::time::{DAY, HOUR, Timestamp};
 use runtime::{Runtime, random};
 use serde_json::Value;
 use store::jobs::Walk;
@@ -12,6 +13,8 @@ use store::{Key, Store, StoreError, jobs};
 
 /// Seconds until the index lists what was written just before an erasure, and calls under way have ended.
 const ERASURE_SETTLES: u32 = 5;
+/// One try goes on for as long as a webhook may.
+const ERASURE_TIME: Duration = Duration::from_secs(15);
 /// With this many webhooks put off, their receiver is taken to have been down.
 const BACKLOG: usize = 25;
 
@@ -129,19 +132,24 @@ impl Jobs {
         }
     }
 
+    /// An erasure takes two passes, and a pass takes as many tries as it needs. It is never given up.
     pub async fn erase(&self, job: &Job, erasure: &Erasure) -> Result<&'static str, StoreError> {
-        if !self.store.lease(job, self.runtime.now()).await? {
+        let (now, settled) = (self.runtime.now(), job.created_at.plus(ERASURE_SETTLES));
+        if !self.store.lease(job, now).await? {
             return Ok("not_due");
         }
-        let settled = job.created_at.plus(ERASURE_SETTLES);
-        let is_last_pass = settled <= self.runtime.now();
-        self.store.erase(erasure).await?;
-        if is_last_pass {
-            return self.finish(job).await.map(|()| "erased");
-        }
-        // A Telegram id is not left in the clear while the job waits for the sweep.
-        let rest = Task::Erase(Erasure { telegram_ids: Vec::new(), ..erasure.clone() });
-        self.store.update(jobs::put_off(job, settled).with("task", rest)).await.map(|_| "put_off")
+        let new_pass = Progress { is_last_pass: settled <= now, ..Progress::default() };
+        let mut progress = job.progress.clone().unwrap_or(new_pass);
+        let has_ended = self.store.continue_erasure(erasure, &mut progress, ERASURE_TIME).await;
+        let write = match has_ended {
+            Ok(true) if progress.is_last_pass => return self.finish(job).await.map(|()| "erased"),
+            // A Telegram id is not left in the clear while the job waits for the sweep.
+            Ok(true) => jobs::put_off(job, settled)
+                .with("task", Task::Erase(Erasure { telegram_ids: Vec::new(), ..erasure.clone() }))
+                .remove("#progress"),
+            Ok(false) | Err(_) => jobs::put_off(job, now.plus(ERASURE_SETTLES)).with("progress", progress),
+        };
+        self.store.update(write.kept_until(now.plus(2 * DAY))).await.and(has_ended).map(|_| "put_off")
     }
 
     async fn finish(&self, job: &Job) -> Result<(), StoreError> {

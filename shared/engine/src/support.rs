@@ -148,7 +148,7 @@ impl Support {
         // The worker goes over it again, for what the index did not list yet or this process did not finish.
         let job = vec![jobs::create(Task::Erase(erasure.clone()), now)];
         self.store.transact([own, also, job].concat()).await.map(drop)?;
-        Ok(self.store.erase(&erasure).await.map(drop)?)
+        Ok(self.store.erase(&erasure).await?)
     }
 
     /// Trusts or blocks an area, and gives the time at which that ends.

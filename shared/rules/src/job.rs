@@ -1,5 +1,7 @@
 //! Work for later. A job is stored in the transaction that causes it, and the table's stream wakes the worker.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
@@ -24,6 +26,20 @@ pub struct Job {
     /// How many tries in a row have begun and never said how they went. The store writes this too.
     #[serde(default, skip_serializing)]
     pub unfinished: u32,
+    /// Of an erasure that is in the middle of a pass.
+    #[serde(default, skip_serializing)]
+    pub progress: Option<Progress>,
+}
+
+/// How far one pass of an erasure has come.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Progress {
+    /// Whether it began late enough for the index to list everything.
+    pub is_last_pass: bool,
+    pub parts_done: usize,
+    /// Where the next part's listing goes on.
+    pub after: Option<BTreeMap<String, String>>,
 }
 
 /// Each kind of work waits by itself, so that one kind's backlog holds up no other.

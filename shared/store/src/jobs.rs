@@ -46,6 +46,7 @@ pub fn new(task: Task, now: Timestamp) -> Job {
         task,
         held_until: Timestamp::default(),
         unfinished: 0,
+        progress: None,
     }
 }
 

@@ -53,6 +53,10 @@ impl Listing {
     pub(crate) fn newest(self, limit: i32) -> Self {
         Self { newest_first: true, limit, ..self }
     }
+
+    pub(crate) fn at_most(self, limit: i32) -> Self {
+        Self { limit, ..self }
+    }
 }
 
 impl Page {
