@@ -144,7 +144,7 @@ impl Chats {
     pub async fn send_code(&self, user: TelegramUser<'_>, target: &Target) -> Result<(), Error> {
         let request = Request {
             bind: Some(user.bind()),
-            owner: Some(Owner::person(&user.bind())),
+            owner: Some(Owner::telegram_user(user.id)),
             ..Request::private(target, CONTEXT, user.locale, &user.caller())
         };
         let issued = self.requests.request(&request).await?.issued;

@@ -213,3 +213,33 @@ async fn a_very_long_history_is_erased_within_the_workers_memory() {
     assert_eq!((app.items("EVENT#").await.len(), app.items("SESSION#").await.len()), (0, 0));
     assert!(worker.peak_memory() < 256);
 }
+
+#[tokio::test]
+async fn the_challenge_of_a_phone_that_was_never_verified_goes_and_other_peoples_stay() {
+    let down = Server::start(axum::Router::new()).await;
+    let app = TestApp::with(&format!("webhook.url = \"{}\"\n{NO_LIMITS}", down.url)).await;
+    let (leaver, stayer) = (app.sign_in(EMAIL).await, app.sign_in("stays@example.com").await);
+    let ask = |tokens: &Value, phone| app.request(about(phone, "signup")).bearer(access(tokens));
+    let visitors = app.send(PHONE, "signup").await;
+    let stayers = ask(&stayer, PHONE).await.ok()["challengeId"].clone();
+    let own = ask(&leaver, PHONE).await.ok()["challengeId"].clone();
+    app.guess(text(&own), &wrong(&app.code(PHONE).await)).await.refused(400, "OTP_INVALID_CODE");
+    app.aws.fail("Publish", 1, Fault::Refuse);
+    ask(&leaver, OTHER_PHONE).await.refused(502, "OTP_DELIVERY_FAILED");
+    tell_bot(&app, 1, "mistyped@example.com").await;
+    tell_bot(&app, 2, EMAIL).await;
+    tell_bot(&app, 3, &app.code(EMAIL).await).await;
+    let others = async || [items_with(&app, &visitors.id).await, items_with(&app, text(&stayers)).await];
+    let before = others().await;
+
+    app.call("DELETE", "/auth/me").bearer(access(&leaver)).await.ok();
+    app.advance(60).await;
+    app.work().await;
+    for gone in [&OTHER_PHONE[1..], "mistyped@example.com"] {
+        assert_eq!(items_with(&app, gone).await, [""; 0]);
+    }
+    assert!(items_with(&app, text(&own)).await.iter().all(|item| item.contains(r#""sk":"STATE""#)));
+    assert_eq!(others().await.map(|items| items.len()), before.map(|items| items.len()));
+    assert_eq!(app.items("PERSON#").await.len(), 1);
+    app.guess(&visitors.id, &visitors.code).await.ok();
+}

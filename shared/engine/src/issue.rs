@@ -11,7 +11,7 @@ use rules::target_state::{Issued, Replay, Slot, TargetState};
 use rules::time::Timestamp;
 use runtime::settings::Context;
 use runtime::{Runtime, random};
-use store::{Decision, Write, challenges, guesses, jobs, targets};
+use store::{Decision, Write, asked, challenges, guesses, jobs, targets};
 use uuid::Uuid;
 
 use crate::Request;
@@ -71,6 +71,7 @@ impl Issue<'_> {
         let shape = Shape::of(issued.code_length, &policy.alphabet, code, policy.ignores_case());
         let save_code = guesses::with_shape(save_code, &shape);
         let mut others = Vec::from_iter(replaced.map(|old| challenges::cancel(old, &id.to_string(), now)));
+        others.extend(asked::note(owner, &sending.purpose, now));
         others.extend(code.is_none().then(|| jobs::create(Task::Send(Box::new(sending.clone())), now)));
 
         let reserved = Reserved::Now(Box::new(Reservation { sending, issued, state }));

@@ -19,7 +19,8 @@ pub(crate) fn about(runtime: &Runtime, kind: &str, purpose: &Purpose, mut more: 
     more["challengeId"] = json!(purpose.id);
     more["context"] = json!(purpose.context);
     more["target"] = json!(purpose.target.address());
-    event(runtime, &Key::target_state(&purpose.target), kind, more)
+    let owner = Key::target_state(&purpose.target);
+    Some(event(runtime, &owner, kind, more)?.owned_by(&owner, &format!("JOB#{}", purpose.id), runtime.now()))
 }
 
 pub(crate) fn undelivered(runtime: &Runtime, purpose: &Purpose, reason: &str) -> Option<Write> {

@@ -31,6 +31,10 @@ impl Owner {
         id
     }
 
+    pub fn telegram_user(id: i64) -> Self {
+        Self::person(&format!("telegram:{id}"))
+    }
+
     pub fn device(&self) -> Option<&str> {
         match self {
             Self::Device(id) => Some(id),

@@ -10,16 +10,20 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use rules::challenge::Challenge;
 use rules::history::{Erasure, Past};
 use rules::job::Progress;
+use rules::owner::Owner;
 use rules::target_state::TargetState;
 use rules::time::Timestamp;
 
+use crate::asked::{self, Asked};
 use crate::keys::{BY_OWNER, partition_of_fingerprint, sortable, user_partition};
 use crate::listing::Cursor;
-use crate::{Key, Listing, Store, StoreError, Write};
+use crate::{Key, Listing, Store, StoreError, Write, decode};
 
 const PAGE: i32 = 100;
 /// Each session on such a page takes a query and a transaction of its own.
 const PAGE_OF_SESSIONS: i32 = 25;
+/// Likewise each challenge, with several.
+const PAGE_OF_CHALLENGES: i32 = 5;
 const DELETED_AT_ONCE: usize = 25;
 const SESSIONS_AT_ONCE: usize = 10;
 /// Someone is waiting for the reply.
@@ -29,6 +33,11 @@ enum Part<'a> {
     /// Found without the index, which may not list them yet. A proof works for as long as its challenge is there.
     LatestChallenges(&'a Past),
     Listed(Listing, Which, i32),
+    /// A person's own challenges, at whatever target. The notes of them stay while a later pass will need them.
+    AskedFor {
+        notes: Listing,
+        keeps_notes: bool,
+    },
 }
 
 /// Which of a listing's items go.
@@ -40,7 +49,7 @@ enum Which {
 }
 
 /// Always in the same order, since progress is a place in it.
-fn parts(erasure: &Erasure) -> Vec<Part<'_>> {
+fn parts(erasure: &Erasure, is_last_pass: bool) -> Vec<Part<'_>> {
     let history = |partition: String, until, listed_page| {
         let (own, listed) = (Listing::starting(&partition, ""), Listing::starting(&partition, ""));
         let in_index = Which::HistoryUntil(BY_OWNER.sort_attribute, until);
@@ -49,15 +58,19 @@ fn parts(erasure: &Erasure) -> Vec<Part<'_>> {
             Part::Listed(own, Which::HistoryUntil("sk", until), PAGE),
         ]
     };
+    let asked_for =
+        |person: Owner, keeps_notes| asked::by(&person).map(|notes| Part::AskedFor { notes, keeps_notes });
     let mut parts: Vec<Part> = erasure.targets.iter().map(Part::LatestChallenges).collect();
     if let Some((id, until)) = erasure.account {
         parts.extend(history(user_partition(id), until, PAGE_OF_SESSIONS));
+        parts.extend(asked_for(Owner::person(&id.to_string()), !is_last_pass));
     }
     for id in &erasure.telegram_ids {
         let everything = || Listing::starting(Key::of_telegram_user(*id, "").partition, "");
         // The one item that does not expire says whose the id is now.
         parts.push(Part::Listed(everything(), Which::Expiring, PAGE));
         parts.push(Part::Listed(everything().in_index(BY_OWNER), Which::All, PAGE));
+        parts.extend(asked_for(Owner::telegram_user(*id), false));
     }
     for past in &erasure.targets {
         parts.extend(history(partition_of_fingerprint(&past.fingerprint), past.until, PAGE));
@@ -76,7 +89,7 @@ impl Store {
     /// The first page of each part, which is all that most people have. The erasure's job takes the rest.
     pub async fn erase(&self, erasure: &Erasure) -> Result<(), StoreError> {
         let first_pages = async {
-            for part in parts(erasure) {
+            for part in parts(erasure, false) {
                 self.erase_page(&part, None).await?;
             }
             Ok(())
@@ -91,7 +104,7 @@ impl Store {
         progress: &mut Progress,
         limit: Duration,
     ) -> Result<bool, StoreError> {
-        let parts = parts(erasure);
+        let parts = parts(erasure, progress.is_last_pass);
         let pages = async {
             while let Some(part) = parts.get(progress.parts_done) {
                 progress.after = self.erase_page(part, progress.after.as_ref()).await?;
@@ -122,6 +135,13 @@ impl Store {
                 };
                 (keys, next)
             }
+            Part::AskedFor { notes, keeps_notes } => {
+                let (page, next) = self.page(notes, after, PAGE_OF_CHALLENGES).await?;
+                for note in &page.0 {
+                    self.erase_challenge(&decode(note.clone())?).await?;
+                }
+                (page.keys().filter(|_| !keeps_notes).collect(), next)
+            }
         };
         let (sessions, others): (Vec<Key>, Vec<Key>) =
             keys.into_iter().partition(|key| key.partition.starts_with("SESSION#"));
@@ -129,6 +149,25 @@ impl Store {
         let sessions: Vec<_> = sessions.into_iter().map(|session| self.erase_session(session)).collect();
         stream::iter(sessions).buffer_unordered(SESSIONS_AT_ONCE).try_collect::<()>().await?;
         Ok(next)
+    }
+
+    /// With its attempts, its dispatches and its waiting webhook events.
+    async fn erase_challenge(&self, Asked { challenge_id, target }: &Asked) -> Result<(), StoreError> {
+        self.delete(&[Key::challenge(*challenge_id)]).await?;
+        let of =
+            |kind| Listing::starting(partition_of_fingerprint(target), &format!("{kind}#{challenge_id}#"));
+        for listing in [of("EVENT"), of("DISPATCH").in_index(BY_OWNER), of("JOB").in_index(BY_OWNER)] {
+            let mut after = None;
+            loop {
+                let (page, next) = self.page(&listing, after.as_ref(), PAGE).await?;
+                self.delete(&Vec::from_iter(page.keys())).await?;
+                after = next;
+                if after.is_none() {
+                    break;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Its refresh tokens go first, because only the session leads to them.

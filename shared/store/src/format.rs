@@ -29,6 +29,7 @@ pub const FORMATS: Formats = Formats(&[
     kind("TARGET#", "EVENT#", 1),
     kind("TARGET#", "SUPPRESSED", 1),
     kind("DISPATCH#", "-", 1),
+    kind("PERSON#", "ASKED#", 1),
     kind("COUNT#", "-", 1),
     kind("BUDGET#", "-", 1),
     kind("PREFIX#", "-", 1),

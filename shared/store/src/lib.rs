@@ -2,6 +2,7 @@
 //!
 //! The files named after records build [`Write`]s. This one sends them, and retries what is safe to retry.
 
+pub mod asked;
 pub mod budgets;
 pub mod challenges;
 mod change;
