@@ -516,6 +516,7 @@ Resources:
           - Pattern: '{"eventName": ["INSERT"], "dynamodb": {"Keys": {"sk": {"S": [{"prefix": "EVENT#"}, {"prefix": "AUDIT#"}]}}}}'
           - Pattern: '{"eventName": ["INSERT", "MODIFY"], "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "DISPATCH#"}]}}}}'
           - Pattern: '{"eventName": ["INSERT"], "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "USER#"}]}, "sk": {"S": ["-"]}}}}'
+          - Pattern: '{"eventName": ["MODIFY"], "dynamodb": {"Keys": {"sk": {"S": [{"prefix": "REFUSED#"}]}}}}'
 
   Hooks:
     Type: AWS::Serverless::Function

@@ -208,7 +208,11 @@ impl PendingAudit<'_> {
         if !matches!(outcome, Err(Error::Unavailable)) {
             let result = outcome.as_ref().map_or_else(Error::reason, |_| "ok").to_owned();
             let audit = Audit { result, user_id: self.user_id.into_inner(), ..self.audit };
-            self.store.update(history::audit(&audit)).await.map(drop).unwrap_or_else(log::note_fault);
+            let recorded = match outcome.is_ok() {
+                true => self.store.update(history::audit(&audit)).await.map(drop),
+                false => self.store.record_failed(&audit).await,
+            };
+            recorded.unwrap_or_else(log::note_fault);
         }
         outcome
     }

@@ -90,6 +90,7 @@ class Template(unittest.TestCase):
             ("REMOVE", "TARGET#1", "EVENT#1", []),
             ("INSERT", "DISPATCH#ses#1", "-", ["OtpTasks"]),
             ("MODIFY", "DISPATCH#ses#1", "-", ["OtpTasks"]),
+            ("MODIFY", "TARGET#1", "REFUSED#1", ["OtpTasks"]),
             ("INSERT", "CHALLENGE#1", "-", []),
         ]:
             record = {"eventName": event, "dynamodb": {"Keys": {"pk": {"S": pk}, "sk": {"S": sk}}}}

@@ -22,6 +22,7 @@ mod erasure;
 mod faults;
 mod first_steps;
 mod form_needs;
+mod floods;
 mod fuzz;
 mod fuzz_calls;
 mod fuzz_files;

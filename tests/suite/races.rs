@@ -8,7 +8,7 @@ async fn of_fifty_wrong_guesses_exactly_five_are_compared() {
     let sent = app.send(PHONE, "signup").await;
     let replies = in_parallel((0..50).map(|_| app.guess(&sent.id, &wrong(&sent.code)))).await;
     assert_eq!((count(&replies, "OTP_INVALID_CODE"), count(&replies, "OTP_MAX_ATTEMPTS")), (5, 45));
-    assert_eq!(app.results("attempt").await.len(), 50);
+    assert_eq!(app.results("attempt").await.iter().filter(|it| *it == "wrong_code").count(), 5);
 }
 
 #[tokio::test]

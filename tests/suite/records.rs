@@ -82,7 +82,12 @@ async fn calls_to_the_store_do_not_grow() {
             .clone();
     assert_eq!(calls(), 4, "right, by target");
     app.guess(text(&id), "0").await.refused(409, "OTP_ALREADY_USED");
-    assert_eq!(calls(), 2, "refused, by id");
+    assert_eq!(calls(), 5, "the hour's first refusal, by id");
+    for _ in 0..10 {
+        calls();
+        app.guess(text(&id), "0").await.refused(409, "OTP_ALREADY_USED");
+    }
+    assert_eq!(calls(), 2, "a refusal in a flood, by id");
     app.work().await;
     assert_eq!(calls(), 3, "the worker's credits to the range and to the network's two counts");
     let sent = app.send(PHONE, "signup").await;

@@ -12,7 +12,7 @@ use runtime::log::{self, Metric};
 use runtime::settings::Adaptive;
 use runtime::{Runtime, random};
 use serde_json::json;
-use store::{Key, Store, history, places};
+use store::{Key, Store, places};
 
 use crate::{Request, guard, webhook};
 
@@ -141,7 +141,7 @@ impl<'a> AdaptiveGuard<'a> {
             Some(_) => "block",
         };
         let record = self.request.event(None).ending(&format!("guard_{action}_{reason}"), *now);
-        store.update(history::event(&record)).await.map(drop).unwrap_or_else(log::note_fault);
+        store.record_refused(&record).await.unwrap_or_else(log::note_fault);
         if doubt == Doubt::Surge && refusal.is_some() {
             self.count_in(&self.place(), country, vec![Place::bucket_of_puzzle(*now)]).await;
         }

@@ -4,11 +4,10 @@ use rules::Error;
 use rules::history::Event;
 use rules::time::Timestamp;
 use runtime::log;
-use store::{Store, history};
+use store::Store;
 
 /// Gives `error` back. A fault in recording it does not change it.
 pub async fn refuse(store: &Store, event: Event, error: Error, now: Timestamp) -> Error {
-    let recorded = store.update(history::event(&event.ending(error.reason(), now))).await;
-    recorded.map(drop).unwrap_or_else(log::note_fault);
+    store.record_refused(&event.ending(error.reason(), now)).await.unwrap_or_else(log::note_fault);
     error
 }

@@ -156,7 +156,8 @@ impl Store {
         self.delete(&[Key::challenge(*challenge_id)]).await?;
         let of =
             |kind| Listing::starting(partition_of_fingerprint(target), &format!("{kind}#{challenge_id}#"));
-        for listing in [of("EVENT"), of("DISPATCH").in_index(BY_OWNER), of("JOB").in_index(BY_OWNER)] {
+        let listed = ["DISPATCH", "JOB"].map(|kind| of(kind).in_index(BY_OWNER));
+        for listing in [of("EVENT"), of("REFUSED")].into_iter().chain(listed) {
             let mut after = None;
             loop {
                 let (page, next) = self.page(&listing, after.as_ref(), PAGE).await?;

@@ -38,6 +38,7 @@ pub const FORMATS: Formats = Formats(&[
     kind("JOB#", "-", 1),
     kind("STATISTICS#seen#", "-", 1),
     kind("STATISTICS#", "", 1),
+    kind("", "REFUSED#", 1),
     kind("", "AUDIT#", 1),
     kind("", "HOLDER", 1),
     kind("USER#", "-", 1),

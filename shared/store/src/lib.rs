@@ -18,6 +18,7 @@ mod listing;
 pub mod notices;
 pub mod places;
 pub mod ranges;
+mod refusals;
 mod retry;
 pub mod rulings;
 mod seen;

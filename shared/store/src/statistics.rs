@@ -69,6 +69,7 @@ pub(crate) fn names(fact: &Fact) -> Vec<String> {
     match fact {
         Fact::Event(event) => of_event(event),
         Fact::Audit(audit) => Vec::from_iter(of_audit(audit)),
+        Fact::Unrecorded { charts, .. } => charts.clone(),
         Fact::Sent(it) => vec![by_route("sent", &it.result.route, &it.target)],
         Fact::Delivered(it) => vec![by_route("delivered", &it.result.route, &it.target)],
     }

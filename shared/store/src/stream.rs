@@ -9,6 +9,7 @@ use rules::time::Timestamp;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use crate::refusals::Refusals;
 use crate::{Key, Store, StoreError, Write, decode};
 
 /// An expression holds 4 kB at most.
@@ -21,12 +22,19 @@ pub enum Fact {
     Audit(Audit),
     Sent(Dispatch),
     Delivered(Dispatch),
+    /// A refusal that has no record of its own.
+    Unrecorded {
+        at: Timestamp,
+        charts: Vec<String>,
+    },
 }
 
 impl Fact {
     pub(crate) fn at(&self) -> Timestamp {
         match self {
-            Self::Event(Event { at, .. }) | Self::Audit(Audit { at, .. }) => *at,
+            Self::Event(Event { at, .. }) | Self::Audit(Audit { at, .. }) | Self::Unrecorded { at, .. } => {
+                *at
+            }
             Self::Sent(dispatch) | Self::Delivered(dispatch) => dispatch.at,
         }
     }
@@ -36,6 +44,13 @@ impl Fact {
 pub(crate) fn facts(change: &Value) -> Vec<(String, Fact)> {
     let [partition, sort] = ["pk", "sk"].map(|key| change["Keys"][key]["S"].as_str().unwrap_or_default());
     let (old, new) = (&change["OldImage"], &change["NewImage"]);
+    if sort.starts_with("REFUSED#") {
+        let unrecorded = image(new).filter(Refusals::is_past_allowance).map(|Refusals { count, latest }| {
+            let id = short_fingerprint(&[partition, sort, &count.to_string()]);
+            (id, Fact::Unrecorded { at: latest.at, charts: latest.charts })
+        });
+        return Vec::from_iter(unrecorded);
+    }
     let named: Vec<(&str, Fact)> = match () {
         // A receipt and its dispatch come in either order, so each fact counts when it first holds.
         () if partition.starts_with("DISPATCH#") => {
