@@ -22,11 +22,12 @@ use rules::time::{DAY, MINUTE};
 use runtime::Runtime;
 use runtime::settings::Context;
 use serde_json::{Value, json};
-use store::{Decision, Items, Write};
+use store::{Decision, StoreError, Write};
 use uuid::Uuid;
 
 use crate::accounts::Accounts;
 use crate::codes::CodeVerifications;
+use crate::items::chats::Update;
 use crate::items::{accounts, chats, keys};
 use crate::newcomers::Newcomers;
 
@@ -49,6 +50,8 @@ pub struct TelegramUser<'a> {
 pub enum Admitted<R> {
     /// It is a repeat, one of a flood, or the app's to answer.
     Nothing,
+    /// Another process has taken it, and has not yet answered. It may have died.
+    NotYet,
     SlowDown,
     Reply(R),
     /// From someone with no account linked, who is at this step.
@@ -92,13 +95,15 @@ impl Chats {
         own_reply: impl Fn(&Account, Option<&Step>) -> Option<R>,
     ) -> Result<Admitted<R>, Error> {
         let (Accounts { runtime, store }, id, own_reply) = (&self.accounts, user.id, &own_reply);
-        let admitted = store.change(|refused: Items| async move {
+        let admitted = store.change(|_| async move {
             let (holder, seen) = (keys::telegram_holder(id), keys::telegram_update(id, update_id));
-            if refused.has(&seen) {
-                return Ok(Decision::done(Admitted::Nothing));
+            let wanted = [holder.clone(), seen.clone(), keys::chat(id), keys::pace(id)];
+            let (items, now) = (store.read(wanted).await?, runtime.now());
+            match chats::update_in(&items, &seen, now)? {
+                Update::Answered => return Ok(Decision::done(Admitted::Nothing)),
+                Update::BeingAnswered => return Ok(Decision::done(Admitted::NotYet)),
+                Update::Unanswered => {}
             }
-            let (items, now) =
-                (store.read([holder.clone(), keys::chat(id), keys::pace(id)]).await?, runtime.now());
             let mut pace: Pace = items.get(&keys::pace(id))?.unwrap_or_default();
             let admission = pace.admit(now);
             if admission == Admission::Drop {
@@ -110,7 +115,7 @@ impl Chats {
                 .get::<Chat>(&keys::chat(id))?
                 .filter(|chat| chat.expires_at > now)
                 .map(|chat| chat.step);
-            let mut writes = vec![chats::claim_update(seen, now), chats::save_pace(id, &mut pace, now)];
+            let mut writes = vec![chats::save_pace(id, &mut pace, now)];
             let admitted = match &account {
                 _ if admission == Admission::SlowDown => Admitted::SlowDown,
                 None => Admitted::Stranger(step),
@@ -128,9 +133,16 @@ impl Chats {
                     }
                 },
             };
+            writes.push(chats::claim_update(seen, !matches!(admitted, Admitted::Nothing), now));
             Ok(Decision::new(writes, admitted))
         });
         admitted.await
+    }
+
+    /// Until this is called for an update that needs an answer, a repeat of it is put off and then taken again.
+    pub async fn mark_answered(&self, user: TelegramUser<'_>, update_id: i64) -> Result<(), StoreError> {
+        let write = chats::mark_answered(keys::telegram_update(user.id, update_id));
+        self.accounts.store.update(write).await.map(drop)
     }
 
     pub async fn go_to(&self, user: TelegramUser<'_>, step: Step) -> Result<(), Error> {

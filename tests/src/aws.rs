@@ -115,10 +115,14 @@ impl AwsProxy {
         self.shared.rules.lock().unwrap().drain(..).filter(|rule| rule.times > 0).count() > 0
     }
 
+    /// Waits for a call to be held by `Fault::Hold`, and leaves it so.
+    pub async fn held(&self) {
+        self.shared.held.notified().await;
+    }
+
     /// Runs `meanwhile` while a call is held by `Fault::Hold`, then lets that call go.
     pub async fn while_held<T>(&self, meanwhile: impl IntoFuture<Output = T>) -> T {
-        let held = tokio::time::timeout(Duration::from_secs(60), self.shared.held.notified());
-        held.await.expect("no call was held");
+        self.held().await;
         let output = meanwhile.await;
         self.shared.resumed.notify_one();
         output

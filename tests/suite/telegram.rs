@@ -133,13 +133,42 @@ async fn a_repeated_update_costs_one_attempt_and_parallel_guesses_stop_at_three(
     let (one, two) = (Person::new(&app, 1), Person::new(&app, 2));
     one.types(EMAIL).await;
     let update = one.update(json!({"text": wrong(&app.code(EMAIL).await)}));
-    assert_eq!(count(&in_parallel((0..5).map(|_| one.post(&update))).await, "ok"), 5);
+    let replies = in_parallel((0..5).map(|_| one.post(&update))).await;
+    assert_eq!(count(&replies, "ok") + count(&replies, "OTP_UNAVAILABLE"), 5);
+    one.post(&update).await.ok();
     assert_eq!((one.replies().await.len(), app.results("attempt").await.len()), (2, 1));
 
     two.shares(two.id).await;
     let guess = wrong(&app.code(PHONE).await);
     in_parallel((0..8).map(|n| two.post(&two.update(json!({"text": format!("{}{n}", &guess[..5])}))))).await;
     assert_eq!(app.results("attempt").await, [vec!["max_attempts"; 5], vec!["wrong_code"; 4]].concat());
+}
+
+#[tokio::test]
+async fn an_update_whose_process_died_is_taken_when_telegram_sends_it_again() {
+    let app = TestApp::start().await;
+    let person = Person::new(&app, 1);
+    let update = person.update(json!({"text": EMAIL}));
+    let mut call = event("hooks-twilio-receipt.json");
+    let path = json!("/telegram/webhook");
+    (call["rawPath"], call["requestContext"]["http"]["path"]) = (path.clone(), path);
+    call["headers"] = json!({"x-telegram-bot-api-secret-token": app.variables["TELEGRAM_WEBHOOK_SECRET"]});
+    (call["body"], call["isBase64Encoded"]) = (json!(update.to_string()), json!(false));
+    let mut hooks = Lambda::start("hooks", &app.variables).await;
+    app.aws.fail_after("BatchGetItem", 1, 1, Fault::Hold);
+    tokio::select! {
+        reply = hooks.http(call) => panic!("{reply:?}"),
+        () = app.aws.held() => {}
+    }
+    hooks.stop().await;
+    assert_eq!(app.items("UPDATE#").await.len(), 1);
+
+    person.post(&update).await.refused(503, "OTP_UNAVAILABLE");
+    app.advance(3600).await;
+    for _ in 0..2 {
+        person.post(&update).await.ok();
+    }
+    assert_eq!((person.replies().await.len(), app.messages(EMAIL).await.len()), (1, 1));
 }
 
 #[tokio::test]

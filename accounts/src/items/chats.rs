@@ -2,7 +2,8 @@
 
 use account_rules::chat::{Chat, Pace, Step};
 use rules::time::{DAY, Timestamp};
-use store::{Key, Write};
+use serde::Deserialize;
+use store::{Items, Key, StoreError, Write};
 
 use super::keys;
 
@@ -26,11 +27,45 @@ pub fn save_pace(telegram_id: i64, pace: &mut Pace, now: Timestamp) -> Write {
         .kept_until(now.plus(DAY))
 }
 
-/// Refused for an update that was seen before. Telegram repeats one for a day at most.
-pub fn claim_update(key: Key, now: Timestamp) -> Write {
-    let kept_until = now.plus(2 * DAY);
-    Write::update(key)
-        .when("attribute_not_exists(#pk) OR #ttl < :now")
-        .value(":now", now.epoch_seconds())
-        .kept_until(kept_until)
+/// Longer than the function's time-out, so that two processes never answer one update.
+const ANSWERED_WITHIN: u32 = 30;
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Claim {
+    ttl: i64,
+    /// Set while the update is being answered. If it is still set after this time, that process died.
+    answering_until: Option<Timestamp>,
+}
+
+pub enum Update {
+    Unanswered,
+    BeingAnswered,
+    Answered,
+}
+
+pub fn update_in(items: &Items, key: &Key, now: Timestamp) -> Result<Update, StoreError> {
+    Ok(match items.get::<Claim>(key)?.filter(|claim| claim.ttl >= now.epoch_seconds()) {
+        Some(Claim { answering_until: None, .. }) => Update::Answered,
+        Some(Claim { answering_until: Some(until), .. }) if until > now => Update::BeingAnswered,
+        _ => Update::Unanswered,
+    })
+}
+
+/// Refused unless the update is unanswered. Telegram repeats one for a day at most.
+pub fn claim_update(key: Key, needs_answer: bool, now: Timestamp) -> Write {
+    let write = Write::update(key)
+        .when("attribute_not_exists(#pk) OR #ttl < :seconds OR #answeringUntil <= :now")
+        .value(":seconds", now.epoch_seconds())
+        .value(":now", now)
+        .kept_until(now.plus(2 * DAY));
+    if needs_answer {
+        write.with("answeringUntil", now.plus(ANSWERED_WITHIN))
+    } else {
+        write.remove("#answeringUntil")
+    }
+}
+
+pub fn mark_answered(key: Key) -> Write {
+    Write::update(key).when_present().remove("#answeringUntil")
 }

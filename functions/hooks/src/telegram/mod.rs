@@ -29,6 +29,9 @@ use update::Incoming;
 
 /// A longer `retry_after` is waited out by the worker.
 const LONGEST_PAUSE: u32 = 3;
+/// A repeat waits this often, and this long each time, for the process that has the update.
+const LOOKS: u32 = 12;
+const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
 
 struct Telegram {
     runtime: Arc<Runtime>,
@@ -55,7 +58,7 @@ pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Result<Router
     Ok(Router::new().route("/telegram/webhook", post(webhook)).with_state(Arc::new(telegram)))
 }
 
-/// Telegram sends again whatever gets no 2xx, so all that is really from it gets one.
+/// Telegram sends again whatever gets no 2xx, so all that is really from it gets one once it has been answered.
 async fn webhook(
     State(telegram): State<Arc<Telegram>>,
     headers: HeaderMap,
@@ -71,27 +74,42 @@ async fn webhook(
     let update: Value =
         serde_json::from_slice(&read_body(body, PROVIDER_BODY_LIMIT).await?).unwrap_or_default();
     if let Some(incoming) = Incoming::of(&update) {
-        let say = telegram.answer(&incoming).await.unwrap_or_else(|error| Some(Say::of_error(error)));
-        if let Some(say) = say {
-            telegram.send(say.message(&telegram.phrases, &telegram.runtime.error_messages, &incoming)).await;
-        }
+        telegram.take(&incoming).await?;
     }
     Ok(StatusCode::OK)
 }
 
 impl Telegram {
-    async fn answer(&self, incoming: &Incoming<'_>) -> Result<Option<Say>, Error> {
+    async fn take(&self, incoming: &Incoming<'_>) -> Result<(), Error> {
         let dialogue = Dialogue { chats: &self.chats, phrases: &self.phrases, incoming };
-        let admitted =
-            self.chats.admit(incoming.user(), incoming.update_id, incoming.message, |account, step| {
-                dialogue.for_registered(account, step)
-            });
-        match admitted.await? {
-            Admitted::Nothing => Ok(None),
-            Admitted::SlowDown => Ok(Some(Say::words("slow_down"))),
-            Admitted::Reply(say) => Ok(Some(say)),
-            Admitted::Stranger(step) => dialogue.for_stranger(step.as_ref()).await,
+        let say = match self.admit(&dialogue).await {
+            Ok(Admitted::Nothing) => return Ok(()),
+            Ok(Admitted::NotYet) => return Err(Error::Unavailable),
+            Ok(Admitted::SlowDown) => Ok(Some(Say::words("slow_down"))),
+            Ok(Admitted::Reply(say)) => Ok(Some(say)),
+            Ok(Admitted::Stranger(step)) => dialogue.for_stranger(step.as_ref()).await,
+            Err(error) => Err(error),
+        };
+        if let Some(say) = say.unwrap_or_else(|error| Some(Say::of_error(error))) {
+            self.send(say.message(&self.phrases, &self.runtime.error_messages, incoming)).await;
         }
+        self.chats.mark_answered(incoming.user(), incoming.update_id).await.unwrap_or_else(log::note_fault);
+        Ok(())
+    }
+
+    async fn admit(&self, dialogue: &Dialogue<'_>) -> Result<Admitted<Say>, Error> {
+        let incoming = dialogue.incoming;
+        for _ in 0..LOOKS {
+            let admitted =
+                self.chats.admit(incoming.user(), incoming.update_id, incoming.message, |account, step| {
+                    dialogue.for_registered(account, step)
+                });
+            match admitted.await? {
+                Admitted::NotYet => tokio::time::sleep(BETWEEN_LOOKS).await,
+                admitted => return Ok(admitted),
+            }
+        }
+        Ok(Admitted::NotYet)
     }
 
     async fn send(&self, body: Value) {
