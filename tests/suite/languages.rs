@@ -261,3 +261,25 @@ async fn a_broken_template_stops_start_up() {
         assert!(refusal.contains(reason), "{refusal}");
     }
 }
+
+#[tokio::test]
+async fn a_template_cannot_run_for_ever_or_grow_without_bound() {
+    let sms = |source: &str| format!("[templates.en.messages]\nsms = \'\'\'{{{{ code }}}} {source}\'\'\'");
+    let for_ever = "{% for a in range(99999) %}{% for b in range(99999) %}{% endfor %}{% endfor %}";
+    let doubling =
+        "{% set it = namespace(s=code) %}{% for n in range(60) %}{% set it.s = it.s ~ it.s %}{% endfor %}";
+    for (source, cause) in [
+        (for_ever, "fuel"),
+        (doubling, "fuel"),
+        ("{{ code * 1000000 }}", "fuel"),
+        ("{{ code | indent(99999999999, true) }}", ""),
+        ("{% macro again() %}{{ again() }}{% endmacro %}{{ again() }}", "recursion"),
+        ("{{ code * 300 }}", "more than 1600 characters"),
+    ] {
+        let refusal = Setup::new(&sms(source)).refusal().await;
+        assert!(refusal.contains("templates.en.messages.sms") && refusal.contains(cause), "{refusal}");
+    }
+    let app = TestApp::with(&sms(&format!("{{% if bind %}}{doubling}{{% endif %}}"))).await;
+    app.request(with(about(PHONE, "signup"), "bind", "an order")).await.ok();
+    assert!(app.last_text(PHONE).await.contains("5 minutes"), "the built-in text takes its place");
+}

@@ -6,13 +6,15 @@ use std::sync::OnceLock;
 use icu_locale::Locale;
 use icu_plurals::{PluralCategory, PluralRules};
 use minijinja::value::Kwargs;
-use minijinja::{AutoEscape, Environment, State, UndefinedBehavior, Value, context};
+use minijinja::{AutoEscape, Environment, ErrorKind, State, UndefinedBehavior, Value, context};
 
 use crate::StartError;
 use crate::languages::{ENGLISH, normalise, primary, ranked};
 use crate::locales::Group;
 use crate::settings::Settings;
 
+/// One unit pays for a step or for 64 bytes, so this bounds a template's time and holds its memory to about 3 MB.
+const FUEL: u64 = 50_000;
 const RIGHT_TO_LEFT: [&str; 8] = ["ar", "ckb", "dv", "fa", "he", "ps", "ur", "yi"];
 
 /// Template name → source.
@@ -131,7 +133,12 @@ impl Phrases {
         variables: &Value,
     ) -> Result<String, minijinja::Error> {
         let text = environment().render_named_str(name, source, self.with_common(language, variables))?;
-        Ok(text.trim().to_owned())
+        let (text, most) = (text.trim(), most_characters(name));
+        if text.chars().count() > most {
+            let why = format!("it gives more than {most} characters");
+            return Err(minijinja::Error::new(ErrorKind::InvalidOperation, why));
+        }
+        Ok(text.to_owned())
     }
 
     fn with_common(&self, language: &str, variables: &Value) -> Value {
@@ -144,12 +151,22 @@ pub fn script(language: &str) -> Value {
     context! { language, direction => if RIGHT_TO_LEFT.contains(&primary(language)) { "rtl" } else { "ltr" } }
 }
 
+fn most_characters(name: &str) -> usize {
+    match name {
+        // No provider takes a longer text.
+        "sms" | "sms_short" => 1600,
+        "email_html" => 256_000,
+        _ => 16_000,
+    }
+}
+
 fn environment() -> &'static Environment<'static> {
     static ENVIRONMENT: OnceLock<Environment<'static>> = OnceLock::new();
     ENVIRONMENT.get_or_init(|| {
         let mut environment = Environment::new();
         // A debug error prints the variables, and one of them is the code.
         environment.set_debug(false);
+        environment.set_fuel(Some(FUEL));
         environment.set_undefined_behavior(UndefinedBehavior::Strict);
         environment.set_auto_escape_callback(|name| {
             if name.ends_with("html") { AutoEscape::Html } else { AutoEscape::None }
