@@ -23,22 +23,22 @@ dev:
 
 test: $(TOOLS) browser
 	cargo build $(CARGO_FLAGS)
-	cargo test $(CARGO_FLAGS)
+	cargo test $(CARGO_FLAGS) --config 'target."cfg(unix)".runner = "$(abspath tests/time_limits/for_cargo.py)"'
 	$(MAKE) test-stack test-contract
 	npx tsc --project clients
-	node --test --test-concurrency=1 --test-reporter=spec clients/test/*.test.js tests/campaign/*.test.mjs
+	node --test --test-timeout=900000 --test-concurrency=1 --test-reporter=spec clients/test/*.test.js tests/campaign/*.test.mjs
 
 ## Hold the template and the deployment tools against the binaries that are already built.
 test-stack: $(PYTHON_TOOLS)/.installed $(DEPLOY_TOOLS)/.installed tests/stack/cdk/node_modules/.package-lock.json
-	$(PYTHON_TOOLS)/python -m unittest discover --verbose --start-directory tests/stack --top-level-directory .
+	$(PYTHON_TOOLS)/python -m tests.time_limits.for_unittest discover --verbose --start-directory tests/stack --top-level-directory .
 
 ## The Terraform module, with `tofu` from the path. TOFU_PLUGINS may name a folder that holds its providers.
 test-terraform: $(PYTHON_TOOLS)/.installed
-	$(PYTHON_TOOLS)/python -m unittest --verbose tests.terraform.test_module
+	$(PYTHON_TOOLS)/python -m tests.time_limits.for_unittest --verbose tests.terraform.test_module
 
 ## Schemathesis, oversize bodies under a memory cap, the API against its baseline, and dependencies' licences.
 test-contract: $(PYTHON_TOOLS)/.installed
-	$(PYTHON_TOOLS)/python -m unittest discover --verbose --start-directory tests/contract --top-level-directory .
+	$(PYTHON_TOOLS)/python -m tests.time_limits.for_unittest discover --verbose --start-directory tests/contract --top-level-directory .
 
 ## Line coverage of the Rust, which must stay above 80 %.
 coverage: $(TOOLS)

@@ -59,6 +59,11 @@ impl Setup {
         self
     }
 
+    /// For a test of the store's own time limits. Every other test runs without them.
+    pub fn with_timeouts(self) -> Self {
+        self.variable("OTP_STORE_TIMEOUTS", "on")
+    }
+
     pub fn data(self, folder: &Path) -> Self {
         Self { data: Some(folder.to_owned()), ..self }
     }
@@ -95,6 +100,7 @@ impl Setup {
         for service in ["DYNAMODB", "SNS", "SESV2", "PINPOINT_SMS_VOICE_V2"] {
             self.environment.set_if_absent(&format!("AWS_ENDPOINT_URL_{service}"), &aws.server.url);
         }
+        self.environment.set_if_absent("OTP_STORE_TIMEOUTS", "off");
         // Near the real time, so that other JWT libraries and the Lambda binaries agree with it.
         let started_at = self.at.unwrap_or(Timestamp(SystemClock.now().epoch_seconds() * 1000));
         let (config, frozen_at) = (Some(config), Some(started_at));

@@ -59,7 +59,11 @@ async fn start_up_asks_secrets_manager_three_times_and_no_more() {
 async fn the_store_is_reached_after_every_kept_connection_has_died() {
     for death in [Death::Reset, Death::Silence] {
         let relay = Relay::to("").await;
-        let app = Setup::new(NO_LIMITS).variable("AWS_ENDPOINT_URL_DYNAMODB", &relay.url).start().await;
+        let app = Setup::new(NO_LIMITS)
+            .with_timeouts()
+            .variable("AWS_ENDPOINT_URL_DYNAMODB", &relay.url)
+            .start()
+            .await;
         relay.forward_to(&app.url);
         in_parallel((0..10).map(|n| app.request(about(&format!("p{n}@example.com"), "signup")))).await;
         let sent = app.send(PHONE, "signup").await;

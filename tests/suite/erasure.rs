@@ -194,7 +194,7 @@ async fn a_long_history_is_erased_in_pages_and_a_failed_try_keeps_its_place() {
 #[tokio::test]
 #[ignore = "slow; `make backlogs` runs it"]
 async fn a_very_long_history_is_erased_within_the_workers_memory() {
-    let app = TestApp::with(NO_LIMITS).await;
+    let app = Setup::new(NO_LIMITS).with_timeouts().start().await;
     let tokens = account_with_history(&app, 72_000, 500).await;
     let began = std::time::Instant::now();
     app.call("DELETE", "/auth/me").bearer(access(&tokens)).await.ok();

@@ -7,12 +7,18 @@ const CALLS_BEFORE_A_TEXT: usize = 6;
 const PASSING: [Fault; 5] =
     [Fault::Throttle, Fault::Conflict, Fault::ServerError, Fault::Hang, Fault::LoseReply];
 
+/// Only a call that hangs needs the store's time-outs.
+async fn start_for(fault: Fault, settings: &str) -> TestApp {
+    let setup = Setup::new(settings);
+    if fault == Fault::Hang { setup.with_timeouts() } else { setup }.start().await
+}
+
 /// A request, a wrong guess by target and a right one by id make fourteen store calls. Each is broken in turn.
 #[tokio::test]
 async fn one_fault_at_any_call_changes_nothing() {
     let limits = "[limits]\nper_target = [{ max = 2, seconds = 60 }]\nper_ip = [{ max = 2, seconds = 60 }]\nlock_after_failures = 2";
     let scenario = async |fault: Fault, call: usize| {
-        let app = TestApp::with(limits).await;
+        let app = start_for(fault, limits).await;
         app.aws.fail_after(STORE, call, 1, fault);
         let sent = app.send(PHONE, "signup").await;
         let refusal = app.verify(with(about(PHONE, "signup"), "code", wrong(&sent.code))).await;
@@ -27,14 +33,16 @@ async fn one_fault_at_any_call_changes_nothing() {
         app.request(about(PHONE, "2fa")).await.refused(429, "OTP_RATE_LIMIT");
     };
     for fault in PASSING {
-        futures_util::future::join_all((0..14).map(|call| scenario(fault, call))).await;
+        for call in 0..14 {
+            scenario(fault, call).await;
+        }
     }
 }
 
 #[tokio::test]
 async fn a_store_that_stays_down_gets_an_answer_and_nothing_is_sent_or_approved() {
     let scenario = async |fault: Fault| {
-        let app = TestApp::start().await;
+        let app = start_for(fault, "").await;
         let sent = app.send(PHONE, "signup").await;
         app.aws.fail(STORE, ALWAYS, fault);
         for reply in in_parallel([app.request(about(EMAIL, "signup")), app.guess(&sent.id, &sent.code)]).await
@@ -45,19 +53,18 @@ async fn a_store_that_stays_down_gets_an_answer_and_nothing_is_sent_or_approved(
         assert!(app.messages(EMAIL).await.is_empty());
         app.guess(&sent.id, &sent.code).await.ok();
     };
-    futures_util::future::join_all(PASSING.map(scenario)).await;
+    for fault in PASSING {
+        scenario(fault).await;
+    }
 }
 
 #[tokio::test]
 async fn a_stalled_transaction_is_repeated_for_longer_than_other_faults() {
     let app = TestApp::start().await;
     let sent = app.send(PHONE, "signup").await;
-    app.aws.fail("TransactWriteItems", ALWAYS, Fault::InProgress);
-    let recovers = async {
-        tokio::time::sleep(std::time::Duration::from_secs(4)).await;
-        app.aws.heal()
-    };
-    tokio::join!(app.guess(&sent.id, &sent.code), recovers).0.ok();
+    // Two seconds of pauses make about 25 tries, and six make about 65.
+    app.aws.fail("TransactWriteItems", 43, Fault::InProgress);
+    app.guess(&sent.id, &sent.code).await.ok();
 }
 
 #[tokio::test]

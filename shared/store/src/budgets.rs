@@ -10,7 +10,7 @@ use rules::time::{DAY, HOUR, Timestamp};
 use runtime::log::{self, Metric};
 use runtime::random;
 
-use crate::{Backoff, Items, Key, Store, StoreError, Take, Write};
+use crate::{Items, Key, Store, StoreError, Take, Write};
 
 /// The end of each share is spent only after a read, since refunds and earlier releases fill shards unevenly.
 const LEAST_MARGIN: i64 = 16;
@@ -85,7 +85,8 @@ impl<'a> Budgets<'a> {
 
     /// What is left of two budgets may lie in different shards, so this can take several writes.
     async fn take_scarce(&'a self, store: &Store, taken: &mut Vec<&'a Budget<'a>>) -> Result<(), Error> {
-        let (mut wanted, mut backoff): (Vec<&Budget>, _) = (self.budgets.iter().collect(), Backoff::new());
+        let (mut wanted, mut backoff): (Vec<&Budget>, _) =
+            (self.budgets.iter().collect(), store.backoff(crate::retry::RETRY_TIME));
         let mut in_time = Ok(());
         while !wanted.is_empty() {
             let (shard, fitting) = self.find_room(&store.read(self.shards.clone()).await?, &wanted)?;

@@ -6,7 +6,7 @@ use rules::Error;
 use runtime::log;
 
 use crate::retry::RETRY_TIME;
-use crate::{Backoff, Items, Store, StoreError, Write, Written};
+use crate::{Items, Store, StoreError, Write, Written};
 
 /// What a use case has decided: the writes to commit, and what it may tell once they are.
 /// Each write carries the condition on which the decision rests.
@@ -63,7 +63,7 @@ impl Store {
     where
         F: Future<Output = Result<Decision<T>, Error>>,
     {
-        let (mut refused, mut backoff, mut in_time) = (Items::default(), Backoff::of(limit), Ok(()));
+        let (mut refused, mut backoff, mut in_time) = (Items::default(), self.backoff(limit), Ok(()));
         loop {
             let step = decide(refused.clone()).await?.0;
             // Out of time, a decision that needs no write is still a better answer than none.
@@ -71,7 +71,7 @@ impl Store {
                 in_time?;
             }
             match step {
-                Step::Wait(pause) => tokio::time::sleep(pause).await,
+                Step::Wait(pause) => backoff.wait(pause).await,
                 Step::Commit(writes, outcome) => match self.commit(writes).await? {
                     Ok(()) => return Ok(outcome),
                     Err(items) => refused.0.extend(items.0),

@@ -94,7 +94,7 @@ impl Store {
             }
             Ok(())
         };
-        tokio::time::timeout(FIRST_PAGES_TIME, first_pages).await.unwrap_or(Ok(()))
+        self.within(FIRST_PAGES_TIME, first_pages).await.unwrap_or(Ok(()))
     }
 
     /// Goes on from `progress` for up to `limit`, and moves it after each page. Says whether the pass has ended.
@@ -112,7 +112,7 @@ impl Store {
             }
             Ok(true)
         };
-        tokio::time::timeout(limit, pages).await.unwrap_or(Ok(false))
+        self.within(limit, pages).await.unwrap_or(Ok(false))
     }
 
     /// Gives where the part's next page starts.

@@ -46,7 +46,7 @@ use format::FORMATS;
 pub use keys::Key;
 use listing::Listing;
 pub use listing::Page;
-use retry::{Backoff, Fault, with_retries, with_retries_if};
+use retry::{Fault, RETRY_TIME, Timeouts};
 use rules::Error;
 use runtime::aws::Aws;
 use runtime::{Runtime, log};
@@ -82,6 +82,7 @@ impl From<StoreError> for Error {
 pub struct Store {
     client: Client,
     table: String,
+    timeouts: Timeouts,
 }
 
 /// Items by key: those that were read, or those whose condition failed. An empty item does not exist.
@@ -153,12 +154,15 @@ fn decode<T: DeserializeOwned>(item: Item) -> Result<T, StoreError> {
 
 impl Store {
     pub fn of(runtime: &Runtime) -> Self {
-        Self::new(&runtime.aws, &runtime.table)
+        let is = |name, value| runtime.environment.get(name) == Some(value);
+        let is_untimed = is("OTP_ENV", "development") && is("OTP_STORE_TIMEOUTS", "off");
+        let timeouts = if is_untimed { Timeouts::Off } else { Timeouts::On };
+        Self { timeouts, ..Self::new(&runtime.aws, &runtime.table) }
     }
 
     pub fn new(aws: &Aws, table: &str) -> Self {
         let config = Builder::from(&aws.config("DYNAMODB")).endpoint_resolver(OneEndpoint::default());
-        Self { client: Client::from_conf(config.build()), table: table.to_owned() }
+        Self { client: Client::from_conf(config.build()), table: table.to_owned(), timeouts: Timeouts::On }
     }
 
     pub async fn get<T: DeserializeOwned>(&self, key: &Key) -> Result<Option<T>, StoreError> {
@@ -176,13 +180,14 @@ impl Store {
     }
 
     async fn read_batch(&self, mut wanted: Vec<Item>, is_consistent: bool) -> Result<Items, StoreError> {
-        let (mut items, mut backoff) = (Items::default(), Backoff::new());
+        let (mut items, mut backoff) = (Items::default(), self.backoff(RETRY_TIME));
         while !wanted.is_empty() {
             let request =
                 KeysAndAttributes::builder().set_keys(Some(wanted)).consistent_read(is_consistent).build();
             let call =
                 self.client.batch_get_item().request_items(&self.table, request.expect("keys are set"));
-            let output = with_retries("BatchGetItem", || async { Ok(call.clone().send().await?) }).await?;
+            let output =
+                self.with_retries("BatchGetItem", || async { Ok(call.clone().send().await?) }).await?;
             let found = output.responses.into_iter().flat_map(HashMap::into_values).flatten();
             items.0.extend(found.filter_map(|item| Some((Key::of(&item)?, item))));
             // Under throttling a batch succeeds in part. Taking the rest for absent would lift a limit.
@@ -218,7 +223,7 @@ impl Store {
         let only = |item: Option<Item>| Items(HashMap::from([(key.clone(), item.unwrap_or_default())]));
         let is_ours =
             |item: &Item| matches!(&repeat, Repeat::KnownBy(name, value) if item.get(name) == Some(value));
-        with_retries_if("UpdateItem", !matches!(repeat, Repeat::Never), || async {
+        self.with_retries_if("UpdateItem", !matches!(repeat, Repeat::Never), || async {
             match call.clone().send().await {
                 Ok(output) => Ok(Ok(only(output.attributes))),
                 Err(error) => match error.as_service_error() {
@@ -243,7 +248,7 @@ impl Store {
         let token = Uuid::new_v4().to_string();
         let call =
             self.client.transact_write_items().set_transact_items(Some(actions)).client_request_token(token);
-        with_retries("TransactWriteItems", || async {
+        self.with_retries("TransactWriteItems", || async {
             let Err(error) = call.clone().send().await else { return Ok(Ok(())) };
             let Some(TransactWriteItemsError::TransactionCanceledException(cancelled)) =
                 error.as_service_error()

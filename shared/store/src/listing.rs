@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use aws_sdk_dynamodb::types::AttributeValue::S;
 
 use crate::keys::Index;
-use crate::retry::with_retries;
 use crate::{Item, Key, Store, StoreError};
 
 pub struct Listing {
@@ -122,7 +121,7 @@ impl Store {
             .expression_attribute_values(":to", S(listing.to.clone()))
             .limit(size)
             .set_exclusive_start_key(start);
-        let output = with_retries("Query", || async { Ok(query.clone().send().await?) }).await?;
+        let output = self.with_retries("Query", || async { Ok(query.clone().send().await?) }).await?;
         let as_text = |keys: Item| {
             keys.into_iter().filter_map(|(name, key)| Some((name, key.as_s().ok()?.clone()))).collect()
         };

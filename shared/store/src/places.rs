@@ -55,7 +55,7 @@ impl Store {
     /// In the order of `places`. `None` if they cannot be had in time.
     /// They may lag, since a send is judged again on what [`Self::count_in`] gives.
     pub async fn counts_of(&self, places: &[Place]) -> Option<Vec<Counts>> {
-        briefly(async {
+        self.briefly(async {
             let items = self.read_loosely(places.iter().map(key)).await?;
             places.iter().map(|place| counts(&items, place)).collect()
         })
@@ -74,11 +74,12 @@ impl Store {
         let lapsed = read.lapsed(now).take(PRUNED_AT_ONCE);
         let write =
             lapsed.fold(change(place, buckets, by, now), |write, name| write.remove(format!("#{name}")));
-        let mut before = briefly(async {
-            let (Ok(stored) | Err(stored)) = self.update(write).await?;
-            counts(&stored, place)
-        })
-        .await?;
+        let mut before = self
+            .briefly(async {
+                let (Ok(stored) | Err(stored)) = self.update(write).await?;
+                counts(&stored, place)
+            })
+            .await?;
         buckets.iter().for_each(|bucket| *before.0.entry(bucket.clone()).or_default() -= by);
         Some(before)
     }
@@ -93,11 +94,11 @@ impl Store {
             .value(":longAgo", long_ago)
             .once();
         read.0.get(ANNOUNCED_AT).is_none_or(|at| *at <= long_ago.0)
-            && briefly(self.update(write)).await.is_some_and(|written| written.is_ok())
+            && self.briefly(self.update(write)).await.is_some_and(|written| written.is_ok())
     }
-}
 
-async fn briefly<T>(call: impl Future<Output = Result<T, StoreError>>) -> Option<T> {
-    let late = StoreError::Call { operation: "for the adaptive guard", cause: "timed out".to_owned() };
-    tokio::time::timeout(TIME_LIMIT, call).await.unwrap_or(Err(late)).map_err(log::note_fault).ok()
+    async fn briefly<T>(&self, call: impl Future<Output = Result<T, StoreError>>) -> Option<T> {
+        let late = StoreError::Call { operation: "for the adaptive guard", cause: "timed out".to_owned() };
+        self.within(TIME_LIMIT, call).await.unwrap_or(Err(late)).map_err(log::note_fault).ok()
+    }
 }

@@ -7,7 +7,7 @@ use aws_sdk_dynamodb::error::{ProvideErrorMetadata, SdkError};
 use runtime::random;
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::StoreError;
+use crate::{Store, StoreError};
 
 const TRY_TIMEOUT: Duration = Duration::from_secs(1);
 pub const RETRY_TIME: Duration = Duration::from_secs(2);
@@ -27,29 +27,38 @@ const PASSING: [&str; 8] = [
     IN_PROGRESS,
 ];
 
+/// Whether real time bounds the calls. Tests turn that off, so that a busy machine changes no reply.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Timeouts {
+    On,
+    /// A try may take any time, and only the pauses between tries count towards a limit.
+    Off,
+}
+
 /// Paces a loop that starts again when another writer got in first, and ends it in time.
 pub(crate) struct Backoff {
-    deadline: Instant,
+    timeouts: Timeouts,
+    limit: Duration,
+    began: Instant,
+    paused: Duration,
     pause_ms: u32,
 }
 
 impl Backoff {
-    pub fn new() -> Self {
-        Self::of(RETRY_TIME)
-    }
-
-    pub fn of(limit: Duration) -> Self {
-        Self { deadline: Instant::now() + limit, pause_ms: 5 }
-    }
-
     /// Waits for a random, growing while, so that rivals fall out of step.
     pub async fn pause(&mut self) -> Result<(), StoreError> {
-        if Instant::now() >= self.deadline {
+        let spent = if self.timeouts == Timeouts::On { self.began.elapsed() } else { self.paused };
+        if spent >= self.limit {
             return Err(StoreError::Contended);
         }
         self.pause_ms = (self.pause_ms * 2).min(LONGEST_PAUSE_MS);
-        sleep(Duration::from_millis(random::below(self.pause_ms).into())).await;
+        self.wait(Duration::from_millis(random::below(self.pause_ms).into())).await;
         Ok(())
+    }
+
+    pub async fn wait(&mut self, pause: Duration) {
+        self.paused += pause;
+        sleep(pause).await;
     }
 }
 
@@ -82,35 +91,53 @@ impl<E: ProvideErrorMetadata> From<SdkError<E, HttpResponse>> for Fault {
     }
 }
 
-/// Gives up within `RETRY_TIME` and one last try: a little over three seconds, or seven for a stalled transaction.
-pub async fn with_retries<T, F>(operation: &'static str, call: impl Fn() -> F) -> Result<T, StoreError>
-where
-    F: Future<Output = Result<T, Fault>>,
-{
-    with_retries_if(operation, true, call).await
-}
+impl Store {
+    pub(crate) fn backoff(&self, limit: Duration) -> Backoff {
+        Backoff { timeouts: self.timeouts, limit, began: Instant::now(), paused: Duration::ZERO, pause_ms: 5 }
+    }
 
-/// Unless `is_repeatable`, only a call that surely did nothing is made again.
-pub async fn with_retries_if<T, F>(
-    operation: &'static str,
-    is_repeatable: bool,
-    call: impl Fn() -> F,
-) -> Result<T, StoreError>
-where
-    F: Future<Output = Result<T, Fault>>,
-{
-    let (started, mut backoff) = (Instant::now(), Backoff::new());
-    loop {
-        let fault = match timeout(TRY_TIMEOUT, Box::pin(call())).await {
-            Ok(Ok(output)) => return Ok(output),
-            Ok(Err(fault)) => fault,
-            Err(_) => Fault::unanswered("timed out"),
-        };
-        if fault.cause == IN_PROGRESS {
-            backoff.deadline = started + RETRY_TIME_IN_PROGRESS;
-        }
-        if !fault.may_pass || (fault.may_have_applied && !is_repeatable) || backoff.pause().await.is_err() {
-            return Err(StoreError::Call { operation, cause: fault.cause });
+    /// `None` if `work` was stopped at `limit`.
+    pub(crate) async fn within<T>(&self, limit: Duration, work: impl Future<Output = T>) -> Option<T> {
+        let limit = if self.timeouts == Timeouts::On { limit } else { Duration::MAX };
+        timeout(limit, work).await.ok()
+    }
+
+    /// Gives up within `RETRY_TIME` and one last try: a little over three seconds, or seven for a stalled transaction.
+    pub(crate) async fn with_retries<T, F>(
+        &self,
+        operation: &'static str,
+        call: impl Fn() -> F,
+    ) -> Result<T, StoreError>
+    where
+        F: Future<Output = Result<T, Fault>>,
+    {
+        self.with_retries_if(operation, true, call).await
+    }
+
+    /// Unless `is_repeatable`, only a call that surely did nothing is made again.
+    pub(crate) async fn with_retries_if<T, F>(
+        &self,
+        operation: &'static str,
+        is_repeatable: bool,
+        call: impl Fn() -> F,
+    ) -> Result<T, StoreError>
+    where
+        F: Future<Output = Result<T, Fault>>,
+    {
+        let mut backoff = self.backoff(RETRY_TIME);
+        loop {
+            let fault = match self.within(TRY_TIMEOUT, Box::pin(call())).await {
+                Some(Ok(output)) => return Ok(output),
+                Some(Err(fault)) => fault,
+                None => Fault::unanswered("timed out"),
+            };
+            if fault.cause == IN_PROGRESS {
+                backoff.limit = RETRY_TIME_IN_PROGRESS;
+            }
+            if !fault.may_pass || (fault.may_have_applied && !is_repeatable) || backoff.pause().await.is_err()
+            {
+                return Err(StoreError::Call { operation, cause: fault.cause });
+            }
         }
     }
 }

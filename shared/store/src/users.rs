@@ -3,7 +3,6 @@
 use uuid::Uuid;
 
 use crate::keys::BY_TIME;
-use crate::retry::with_retries;
 use crate::{Key, Listing, Store, StoreError};
 
 impl Store {
@@ -32,7 +31,7 @@ impl Store {
             .limit(1000)
             .projection_expression("pk, sk")
             .set_exclusive_start_key(after.map(|key| key.attributes()));
-        let page = with_retries("Scan", || async { Ok(scan.clone().send().await?) }).await?;
+        let page = self.with_retries("Scan", || async { Ok(scan.clone().send().await?) }).await?;
         Ok((page.items().iter().filter_map(Key::of).collect(), page.last_evaluated_key().and_then(Key::of)))
     }
 }
