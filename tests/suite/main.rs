@@ -28,6 +28,7 @@ mod fuzz_calls;
 mod fuzz_files;
 mod gate;
 mod identities;
+mod imports;
 mod lambda;
 mod languages;
 mod later_releases;

@@ -18,14 +18,14 @@ pub async fn users(app: &TestApp, arguments: &[&str]) -> (i32, Vec<u8>) {
     (output.status.code().unwrap(), output.stdout)
 }
 
-async fn import(app: &TestApp, content: impl AsRef<[u8]>, more: &[&str]) -> (i32, Value) {
+pub async fn import(app: &TestApp, content: impl AsRef<[u8]>, more: &[&str]) -> (i32, Value) {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, content).unwrap();
     let (status, report) = users(app, &[&["import", file.path().to_str().unwrap()], more].concat()).await;
     (status, serde_json::from_slice(&report).unwrap())
 }
 
-fn bcrypt_of(password: &str, version: bcrypt::Version) -> String {
+pub fn bcrypt_of(password: &str, version: bcrypt::Version) -> String {
     bcrypt::hash_with_salt(password, 4, [7; 16]).unwrap().format_for_version(version)
 }
 
@@ -105,7 +105,7 @@ async fn a_spreadsheet_goes_in_however_it_was_saved_and_bad_rows_are_named_by_li
             report["problems"].as_array().unwrap().iter().map(|it| &it["line"]).collect();
         assert_eq!(
             json!([status, report["imported"], lines]),
-            json!([1, 1, [7, 8, 9, 10, 11, 12]]),
+            json!([1, 4, [7, 8, 9, 10, 11, 12]]),
             "{report}"
         );
         assert!(text(&report["problems"][5]["cause"]).contains("stall"), "{report}");
@@ -201,7 +201,7 @@ async fn an_untidy_name_is_kept_and_an_empty_file_is_refused() {
 }
 
 /// Gives how many rows would go in, and the lines of the others.
-async fn dry_run(app: &TestApp, file: &str) -> Value {
+pub async fn dry_run(app: &TestApp, file: &str) -> Value {
     let (_, report) = import(app, file, &["--dry-run"]).await;
     json!([
         report["imported"],

@@ -1,5 +1,6 @@
 //! The use cases of the `auth` function.
 
+mod any_base64;
 mod app_guesses;
 mod authenticator_apps;
 mod call;
@@ -8,6 +9,7 @@ mod devices;
 mod entrance;
 mod evidence;
 mod first_factor;
+mod hashes;
 mod id_token;
 mod identities;
 mod key_set;
@@ -35,15 +37,16 @@ pub use client_sign_ins::{ClientSignIns, Grant};
 pub use devices::{Devices, SignedInDevice};
 pub use entrance::SignedIn;
 pub use first_factor::FirstFactors;
+pub use hashes::Hash;
 pub use id_token::OfferedToken;
 pub use identities::Identities;
 pub use passkeys::{Ceremony, Passkeys};
-pub use password::{Password, check_imported_hash};
+pub use password::Password;
 pub use profile::{Profile, ProfileChanges};
 pub use registration::{MailOutcome, SignUps};
 pub use reset::PasswordResets;
 pub use second_factor::{Answer, Progress, SecondFactor, SecondFactors};
 pub use sessions::Sessions;
 pub use tokens::{Tokens, access_claims};
-pub use transfer::{Exported, Imported, Transfers};
+pub use transfer::{Exported, Imported, Origin, Transfers};
 pub use webauthn::Credential;

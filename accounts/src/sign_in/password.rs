@@ -1,19 +1,17 @@
 //! Passwords: what is allowed, and how they are hashed.
 
-use argon2::{Algorithm, Argon2, Params, PasswordHasher, PasswordVerifier, Version};
+use argon2::{Algorithm, Argon2, Params, PasswordHasher, Version};
 use icu_normalizer::ComposingNormalizerBorrowed;
 use rules::Error;
 use rules::error::Weakness;
 use runtime::{log, random};
 
+use super::hashes::Hash;
+
 const LENGTHS: std::ops::RangeInclusive<usize> = 8..=128;
 // OWASP's Password Storage Cheat Sheet: 19 MiB, two passes, one lane.
 const MEMORY_KIB: u32 = 19 * 1024;
 const PASSES: u32 = 2;
-// At these an imported hash takes about a second.
-const MOST_BCRYPT_COST: u32 = 14;
-const MOST_MEMORY_KIB: u32 = 256 * 1024;
-const MOST_KIB_PASSES: u64 = 1024 * 1024;
 
 /// In NFKC, so that one password is the same from every keyboard. It has no `Debug`.
 #[derive(Clone)]
@@ -66,21 +64,18 @@ impl Password {
 
     async fn matches_as_is(&self, hash: Option<&str>) -> Result<bool, Error> {
         let Some(hash) = hash.map(str::to_owned) else { return self.hash().await.map(|_| false) };
-        self.with_argon2(move |_, bytes| {
-            // Some services store the empty password's hash for a user who has none. bcrypt ends a
-            // password with a NUL and repeats it, so a run of NULs would pass for the empty one.
-            let can_match = !(bytes.is_empty() || is_bcrypt(&hash) && bytes.contains(&0));
-            Some(is_hash_of(bytes, &hash) && can_match)
-        })
-        .await
+        self.with_argon2(move |_, bytes| Some(Hash::read(&hash).is_ok_and(|hash| hash.is_of(bytes)))).await
     }
 
-    /// A hash of our own kind, if `hash` is an imported one of another.
+    /// A hash of our own kind, if `hash` is an imported one of another. A hash that has not read the whole password
+    /// stays, or a slip in the rest would become the password.
     pub async fn upgrade(&self, hash: &str) -> Result<Option<String>, Error> {
-        match hash.starts_with(&format!("$argon2id$v=19$m={MEMORY_KIB},t={PASSES},p=1$")) {
-            true => Ok(None),
-            false => self.hash().await.map(Some),
+        let is_ours = hash.starts_with(&format!("$argon2id$v=19$m={MEMORY_KIB},t={PASSES},p=1$"));
+        let has_read_all = |hash: Hash| hash.reads_all_of(&self.normal) && hash.reads_all_of(&self.as_typed);
+        if is_ours || !Hash::read(hash).is_ok_and(has_read_all) {
+            return Ok(None);
         }
+        self.hash().await.map(Some)
     }
 
     async fn with_argon2<T: Send + 'static>(
@@ -104,33 +99,4 @@ impl Password {
 
 pub fn new_salt() -> String {
     random::secret()
-}
-
-fn is_bcrypt(hash: &str) -> bool {
-    ["$2a$", "$2b$", "$2y$"].iter().any(|prefix| hash.starts_with(prefix))
-}
-
-fn is_hash_of(password: &[u8], hash: &str) -> bool {
-    match is_bcrypt(hash) {
-        true => bcrypt::verify(password, hash).unwrap_or(false),
-        false => Argon2::default().verify_password(password, hash).is_ok(),
-    }
-}
-
-/// Says why a login could not use `hash`, if it could not.
-pub fn check_imported_hash(hash: &str) -> Result<(), &'static str> {
-    let is_cheap = if is_bcrypt(hash) {
-        let cost = hash.parse::<bcrypt::HashParts>().map_err(|_| "the bcrypt hash is damaged")?.get_cost();
-        (4..=MOST_BCRYPT_COST).contains(&cost)
-    } else if hash.starts_with("$argon2") {
-        let parsed = argon2::PasswordHash::new(hash)
-            .ok()
-            .filter(|it| it.hash.is_some() && Algorithm::try_from(it.algorithm.as_str()).is_ok());
-        let params = parsed.and_then(|it| Params::try_from(&it).ok()).ok_or("the Argon2 hash is damaged")?;
-        params.m_cost() <= MOST_MEMORY_KIB
-            && u64::from(params.m_cost()) * u64::from(params.t_cost()) <= MOST_KIB_PASSES
-    } else {
-        return Err("the password hash is neither bcrypt (2a, 2b, 2y) nor Argon2");
-    };
-    if is_cheap { Ok(()) } else { Err("the password hash's cost would stall a login") }
 }

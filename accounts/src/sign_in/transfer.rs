@@ -9,9 +9,12 @@ use account_rules::metadata::Object;
 use account_rules::profile::Edits;
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 use rules::Error;
+use rules::digest::fingerprint;
+use rules::target::Target;
+use rules::time::DAY;
 use runtime::Runtime;
 use serde::{Deserialize, Serialize};
-use store::Key;
+use store::{Key, Write};
 use uuid::Uuid;
 
 use super::sealing;
@@ -48,10 +51,36 @@ pub struct ExportedProfile {
 
 pub enum Imported {
     New,
-    /// By an earlier run, from the same row.
+    /// By an earlier run, from the same row. The account may have changed since, or have been deleted.
     Before,
     /// Another account has its id or one of its ways in.
     Taken,
+}
+
+/// Who a row is in the old system. A mark of that outlives the account, so that a second run brings nobody back.
+pub struct Origin(Key);
+
+#[derive(Serialize, Deserialize)]
+struct Mark {
+    /// The account's `imported_from`.
+    row: Option<String>,
+}
+
+const MARK_KEPT_FOR: u32 = 365 * DAY;
+
+impl Origin {
+    pub fn id(id: Uuid) -> Self {
+        Self::of(&[&id.to_string()])
+    }
+
+    /// An id that is no UUID may be missing, or mean someone else in another file, so a target goes with it.
+    pub fn named(id: &str, target: &Target) -> Self {
+        Self::of(&[id, target.address()])
+    }
+
+    fn of(parts: &[&str]) -> Self {
+        Self(Key::new(format!("IMPORTED#{}", fingerprint(&[&["imported"], parts].concat())), "-"))
+    }
 }
 
 pub struct Transfers(Accounts);
@@ -86,6 +115,7 @@ impl Transfers {
     pub async fn import(
         &self,
         Exported { mut account, mut factors, lineage, profile, totp_secret, .. }: Exported,
+        Origin(marked): &Origin,
         is_dry_run: bool,
     ) -> Result<Imported, Error> {
         if let Some((app, secret)) = factors.app.as_mut().zip(totp_secret) {
@@ -98,28 +128,35 @@ impl Transfers {
         account.profile.version = version.max(1);
         (account.revision, account.factors, account.lineage) = (String::new(), factors, lineage);
         let (own, held) = (keys::account(account.id), accounts::holdings(&account));
-        let in_the_way = match is_dry_run {
-            true => self.0.store.read(held.iter().cloned().chain([own.clone()])).await?,
-            false => self
-                .0
-                .store
-                .transact(
-                    [accounts::save(None, &mut account), vec![accounts::save_profile(&account, 0)]].concat(),
-                )
-                .await?
-                .err()
-                .unwrap_or_default(),
+        let (store, row) = (&self.0.store, account.imported_from.clone());
+        let mark = Write::put(marked.clone(), &Mark { row: row.clone() })
+            .when_absent()
+            .kept_until(self.0.runtime.now().plus(MARK_KEPT_FOR));
+        let in_the_way = if is_dry_run {
+            store.read(held.iter().cloned().chain([own.clone(), marked.clone()])).await?
+        } else {
+            let writes =
+                [accounts::save(None, &mut account), vec![accounts::save_profile(&account, 0)]].concat();
+            store.transact([writes, vec![mark.clone()]].concat()).await?.err().unwrap_or_default()
         };
+        let earlier: Option<Mark> = in_the_way.get(marked)?;
         let existing = match held.iter().find(|key| in_the_way.has(key)) {
-            Some(holder) => accounts::named(&self.0.store, &in_the_way, holder).await?,
+            _ if earlier.as_ref().is_some_and(|mark| mark.row == row) => return Ok(Imported::Before),
+            Some(holder) => accounts::named(store, &in_the_way, holder).await?,
             None if in_the_way.has(&own) => in_the_way.get(&own)?,
-            None => return Ok(Imported::New),
+            None => return Ok(if earlier.is_some() { Imported::Before } else { Imported::New }),
         };
         let is_the_same = |it: &Account| {
-            it.imported_from == account.imported_from
-                || (it.id, it.created_at) == (account.id, account.created_at)
+            it.imported_from == row || (it.id, it.created_at) == (account.id, account.created_at)
         };
-        Ok(if existing.as_ref().is_some_and(is_the_same) { Imported::Before } else { Imported::Taken })
+        if !existing.as_ref().is_some_and(is_the_same) {
+            return Ok(Imported::Taken);
+        }
+        // An earlier release left no mark.
+        if !is_dry_run {
+            store.update(mark).await.map(drop)?;
+        }
+        Ok(Imported::Before)
     }
 
     /// A page of accounts, and where the next starts.

@@ -12,7 +12,8 @@ use runtime::Runtime;
 use serde::Serialize;
 use serde_json::json;
 
-use super::row::{self, Row};
+use super::passwords::FirebaseConfig;
+use super::row::{Reader, Row};
 use super::{records, table_fault};
 use crate::outcome::{Exit, Outcome, Report, Stop};
 
@@ -31,7 +32,8 @@ struct Counts {
 }
 
 enum Verdict {
-    Stored(Imported),
+    /// With the notes on its row.
+    Stored(Imported, Vec<String>),
     LeftOut(&'static str),
     Refused(String),
 }
@@ -56,7 +58,18 @@ impl Seen {
     }
 }
 
-pub async fn run(runtime: &Runtime, transfers: &Transfers, path: &Path, is_dry_run: bool) -> Outcome {
+pub async fn run(
+    runtime: &Runtime,
+    transfers: &Transfers,
+    path: &Path,
+    firebase: Option<&Path>,
+    is_dry_run: bool,
+) -> Outcome {
+    let reader = Reader {
+        default_region: runtime.settings.default_region.as_deref(),
+        firebase: firebase.map(firebase_config).transpose()?,
+        now: runtime.now(),
+    };
     let unreadable = |error| Stop::usage(format!("{} cannot be read: {error}", path.display()));
     let file = File::open(path).map_err(unreadable)?;
     let style = ProgressStyle::with_template("{wide_bar} {percent} %, {eta} left")
@@ -65,9 +78,9 @@ pub async fn run(runtime: &Runtime, transfers: &Transfers, path: &Path, is_dry_r
     let (mut seen, mut counts) = (Seen::default(), Counts::default());
     let rows = records::read(bar.wrap_read(file)).map_err(unreadable)?.map(|record| {
         let (line, record) = record.map_err(unreadable)?;
-        let row = row::parse(record, runtime.settings.default_region.as_deref(), runtime.now());
+        let row = reader.parse(record);
         let first = |row| {
-            if let Row::Account(account) = &row { seen.check(account, line).map(|()| row) } else { Ok(row) }
+            if let Row::Account(it) = &row { seen.check(&it.exported, line).map(|()| row) } else { Ok(row) }
         };
         Ok::<_, Stop>((line, row.and_then(first)))
     });
@@ -95,6 +108,14 @@ pub async fn run(runtime: &Runtime, transfers: &Transfers, path: &Path, is_dry_r
     })
 }
 
+fn firebase_config(path: &Path) -> Result<FirebaseConfig, Stop> {
+    let text = std::fs::read_to_string(path).unwrap_or_default();
+    FirebaseConfig::read(&text).ok_or_else(|| {
+        let needed = "base64_signer_key, base64_salt_separator, rounds and mem_cost";
+        Stop::usage(format!("{} must be UTF-8 text that gives {needed}", path.display()))
+    })
+}
+
 async fn store(
     runtime: &Runtime,
     transfers: &Transfers,
@@ -103,12 +124,12 @@ async fn store(
 ) -> Result<Verdict, Stop> {
     Ok(match row {
         Ok(Row::Account(row))
-            if row.totp_secret.is_some() && runtime.environment.get("OTP_TOTP_KEY").is_none() =>
+            if row.exported.totp_secret.is_some() && runtime.environment.get("OTP_TOTP_KEY").is_none() =>
         {
             Verdict::Refused("its authenticator app needs OTP_TOTP_KEY; use --stack".to_owned())
         }
-        Ok(Row::Account(row)) => match transfers.import(*row, is_dry_run).await {
-            Ok(imported) => Verdict::Stored(imported),
+        Ok(Row::Account(row)) => match transfers.import(row.exported, &row.origin, is_dry_run).await {
+            Ok(imported) => Verdict::Stored(imported, row.notes),
             Err(rules::Error::InvalidToken) => {
                 Verdict::Refused("its authenticator app's secret is damaged".to_owned())
             }
@@ -123,9 +144,11 @@ impl Counts {
     /// Gives what there is to say about the row.
     fn add(&mut self, line: u64, verdict: Verdict) -> Option<String> {
         let (count, note) = match verdict {
-            Verdict::Stored(Imported::New) => (&mut self.imported, None),
-            Verdict::Stored(Imported::Before) => (&mut self.already_there, None),
-            Verdict::Stored(Imported::Taken) => (
+            Verdict::Stored(Imported::New, notes) => {
+                (&mut self.imported, (!notes.is_empty()).then(|| notes.join("; ")))
+            }
+            Verdict::Stored(Imported::Before, _) => (&mut self.already_there, None),
+            Verdict::Stored(Imported::Taken, _) => (
                 &mut self.refused,
                 Some("an account already has its address, phone or id, and was left as it is".to_owned()),
             ),

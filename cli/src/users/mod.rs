@@ -1,7 +1,13 @@
 //! `countersign users`: bringing accounts in from another system, and taking them out.
 
+mod cells;
+mod dates;
 mod export;
 mod import;
+mod json_list;
+mod lines;
+mod passwords;
+mod protections;
 mod records;
 mod row;
 mod sheet;
@@ -35,12 +41,15 @@ pub struct Users {
 
 #[derive(clap::Subcommand)]
 enum Action {
-    /// Add the accounts in a file: Supabase's auth.users as CSV, Auth0's export, ours, or a spreadsheet's CSV.
+    /// Add the accounts in a file: an export of Supabase, Auth0, Clerk, Firebase, Cognito or ours, or a spreadsheet's CSV.
     Import {
         file: PathBuf,
         /// Check every row, and write nothing.
         #[arg(long)]
         dry_run: bool,
+        /// A file with the project's password hash parameters, as Firebase's console shows them.
+        #[arg(long, value_name = "FILE")]
+        firebase_hash_config: Option<PathBuf>,
     },
     /// Write every account as a line of JSON, with its password hash and its authenticator app's secret.
     Export {
@@ -57,7 +66,9 @@ impl Users {
         let transfers = Transfers::new(&runtime);
         transfers.page(None).await.map_err(|_| table_fault(&runtime))?;
         match self.action {
-            Action::Import { file, dry_run } => import::run(&runtime, &transfers, &file, dry_run).await,
+            Action::Import { file, dry_run, firebase_hash_config } => {
+                import::run(&runtime, &transfers, &file, firebase_hash_config.as_deref(), dry_run).await
+            }
             Action::Export { file } => export::run(&runtime, &transfers, file.as_deref()).await,
             Action::Reseal => export::reseal(&runtime, &transfers).await,
         }

@@ -2,7 +2,7 @@
 
 use accounts::account::Account;
 use accounts::factors::MOST;
-use accounts::sign_in::{Exported, check_imported_hash};
+use accounts::sign_in::{Exported, Hash, Origin};
 use rules::digest::short_fingerprint;
 use rules::error::TargetProblem;
 use rules::target::Target;
@@ -10,69 +10,127 @@ use rules::time::Timestamp;
 use serde_json::Value;
 use uuid::Uuid;
 
-use super::records::{Cells, EMAIL, PHONE, Record};
+use super::cells::{Cells, EMAIL, PHONE, is_yes};
+use super::passwords::{self, FirebaseConfig};
+use super::records::Record;
+use super::{dates, protections};
 
 const NICKNAME_LENGTH: usize = 64;
 
-const EMAIL_VERIFIED: [&str; 4] = ["emailverified", "emailconfirmedat", "emailconfirmed", "emailverifiedat"];
-const PHONE_VERIFIED: [&str; 4] = ["phoneverified", "phoneconfirmedat", "phoneconfirmed", "phoneverifiedat"];
-const HASH: [&str; 4] = ["passwordhash", "encryptedpassword", "hashedpassword", "password"];
+const EMAIL_VERIFIED: &[&str] = &["emailverified", "emailconfirmedat", "emailconfirmed", "emailverifiedat"];
+const PHONE_VERIFIED: &[&str] =
+    &["phonenumberverified", "phoneverified", "phoneconfirmedat", "phoneconfirmed", "phoneverifiedat"];
+/// Clerk lists what was verified.
+const VERIFIED_EMAILS: &str = "verifiedemailaddresses";
+const VERIFIED_PHONES: &str = "verifiedphonenumbers";
+const ID: [&str; 5] = ["id", "userid", "uuid", "localid", "cognitousername"];
 
 pub enum Row {
-    Account(Box<Exported>),
+    Account(Box<Candidate>),
     /// No fault of the file's, and nothing to import.
     LeftOut(&'static str),
 }
 
-pub fn parse(record: Record, default_region: Option<&str>, now: Timestamp) -> Result<Row, String> {
-    match record {
-        Record::Cells(cells) => of_cells(&cells, default_region, now),
-        Record::Ours(line) => of_export(line),
-        Record::Unreadable(why) => Err(why.to_owned()),
-    }
+pub struct Candidate {
+    pub exported: Exported,
+    pub origin: Origin,
+    /// What the row holds that the account will not.
+    pub notes: Vec<String>,
 }
 
-/// `None` if there is no such column, and empty if the cell is.
-fn cell<'a>(cells: &'a Cells, names: &[&str]) -> Option<&'a str> {
-    let text = names.iter().find_map(|name| cells.get(*name))?;
-    Some(if text.eq_ignore_ascii_case("null") || text == "\\N" { "" } else { text })
+pub struct Reader<'a> {
+    pub default_region: Option<&'a str>,
+    pub firebase: Option<FirebaseConfig>,
+    pub now: Timestamp,
 }
 
-fn of_cells(cells: &Cells, default_region: Option<&str>, now: Timestamp) -> Result<Row, String> {
-    let filled = |names: &[&str]| cell(cells, names).filter(|text| !text.is_empty());
-    if filled(&["deletedat"]).is_some() || filled(&["isanonymous"]).and_then(is_yes) == Some(true) {
-        return Ok(Row::LeftOut("the user is deleted or anonymous"));
-    }
-    let email = filled(&EMAIL).map(Target::email).transpose().map_err(|problem| cause("address", problem))?;
-    // Supabase keeps every number with its country code.
-    let region = default_region.filter(|_| !cells.contains_key("phoneconfirmedat"));
-    let phone = filled(&PHONE).map(|text| phone(text, region)).transpose()?;
-    if email.is_none() && phone.is_none() {
-        return Err("it has neither an address nor a phone".to_owned());
-    }
-    let hash = filled(&HASH).map(|hash| check_imported_hash(hash).map(|()| hash)).transpose()?;
-    let id =
-        filled(&["id", "userid", "uuid"]).and_then(|id| id.parse().ok()).filter(|id: &Uuid| !id.is_nil());
-    let mut account =
-        Account::empty(id.unwrap_or_else(Uuid::new_v4), filled(&["createdat"]).and_then(date).unwrap_or(now));
-    for target in [email, phone].into_iter().flatten() {
-        if is_verified(cells, &target)? {
-            account.prove(&target, now);
+impl Reader<'_> {
+    pub fn parse(&self, record: Record) -> Result<Row, String> {
+        match record {
+            Record::Cells(cells) => self.of_cells(&cells),
+            Record::Ours(line) => of_export(line),
+            Record::Unreadable(why) => Err(why.to_owned()),
         }
     }
-    if account.contact().is_none() {
-        return Ok(Row::LeftOut("nothing in it is verified, so it owns nothing"));
+
+    fn of_cells(&self, cells: &Cells) -> Result<Row, String> {
+        if cells.first(&["deletedat"]).is_some() || is_yes(cells.get("isanonymous")) == Some(true) {
+            return Ok(Row::LeftOut("the user is deleted or anonymous"));
+        }
+        let mut notes = Vec::new();
+        let id = cells.first(&ID).and_then(|id| id.parse().ok()).filter(|id: &Uuid| !id.is_nil());
+        let mut account = Account::empty(id.unwrap_or_else(Uuid::new_v4), self.created_at(cells, &mut notes));
+        for target in self.verified_targets(cells, &mut notes)? {
+            account.prove(&target, self.now);
+        }
+        let Some(contact) = account.contact() else {
+            return Ok(Row::LeftOut("nothing in it is verified, so it owns nothing"));
+        };
+        let origin =
+            id.map_or_else(|| Origin::named(cells.first(&ID).unwrap_or_default(), contact), Origin::id);
+        let given_id = id.map(|id| id.to_string()).unwrap_or_default();
+        let content = account.targets().map(Target::address).chain(cells.first(&passwords::COLUMNS));
+        account.imported_from = Some(short_fingerprint(&Vec::from_iter(content.chain([given_id.as_str()]))));
+        account.nickname = cells.first(&["nickname", "displayname", "name", "username"]).and_then(nickname);
+        account.disabled = protections::is_banned(cells, self.now, &mut notes);
+        match passwords::hash(cells, self.firebase.as_ref()) {
+            Ok(Some(_)) if account.email.is_none() => {
+                notes.push(without_password("it has no verified address"))
+            }
+            Ok(hash) => account.password_hash = hash,
+            Err(why) => notes.push(without_password(why)),
+        }
+        let mut exported = Exported::of(account);
+        protections::carry_second_factors(cells, &mut exported, self.now, &mut notes)?;
+        Ok(Row::Account(Candidate { exported, origin, notes }.into()))
     }
-    account.password_hash = hash.filter(|_| account.email.is_some()).map(str::to_owned);
-    account.nickname = filled(&["nickname", "displayname", "name"]).and_then(nickname);
-    let is_banned = filled(&["banneduntil"]).is_some_and(|until| date(until).is_none_or(|until| until > now));
-    account.disabled =
-        is_banned || filled(&["blocked", "disabled"]).is_some_and(|text| is_yes(text) != Some(false));
-    let given_id = id.map(|id| id.to_string()).unwrap_or_default();
-    let content: Vec<&str> =
-        account.targets().map(Target::address).chain(hash).chain([given_id.as_str()]).collect();
-    account.imported_from = Some(short_fingerprint(&content));
-    Ok(Row::Account(Exported::of(account).into()))
+
+    fn created_at(&self, cells: &Cells, notes: &mut Vec<String>) -> Timestamp {
+        let why = match cells.first(&["createdat", "datejoined"]).map(dates::read) {
+            None => return self.now,
+            Some(Ok(at)) => return at,
+            Some(Err(dates::Problem::Ambiguous)) => {
+                "is ambiguous, as its day and month could be either way round"
+            }
+            Some(Err(dates::Problem::Unknown)) => "cannot be read",
+        };
+        notes.push(format!("its date of creation {why}, so today's is used"));
+        self.now
+    }
+
+    /// At most one of each kind.
+    fn verified_targets(&self, cells: &Cells, notes: &mut Vec<String>) -> Result<Vec<Target>, String> {
+        // Supabase keeps every number with its country code.
+        let region = self.default_region.filter(|_| !cells.has("phoneconfirmedat"));
+        let read = |kind, text: &str| match kind {
+            "phone" => phone(text, region),
+            _ => Target::email(text).map_err(|problem| cause(kind, problem)),
+        };
+        let (mut found, mut has_any) = (Vec::new(), false);
+        for (kind, columns, list) in
+            [("address", &EMAIL[..], VERIFIED_EMAILS), ("phone", &PHONE[..], VERIFIED_PHONES)]
+        {
+            let own = cells.first(columns).map(|text| read(kind, text)).transpose()?;
+            let listed = cells.get(list).split(['|', ',']).map(str::trim).filter(|text| !text.is_empty());
+            let mut verified = listed.map(|text| read(kind, text)).collect::<Result<Vec<_>, _>>()?;
+            has_any |= own.is_some() || !verified.is_empty();
+            if let Some(own) = own {
+                if verified.contains(&own) || (!cells.has(list) && is_verified(cells, &own)?) {
+                    verified.retain(|other| *other != own);
+                    verified.insert(0, own);
+                } else {
+                    notes.push(format!("its {kind} is not verified, and is not imported"));
+                }
+            }
+            notes.extend((verified.len() > 1).then(|| format!("only one verified {kind} is imported")));
+            found.extend(verified.into_iter().next());
+        }
+        if has_any { Ok(found) } else { Err("it has neither an address nor a phone".to_owned()) }
+    }
+}
+
+fn without_password(why: &str) -> String {
+    format!("{why}, so it goes in without a password")
 }
 
 /// By its usual column, or else by every column that speaks of verifying and not of the other kind of target.
@@ -82,13 +140,13 @@ fn is_verified(cells: &Cells, target: &Target) -> Result<bool, String> {
         if target.is_phone() { (PHONE_VERIFIED, &EMAIL[..]) } else { (EMAIL_VERIFIED, &PHONE[..]) };
     let has_any = |name: &str, words: &[&str]| words.iter().any(|word| name.contains(word));
     let may_say = |name: &&str| has_any(name, &["verif", "confirm"]) && !has_any(name, other_kind);
-    let columns = match usual.into_iter().find(|name| cells.contains_key(*name)) {
+    let columns = match usual.iter().copied().find(|name| cells.has(name)) {
         Some(name) => vec![name],
-        None => cells.keys().map(String::as_str).filter(may_say).collect(),
+        None => cells.names().filter(may_say).collect(),
     };
     columns.into_iter().try_fold(true, |so_far, name| {
         let is_negative = has_any(name, &["unverif", "unconfirm", "not", "pending", "need", "token", "sent"]);
-        let said = cell(cells, &[name]).and_then(is_yes).filter(|_| !is_negative);
+        let said = is_yes(cells.get(name)).filter(|_| !is_negative);
         Ok(said
             .ok_or(format!("{name} does not say whether it is verified: that takes true, false or a date"))?
             && so_far)
@@ -102,7 +160,8 @@ fn of_export(line: Value) -> Result<Row, String> {
     let mut exported: Exported =
         serde_json::from_value(line).map_err(|_| "it is not a whole line of an export")?;
     let (account, factors) = (&mut exported.account, &exported.factors);
-    account.password_hash.as_deref().map(check_imported_hash).transpose()?;
+    let unreadable = account.password_hash.as_deref().and_then(|hash| Hash::read(hash).err());
+    account.password_hash.take_if(|_| unreadable.is_some());
     for (proven, is_phone) in [(&mut account.email, false), (&mut account.phone, true)] {
         let Some(proven) = proven else { continue };
         let address = proven.target.address();
@@ -121,7 +180,8 @@ fn of_export(line: Value) -> Result<Row, String> {
         return Err("its passkeys or identities repeat, or are too many".to_owned());
     }
     account.imported_from = Some(short_fingerprint(&[&account.id.to_string()]));
-    Ok(Row::Account(exported.into()))
+    let (origin, notes) = (Origin::id(account.id), Vec::from_iter(unreadable.map(without_password)));
+    Ok(Row::Account(Candidate { exported, origin, notes }.into()))
 }
 
 fn phone(text: &str, default_region: Option<&str>) -> Result<Target, String> {
@@ -144,21 +204,6 @@ fn phone(text: &str, default_region: Option<&str>) -> Result<Target, String> {
 
 fn cause(what: &str, problem: TargetProblem) -> String {
     format!("the {what} is not usable: {}", <&str>::from(problem).replace('_', " "))
-}
-
-fn is_yes(text: &str) -> Option<bool> {
-    match text.to_ascii_lowercase().as_str() {
-        "true" | "t" | "1" | "yes" | "y" => Some(true),
-        "false" | "f" | "0" | "no" | "n" | "" => Some(false),
-        _ => date(text).map(|_| true),
-    }
-}
-
-/// The day of a time such as `2024-05-01 12:00:00+00`.
-fn date(text: &str) -> Option<Timestamp> {
-    let day =
-        time::Date::parse(text.get(..10)?, &time::format_description::well_known::Iso8601::DATE).ok()?;
-    Some(Timestamp(day.midnight().assume_utc().unix_timestamp() * 1000))
 }
 
 /// On one line, and cut to the length that a nickname may have. It is not worth refusing an account for.

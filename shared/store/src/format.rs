@@ -48,6 +48,7 @@ pub const FORMATS: Formats = Formats(&[
     kind("USER#", "GUESSES", 1),
     kind("CENSUS#", "-", 1),
     kind("RELEASED#", "-", 1),
+    kind("IMPORTED#", "-", 1),
     kind("USED#", "-", 1),
     kind("TARGET#", "REGISTRATIONS", 1),
     kind("TARGET#", "REGISTERED", 1),
