@@ -238,3 +238,24 @@ async fn the_header_is_found_under_any_title_and_any_column_that_says_unverified
         assert_eq!(dry_run(&app, file).await, expected, "{file}");
     }
 }
+
+#[tokio::test]
+async fn an_export_escapes_what_would_break_a_line_and_a_failed_one_leaves_no_file() {
+    let (app, folder) = (TestApp::start().await, tempfile::tempdir().unwrap());
+    let (tokens, nickname) = (app.registered(EMAIL).await, "A\u{2028}n\u{202E}a");
+    app.change(&tokens, json!({"nickname": nickname})).await.ok();
+    let path = folder.path().join("users.jsonl");
+    for status in [0, 2] {
+        assert_eq!(users(&app, &["export", path.to_str().unwrap()]).await.0, status);
+    }
+    let line = std::fs::read_to_string(&path).unwrap();
+    assert!(!line.contains(['\u{2028}', '\u{202E}']));
+    assert_eq!(serde_json::from_str::<Value>(&line).unwrap()["nickname"], nickname);
+
+    std::fs::remove_file(&path).unwrap();
+    app.add_app(&tokens).await;
+    let factors = app.items("FACTORS").await.remove(0);
+    app.copy(&factors, 1, |_, factors| factors["app"]["sealedSecret"] = json!("damaged")).await;
+    assert_eq!(users(&app, &["export", path.to_str().unwrap()]).await.0, 2);
+    assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 0);
+}
