@@ -21,6 +21,8 @@ pub struct Passkey {
     pub rp_id: &'static str,
     pub flags: u8,
     pub counter: u32,
+    /// Bytes in each field of the key that has no use.
+    pub padding: usize,
 }
 
 fn encode(bytes: impl AsRef<[u8]>) -> String {
@@ -37,6 +39,7 @@ impl Default for Passkey {
             rp_id: "example.com",
             flags: 0x05,
             counter: 0,
+            padding: 0,
         }
     }
 }
@@ -59,14 +62,12 @@ impl Passkey {
         let (client, data) = self.parts("webauthn.create", ceremony, 0x40);
         let (x, y) = self.key.public_key().as_ref()[1..].split_at(32);
         let key = CoseKeyBuilder::new_ec2_pub_key(iana::EllipticCurve::P_256, x.into(), y.into())
-            .algorithm(iana::Algorithm::ES256);
-        let data = [
-            data,
-            vec![0; 16],
-            vec![0, 16],
-            BASE64_URL_SAFE_NO_PAD.decode(&self.id).unwrap(),
-            key.build().to_vec().unwrap(),
-        ];
+            .algorithm(iana::Algorithm::ES256)
+            .key_id(vec![0; self.padding])
+            .param(-99, coset::cbor::Value::Bytes(vec![0; self.padding]));
+        let id = BASE64_URL_SAFE_NO_PAD.decode(&self.id).unwrap();
+        let data =
+            [data, vec![0; 16], (id.len() as u16).to_be_bytes().into(), id, key.build().to_vec().unwrap()];
         let object =
             cbor!({"fmt" => "none", "attStmt" => {}, "authData" => coset::cbor::Value::Bytes(data.concat())})
                 .unwrap();

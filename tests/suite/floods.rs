@@ -57,3 +57,42 @@ async fn junk_proofs_and_wrong_passwords_leave_a_few_audit_records() {
     }
     assert!(app.items("AUDIT#").await.len() <= 40, "ten wrong passwords, and ten that met the limit");
 }
+
+#[tokio::test]
+async fn a_device_cannot_choose_how_large_an_accounts_passkeys_are() {
+    let app = TestApp::with(PASSKEY_SETTINGS).await;
+    let (tokens, mut passkey) = (app.sign_in(EMAIL).await, Passkey::default());
+    passkey.padding = 5000;
+    app.add_passkey(&tokens, &passkey).await.ok();
+    assert!(app.items("FACTORS").await[0].to_string().len() < 600);
+    app.with_passkey(&passkey).await.ok();
+
+    // An id may have 1,023 bytes.
+    passkey.padding = 0;
+    let mut outcomes = Vec::new();
+    for first in 'A'..='I' {
+        passkey.id = format!("{first}{}", "A".repeat(1363));
+        outcomes.push(app.add_passkey(&tokens, &passkey).await.status);
+    }
+    assert_eq!(outcomes, [200, 200, 200, 200, 200, 200, 200, 200, 409]);
+}
+
+#[tokio::test]
+async fn a_refresh_token_and_a_challenge_do_not_grow_with_use() {
+    let app = TestApp::with(&format!("contexts.signup.cooldown_seconds = 0\n{NO_LIMITS}")).await;
+    let tokens = app.sign_in(EMAIL).await;
+    for _ in 0..110 {
+        app.refresh(&tokens).await.ok();
+    }
+    let forks = app.items("TOKEN#").await.iter().filter_map(|it| Some(it["forks"].as_array()?.len())).max();
+    assert_eq!(forks, Some(100));
+
+    let mut sizes = Vec::new();
+    for _ in 0..8 {
+        app.miss(PHONE, "signup").await.refused(400, "OTP_INVALID_CODE");
+        let challenge =
+            app.items("CHALLENGE#").await.into_iter().find(|it| it["context"] == "signup").unwrap();
+        sizes.push([&challenge["guessIds"], &challenge["codes"]].map(|list| list.as_array().unwrap().len()));
+    }
+    assert_eq!(sizes[7], sizes[3]);
+}

@@ -12,6 +12,9 @@ use crate::factors::{Identity, MOST, Passkey};
 use crate::session::Session;
 use crate::ways_in::{Kind, Source, WayIn};
 
+/// Of their ids and keys as stored, in bytes. A device chooses those sizes, and each sign-in by passkey writes them all.
+const ROOM_FOR_PASSKEYS: usize = 12_000;
+
 impl Account {
     /// Puts a target that the owner has proved in the place of the one of its kind. Gives what went.
     pub fn change_target(
@@ -36,6 +39,11 @@ impl Account {
 
     pub fn add_passkey(&mut self, passkey: Passkey, source: Source, now: Timestamp) -> Result<(), Error> {
         check_room(&self.factors.passkeys)?;
+        let sizes =
+            self.factors.passkeys.iter().chain([&passkey]).map(|it| it.id.len() + it.public_key.len());
+        if sizes.sum::<usize>() > ROOM_FOR_PASSKEYS {
+            return Err(Error::Conflict(Conflict::TooManyWaysIn));
+        }
         self.note_origin(WayIn::passkey(&passkey.id), now, source);
         self.factors.passkeys.push(passkey);
         Ok(())

@@ -58,13 +58,14 @@ pub fn use_token(key: Key, mark: Option<&str>, now: Timestamp) -> Write {
 }
 
 /// A second tab's use. The grace runs from the first use, and this does not renew it.
-pub fn fork_token(key: Key, secret: &str, now: Timestamp) -> Write {
+/// `secret` is the new token's, if it is to be listed.
+pub fn fork_token(key: Key, secret: Option<&str>, now: Timestamp) -> Write {
     unexpired(key, now)
         .when("#usedAt >= :grace")
         .value(":grace", now.minus(REUSE_GRACE))
         .set("#forks = list_append(if_not_exists(#forks, :none), :fork)")
         .value(":none", Vec::<String>::new())
-        .value(":fork", [fingerprint(&[secret])])
+        .value(":fork", Vec::from_iter(secret.map(|secret| fingerprint(&[secret]))))
 }
 
 fn unexpired(key: Key, now: Timestamp) -> Write {

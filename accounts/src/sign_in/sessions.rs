@@ -24,8 +24,10 @@ pub struct Sessions(Accounts);
 /// What a refresh token that is not stolen is being used for.
 enum Use {
     First,
-    /// A second tab's, which gets a token of its own.
-    Fork,
+    /// A second tab's, which gets a token of its own. Once too many are listed for a repeat to check, no more are.
+    Fork {
+        is_listed: bool,
+    },
     /// After a lost reply, which is given again.
     Repeat,
 }
@@ -62,10 +64,11 @@ impl Sessions {
             let (member, kind) = self.holder(token, client, mark.as_deref(), caller).await?;
             let (key, session, now) = (keys::refresh_token(id, secret), &member.session, runtime.now());
             check(session)?;
-            let next = if matches!(kind, Use::Fork) { random::secret() } else { self.successor(secret) };
+            let next =
+                if matches!(kind, Use::Fork { .. }) { random::secret() } else { self.successor(secret) };
             let used = match kind {
                 Use::First => sessions::use_token(key, mark.as_deref(), now),
-                Use::Fork => sessions::fork_token(key, &next, now),
+                Use::Fork { is_listed } => sessions::fork_token(key, is_listed.then_some(&next), now),
                 Use::Repeat => return Ok(Decision::done((member, next))),
             };
             let writes =
@@ -123,7 +126,9 @@ impl Sessions {
         } else if stored.expires_at <= now {
             return Err(Error::TokenExpired);
         } else {
-            stored.used_at.map_or(Use::First, |_| Use::Fork)
+            stored
+                .used_at
+                .map_or(Use::First, |_| Use::Fork { is_listed: stored.forks.len() < MOST_SUCCESSORS })
         };
         Ok((Member { account: self.0.signed_in_by(&session).await?, session }, kind))
     }

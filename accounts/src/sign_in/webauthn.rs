@@ -74,8 +74,10 @@ impl Credential {
         let (id, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
         // Extensions may follow the key.
         let key = CoseKey::from_cbor_value(coset::cbor::from_reader(rest).ok()?).ok()?;
+        let key = without_extras(key);
         let is_usable = (1..=LONGEST_ID).contains(&id.len())
             && BASE64_URL_SAFE_NO_PAD.encode(id) == self.id
+            && matches!(key.kty, coset::KeyType::Assigned(_))
             && is_signed_by(&key, b"", b"").is_some();
         is_usable.then_some(NewKey { public_key: BASE64_URL_SAFE_NO_PAD.encode(key.to_vec().ok()?), counter })
     }
@@ -114,6 +116,18 @@ fn authenticator_data<'a>(data: &'a [u8], expected: &Expected) -> Option<(u8, u3
     is_sound.then_some((*flags, u32::from_be_bytes(*counter), rest))
 }
 
+/// A key may carry any fields of any size. Only those that check a signature are kept, and each of those is bounded.
+fn without_extras(CoseKey { kty, alg, mut params, .. }: CoseKey) -> CoseKey {
+    let is = |algorithm| alg == Some(RegisteredLabelWithPrivate::Assigned(algorithm));
+    params.retain(|(label, value)| match label {
+        Label::Int(-1) => is(iana::Algorithm::RS256) || value.is_integer(),
+        Label::Int(-2) => true,
+        Label::Int(-3) => is(iana::Algorithm::ES256),
+        _ => false,
+    });
+    CoseKey { kty, alg, params, ..CoseKey::default() }
+}
+
 /// `None` for a key that is not of one of our algorithms.
 fn is_signed_by(key: &CoseKey, message: &[u8], signed: &[u8]) -> Option<bool> {
     let part = |label| {
@@ -131,7 +145,8 @@ fn is_signed_by(key: &CoseKey, message: &[u8], signed: &[u8]) -> Option<bool> {
         }
         iana::Algorithm::RS256 => {
             let modulus = part(-1).filter(|bytes| (256..=1024).contains(&bytes.len()))?;
-            RsaPublicKeyComponents { n: modulus, e: part(-2)? }.verify(
+            let exponent = part(-2).filter(|bytes| bytes.len() <= 8)?;
+            RsaPublicKeyComponents { n: modulus, e: exponent }.verify(
                 &signature::RSA_PKCS1_2048_8192_SHA256,
                 message,
                 signed,

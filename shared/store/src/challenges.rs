@@ -32,6 +32,8 @@ pub fn resend(
         .set("#codes = list_append(:code, #codes)")
         .value(":code", [code])
         .remove(KEYED_GUESSES)
+        // Resends can keep a challenge open for ever, so nothing in it may grow with each.
+        .remove("#guessIds")
         .with("codesKept", codes_kept)
         .with("expiresAt", code.expires_at)
         .set("#guessesAllowedBefore = #guessesAllowed")
