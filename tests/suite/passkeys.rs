@@ -79,3 +79,54 @@ async fn support_can_remove_passkeys_and_a_disabled_account_gets_no_tokens() {
         assert_eq!(app.with_passkey(&passkey).await.outcome(), outcome);
     }
 }
+
+#[tokio::test]
+async fn an_id_has_one_owner_however_it_is_spelt_and_an_empty_handle_is_none() {
+    let (app, mut passkey) = (TestApp::with(PASSKEY_SETTINGS).await, Passkey::default());
+    passkey.id = "-_-_AAECAwQFBgcICQoLDA".to_owned();
+    let (tokens, other, plain) =
+        (app.sign_in(EMAIL).await, app.sign_in(PHONE).await, "+/+/AAECAwQFBgcICQoLDA==");
+    for (tokens, id, status) in [(&tokens, plain, 200), (&other, &passkey.id, 409), (&other, plain, 409)] {
+        let ceremony = app.as_member("POST", "/auth/passkeys/options", tokens).await.ok();
+        assert_eq!(ceremony["publicKey"]["extensions"], json!({"credProps": true}));
+        let mut body = passkey.create(&ceremony);
+        body["credential"]["id"] = json!(id);
+        assert_eq!(app.post("/auth/passkeys", body).bearer(access(tokens)).await.status, status);
+    }
+    for (id, handle, status) in
+        [(plain, "", 200), (&format!("{}==", passkey.id), "", 200), (plain, "AAAA", 401)]
+    {
+        let mut answer = passkey.answer(&app.passkey_challenge().await);
+        (answer["credential"]["id"], answer["credential"]["response"]["userHandle"]) =
+            (json!(id), json!(handle));
+        assert_eq!(app.post("/auth/token", answer).await.status, status, "{id} {handle}");
+    }
+
+    let path = format!("/auth/passkeys/{}==", passkey.id);
+    let rename = |tokens| app.json("PATCH", &path, json!({"name": "Laptop"})).bearer(access(tokens));
+    assert_eq!((rename(&other).await.status, rename(&tokens).await.status), (404, 204));
+    let listed = &app.as_member("GET", "/auth/passkeys", &tokens).await.ok()["passkeys"][0];
+    assert_eq!(json!([listed["id"], listed["name"]]), json!([passkey.id, "Laptop"]));
+    app.as_member("DELETE", &path, &tokens).await.ok();
+}
+
+#[tokio::test]
+async fn a_listed_native_app_can_use_passkeys_and_gets_no_cors() {
+    let (android, ios) =
+        ("android:apk-key-hash:47DEQpj8HBSa-_TImW-5JCeuQeRkm5NMpJWZG3hSuFU", "https://example.com");
+    let app =
+        TestApp::with(&format!("{PASSKEY_SETTINGS}\npasskeys.app_origins = {:?}", [android, ios])).await;
+    let (tokens, mut passkey) = (app.sign_in(EMAIL).await, Passkey::default());
+    passkey.origin = android;
+    app.add_passkey(&tokens, &passkey).await.ok();
+    for (origin, status) in [(android, 200), (ios, 200), ("android:apk-key-hash:another", 401)] {
+        passkey.origin = origin;
+        assert_eq!(app.with_passkey(&passkey).await.status, status);
+        assert_eq!(
+            app.me(&tokens).header("origin", origin).await.header("access-control-allow-origin"),
+            None
+        );
+    }
+    let in_hex = Setup::new("passkeys.app_origins = [\"android:apk-key-hash:E3:B0:C4\"]");
+    assert!(in_hex.refusal().await.contains("Base64url"));
+}

@@ -49,4 +49,4 @@ pub use second_factor::{Answer, Progress, SecondFactor, SecondFactors};
 pub use sessions::Sessions;
 pub use tokens::{Tokens, access_claims};
 pub use transfer::{Exported, Imported, Origin, Transfers};
-pub use webauthn::Credential;
+pub use webauthn::{Credential, normal_passkey_id};

@@ -21,7 +21,7 @@ use uuid::Uuid;
 use super::call::SignInCall;
 use super::entrance::{self, Arrival, SignedIn};
 use super::evidence::Evidence;
-use super::webauthn::{ALGORITHMS, Credential, Expected};
+use super::webauthn::{ALGORITHMS, Credential, Expected, normal_passkey_id};
 use crate::accounts::Accounts;
 use crate::items::keys;
 use crate::items::single_use::{SingleUse, Status};
@@ -63,7 +63,12 @@ impl Passkeys {
             .map(|url| if is_development { url.replace("127.0.0.1", "localhost") } else { url.to_owned() });
         Self {
             accounts: Accounts::new(runtime),
-            origins: runtime.settings.allowed_origins.iter().cloned().chain(own).collect(),
+            origins: [&runtime.settings.allowed_origins, &runtime.settings.passkeys.app_origins]
+                .into_iter()
+                .flatten()
+                .cloned()
+                .chain(own)
+                .collect(),
         }
     }
 
@@ -80,6 +85,8 @@ impl Passkeys {
             "excludeCredentials": known.collect::<Value>(),
             "authenticatorSelection": {"residentKey": "required", "requireResidentKey": true, "userVerification": "required"},
             "attestation": "none",
+            // Without this, Firefox on Android makes a key that cannot be discovered.
+            "extensions": {"credProps": true},
         });
         Ok(self.ceremony(TO_CREATE, Some(session.id), options))
     }
@@ -141,10 +148,10 @@ impl Passkeys {
         name: &str,
         caller: &Caller,
     ) -> Result<(), Error> {
-        let member = Member::authenticate(&self.accounts, token).await?;
+        let (member, id) = (Member::authenticate(&self.accounts, token).await?, normal_passkey_id(id));
         let renamed = member.change(&self.accounts, |account| {
             let passkey = account.factors.passkeys.iter_mut().find(|it| it.id == id);
-            name.clone_into(&mut passkey.ok_or(Error::NoSuchItem)?.name);
+            passkey.ok_or(Error::NoSuchItem)?.name = name.to_owned();
             Ok(vec![self.accounts.audit("passkey_renamed", account.id, caller)])
         });
         renamed.await.map(drop)
@@ -153,7 +160,7 @@ impl Passkeys {
     pub async fn remove(&self, token: Option<&str>, id: &str, actor: Actor<'_>) -> Result<(), Error> {
         let member = Member::fresh(&self.accounts, token, "passkey_removed", actor.caller).await?;
         let removed = member.change(&self.accounts, |account| {
-            let (doomed, now) = (WayIn::passkey(id), self.accounts.runtime.now());
+            let (doomed, now) = (WayIn::passkey(&normal_passkey_id(id)), self.accounts.runtime.now());
             if account
                 .remove(Event::PasskeyRemoved, |it| *it == doomed, Some(&member.session), now)
                 .is_empty()

@@ -7,7 +7,9 @@ use aws_lc_rs::signature::{self, RsaPublicKeyComponents, UnparsedPublicKey};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 use coset::cbor::Value as Cbor;
 use coset::{AsCborValue, CborSerializable, CoseKey, Label, RegisteredLabelWithPrivate, iana};
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
+
+use super::any_base64::decode;
 
 /// ES256, EdDSA and RS256, by their COSE numbers.
 pub const ALGORITHMS: [i64; 3] = [-7, -8, -257];
@@ -22,6 +24,7 @@ const LONGEST_ID: usize = 1023;
 /// What `PublicKeyCredential.toJSON()` gives.
 #[derive(Deserialize)]
 pub struct Credential {
+    #[serde(deserialize_with = "read_id")]
     pub(super) id: String,
     response: Response,
 }
@@ -58,8 +61,13 @@ pub struct NewKey {
     pub counter: u32,
 }
 
-fn decode(text: &str) -> Option<Vec<u8>> {
-    BASE64_URL_SAFE_NO_PAD.decode(text.trim_end_matches('=')).ok()
+/// In Base64url without padding, however it was spelt, so that one id has one owner.
+pub fn normal_passkey_id(id: &str) -> String {
+    decode(id).map_or_else(|| id.to_owned(), |bytes| BASE64_URL_SAFE_NO_PAD.encode(bytes))
+}
+
+fn read_id<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    String::deserialize(deserializer).map(|id| normal_passkey_id(&id))
 }
 
 impl Credential {
@@ -93,7 +101,9 @@ impl Credential {
             &message,
             &decode(signature.as_ref()?)?,
         )?;
-        let is_users = user_handle.as_deref().is_none_or(|handle| decode(handle).as_deref() == Some(user));
+        // Some browsers give an empty handle for none.
+        let handle = user_handle.as_deref().map_or(Some(Vec::new()), decode)?;
+        let is_users = handle.is_empty() || handle == user;
         (is_signed && is_users).then_some(counter)
     }
 

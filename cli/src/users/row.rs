@@ -2,7 +2,7 @@
 
 use accounts::account::Account;
 use accounts::factors::MOST;
-use accounts::sign_in::{Exported, Hash, Origin};
+use accounts::sign_in::{Exported, Hash, Origin, normal_passkey_id};
 use rules::digest::short_fingerprint;
 use rules::error::TargetProblem;
 use rules::target::Target;
@@ -159,6 +159,7 @@ fn of_export(line: Value) -> Result<Row, String> {
     }
     let mut exported: Exported =
         serde_json::from_value(line).map_err(|_| "it is not a whole line of an export")?;
+    exported.factors.passkeys.iter_mut().for_each(|passkey| passkey.id = normal_passkey_id(&passkey.id));
     let (account, factors) = (&mut exported.account, &exported.factors);
     let unreadable = account.password_hash.as_deref().and_then(|hash| Hash::read(hash).err());
     account.password_hash.take_if(|_| unreadable.is_some());

@@ -9,6 +9,8 @@ use super::ServiceUrl;
 pub struct Passkeys {
     /// The domain that passkeys belong to. Without it they are off, but for `localhost` in development.
     pub rp_id: Option<String>,
+    /// The native apps that may use them, as each names itself. They get no CORS.
+    pub app_origins: Vec<String>,
 }
 
 #[derive(Default, Deserialize)]

@@ -93,6 +93,9 @@ impl Settings {
             let is_domain = is_host(id) && id.parse::<std::net::IpAddr>().is_err();
             ensure(is_domain, "passkeys.rp_id", "must be a domain alone, such as example.com")?;
         }
+        for text in &mut self.passkeys.app_origins {
+            *text = app_origin(text)?;
+        }
         for (name, provider) in
             [("google", &self.identity_providers.google), ("apple", &self.identity_providers.apple)]
         {
@@ -261,6 +264,21 @@ fn country(key: &str, code: &mut String) -> Result<(), StartError> {
 
 fn by_country<T>(key: &str, table: BTreeMap<String, T>) -> Result<BTreeMap<String, T>, StartError> {
     table.into_iter().map(|(mut code, value)| country(key, &mut code).map(|()| (code, value))).collect()
+}
+
+/// As Android names an app, or as iOS does.
+fn app_origin(text: &str) -> Result<String, StartError> {
+    const ANDROID: &str = "android:apk-key-hash:";
+    let normal = match text.strip_prefix(ANDROID) {
+        Some(hash) => Some(hash.trim_end_matches('=').replace('+', "-").replace('/', "_"))
+            .filter(|hash| is_name(hash, 43))
+            .map(|hash| format!("{ANDROID}{hash}")),
+        None => origin(text).ok().filter(|origin| origin.starts_with("https://")),
+    };
+    let reason = format!(
+        "\"{text}\" is neither {ANDROID} and a certificate's SHA-256 in Base64url, nor https:// and a host"
+    );
+    normal.ok_or_else(|| StartError::new("passkeys.app_origins", reason))
 }
 
 /// As a browser spells it in `Origin`.
