@@ -5,7 +5,7 @@ use runtime::languages::primary;
 use crate::Message;
 
 /// A language, a voice that speaks it, and Twilio's tag for that voice.
-const VOICES: [(&str, &str, &str); 20] = [
+const VOICES: [(&str, &str, &str); 21] = [
     ("en", "Joanna", "en-US"),
     ("ar", "Zeina", "arb"),
     ("cy", "Gwyneth", "cy-GB"),
@@ -19,6 +19,7 @@ const VOICES: [(&str, &str, &str); 20] = [
     ("ko", "Seoyeon", "ko-KR"),
     ("nb", "Liv", "nb-NO"),
     ("nl", "Lotte", "nl-NL"),
+    ("no", "Liv", "nb-NO"),
     ("pl", "Ewa", "pl-PL"),
     ("pt", "Camila", "pt-BR"),
     ("ro", "Carmen", "ro-RO"),

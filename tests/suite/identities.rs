@@ -43,6 +43,7 @@ async fn an_address_opens_an_account_only_where_the_provider_runs_its_inbox() {
     for (n, (claims, joins)) in [
         (json!({"email": "a@gmail.com", "email_verified": true}), true),
         (json!({"email": "b@corp.example", "email_verified": true, "hd": "corp.example"}), true),
+        (json!({"email": "r@private.icloud.com", "email_verified": true, "iss": APPLE}), true),
         (json!({"email": "c@icloud.com", "email_verified": "true", "iss": APPLE}), true),
         (json!({"email": "d@gmail.com", "email_verified": false}), false),
         (json!({"email": "e@corp.example", "email_verified": true}), false),

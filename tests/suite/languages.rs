@@ -283,3 +283,13 @@ async fn a_template_cannot_run_for_ever_or_grow_without_bound() {
     app.request(with(about(PHONE, "signup"), "bind", "an order")).await.ok();
     assert!(app.last_text(PHONE).await.contains("5 minutes"), "the built-in text takes its place");
 }
+
+#[tokio::test]
+async fn norwegian_is_found_under_either_tag() {
+    for (offered, asked) in [("nb", "no"), ("nb", "no-NO"), ("no", "nb-NO")] {
+        let app =
+            TestApp::with(&format!("templates.{offered}.messages.sms = \"Koden er {{{{ code }}}}\"")).await;
+        app.request(with(about(PHONE, "signup"), "locale", asked)).await.ok();
+        assert!(app.last_text(PHONE).await.starts_with("Koden er"), "{offered} {asked}");
+    }
+}

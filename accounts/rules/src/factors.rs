@@ -112,7 +112,10 @@ impl IdentityProvider {
                 ["gmail.com", "googlemail.com"].contains(&domain)
                     || hosted_domain.is_some_and(|it| it.eq_ignore_ascii_case(domain))
             }
-            Self::Apple => ["icloud.com", "me.com", "mac.com", "privaterelay.appleid.com"].contains(&domain),
+            Self::Apple => {
+                ["icloud.com", "me.com", "mac.com", "privaterelay.appleid.com", "private.icloud.com"]
+                    .contains(&domain)
+            }
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::iter;
 
 use icu_locale::fallback::LocaleFallbacker;
+use icu_locale::subtags::language;
 use icu_locale::{LanguageIdentifier, Locale, LocaleCanonicalizer, LocaleExpander};
 
 pub const ENGLISH: &str = "en";
@@ -82,6 +83,10 @@ fn distance(wanted: &str, wanted_as: Option<&Expanded>, offered: &str) -> Option
 fn expanded(tag: &str) -> Option<Expanded> {
     let mut locale: Locale = tag.parse().ok()?;
     LocaleCanonicalizer::new_common().canonicalize(&mut locale);
+    // Norwegian is written as Bokmål unless it says otherwise, and CLDR keeps the two tags apart.
+    if locale.id.language == language!("no") {
+        locale.id.language = language!("nb");
+    }
     let mut fully = locale.id.clone();
     LocaleExpander::new_common().maximize(&mut fully);
     Some((locale.id, fully))
