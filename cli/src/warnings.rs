@@ -18,6 +18,14 @@ pub fn warnings(settings: &Settings) -> Vec<String> {
             format!("{key}: {name} sends a template of its own that does not show `bind`, so a person would approve it unseen. Show it in your app.")
         }));
     }
+    for (key, _, providers) in settings.channels.lists().filter(|list| list.1 == Channel::Voice) {
+        let reads_at_once =
+            |provider: &&ProviderName| matches!(provider, ProviderName::AwsSms | ProviderName::Http);
+        warnings.extend(providers.iter().filter(reads_at_once).map(|provider| {
+            let name: &str = provider.into();
+            format!("{key}: {name} cannot be made to wait for a key, so it may read the code to voicemail, where others can reach it.")
+        }));
+    }
     if settings.channels.uses(ProviderName::Meta) {
         let shortest = settings.contexts.values().map(|policy| policy.ttl_seconds).min().unwrap_or_default();
         warnings.push(format!("providers.meta.template: set its message_send_ttl_seconds to {shortest} at Meta, or a code may arrive after it has expired."));

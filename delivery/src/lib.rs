@@ -24,7 +24,7 @@ use health::Health;
 pub use message::{Composer, Message};
 use providers::Provider;
 pub use providers::check::{Checked, check_provider, ses_sender};
-pub use providers::{LogSink, meta_failure_kind, twilio_failure_kind};
+pub use providers::{LogSink, meta_failure_kind, twilio_failure_kind, twiml};
 use rules::history::{Failure, FailureKind, ProviderResult, Route};
 use rules::notice::Notice;
 use rules::target::{Channel, Target};

@@ -31,6 +31,8 @@ pub struct Message<'a> {
     pub subject: String,
     pub text: String,
     pub html: String,
+    /// For a call: what asks for a key before `text` is read.
+    pub prompt: String,
     /// These three are in `text` already, and are for the providers that write their own. `bind` may be empty.
     pub bind: String,
     pub app_name: Option<String>,
@@ -116,6 +118,11 @@ impl Composer {
                 (String::new(), self.phrases.render(&language, "sms", &with_bind), String::new())
             }
         };
+        let prompt = if channel == Channel::Voice {
+            self.phrases.render(&language, "voice_prompt", &variables)
+        } else {
+            String::new()
+        };
         Message {
             target: &outgoing.purpose.target,
             channel,
@@ -126,6 +133,7 @@ impl Composer {
             subject,
             text,
             html,
+            prompt,
             bind,
             app_name,
             app_hash: app_hash.map(str::to_owned),
@@ -165,6 +173,7 @@ impl Composer {
             subject,
             text,
             html,
+            prompt: String::new(),
             bind: String::new(),
             app_name: None,
             app_hash: None,

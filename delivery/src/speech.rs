@@ -42,9 +42,13 @@ pub fn voice(message: &Message) -> (&'static str, &'static str) {
     (name, tag)
 }
 
+pub fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+}
+
 /// What goes inside `<speak>` or `<Say>`. All of the text is escaped, so the only markup is ours.
 pub fn markup(message: &Message) -> String {
-    let text = message.text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    let text = escaped(&message.text);
     let Some(code) = message.code.map(|code| spelled_out(code.reveal())) else { return text };
     let paused = code.replace(BETWEEN_CHARACTERS, r#", <break time="400ms"/>"#);
     text.replace(&code, &format!(r#"<prosody rate="slow">{paused}</prosody>"#))

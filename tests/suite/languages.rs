@@ -90,9 +90,10 @@ fn every_language_has_every_template() {
         let english = templates("en", group);
         for language in languages() {
             let own = templates(&language, group);
-            // The first two have no words of their own, and not every language has a voice to speak the third.
-            let needed =
-                english.keys().filter(|name| !["email_html", "sms_short", "voice"].contains(&name.as_str()));
+            // The first two have no words of their own, and not every language has a voice to speak the others.
+            let needed = english.keys().filter(|name| {
+                !["email_html", "sms_short", "voice", "voice_prompt"].contains(&name.as_str())
+            });
             let file = format!("locales/{language}/{group}.toml");
             faults.extend(
                 needed.filter(|name| !own.contains_key(*name)).map(|name| format!("{file} lacks {name}")),
@@ -121,8 +122,17 @@ async fn every_built_in_template_would_pass_as_an_operators_own() {
 #[test]
 fn every_built_in_notice_by_sms_is_one_part_in_its_language() {
     let (phone, mut faults) = (Target::either(PHONE, None).unwrap(), Vec::new());
-    let of_codes =
-        ["lifetime", "purpose", "voice", "sms", "sms_short", "email_subject", "email_text", "email_html"];
+    let of_codes = [
+        "lifetime",
+        "purpose",
+        "voice",
+        "voice_prompt",
+        "sms",
+        "sms_short",
+        "email_subject",
+        "email_text",
+        "email_html",
+    ];
     for app_name in ["Countersign", "Acme Online Banking", "St. Ives Bank"] {
         let settings: Settings = toml::from_str(&format!("app_name = {app_name:?}")).unwrap();
         let composer = Composer::new(&settings).unwrap();

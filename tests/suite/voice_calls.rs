@@ -26,20 +26,38 @@ async fn a_call_reads_the_code_twice_digit_by_digit_and_counts_against_the_budge
 }
 
 #[tokio::test]
-async fn twilio_is_given_twiml_in_which_text_stays_text() {
+async fn twilio_reads_the_code_only_after_a_key_and_text_stays_text() {
     let carriers = Carriers::start().await;
     let app = carriers.setup("app_name = \"</Say><Dial>\"\nchannels.voice = [\"twilio\"]").start().await;
-    app.request(with(by_call(PHONE), "bind", "pay A & B <Dial>")).await.ok();
+    let sent = app.request(with(by_call(PHONE), "bind", "pay A & B <Dial>")).await.ok();
     let call = carriers.one();
-    let twiml = text(&call.body["Twiml"]);
+    let opening = text(&call.body["Twiml"]);
     assert!(
-        call.path.ends_with("Calls.json") && !twiml.contains("<Dial") && twiml.contains("A &amp; B"),
-        "{twiml}"
-    );
-    assert!(
-        twiml.matches("<break").count() == 10
+        call.path.ends_with("Calls.json")
             && text(&call.body["StatusCallback"]).ends_with("#rc=3&rp=ct,rt,5xx")
     );
+    assert!(opening.contains("Press any key") && !opening.contains("<Dial") && !opening.contains("<break"));
+
+    let action = opening.split("action=\"").nth(1).unwrap().split('"').next().unwrap();
+    let press = async |url: &str, keys: &str, token: &str| {
+        let form = json!({"CallSid": "CA1", "Digits": keys});
+        let signature = json_from(python("sign_as_twilio.py").args([token, url, &form.to_string()])).await;
+        Call(client().post(url).form(&form)).header("x-twilio-signature", text(&signature.unwrap())).await
+    };
+    let twiml = text(&press(action, "5", TWILIO_TOKEN).await.ok()).to_owned();
+    assert!(!twiml.contains("<Dial") && twiml.contains("A &amp; B") && twiml.matches("<break").count() == 10);
+    let code: String = twiml.replace("400ms", "").chars().filter(char::is_ascii_digit).take(6).collect();
+    assert!(app.items("").await.iter().all(|item| !item.to_string().contains(&format!("\"{code}\""))));
+    app.verify(json!({"challengeId": sent["challengeId"], "code": code, "bind": "pay A & B <Dial>"}))
+        .await
+        .ok();
+
+    assert_eq!(press(action, "5", "another token").await.status / 100, 4);
+    let hangs_up = |reply: Reply| assert_eq!(reply.ok(), "<Response><Hangup/></Response>");
+    hangs_up(press(action, "", TWILIO_TOKEN).await);
+    hangs_up(press(&action.replace("words=", "words=AAAA"), "5", TWILIO_TOKEN).await);
+    app.advance(300).await;
+    hangs_up(press(action, "5", TWILIO_TOKEN).await);
 }
 
 #[tokio::test]

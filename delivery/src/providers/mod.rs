@@ -12,6 +12,7 @@ mod smtp;
 mod sns;
 mod twilio;
 mod twilio_verify;
+pub mod twiml;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -1,6 +1,7 @@
 //! SMS and WhatsApp through Twilio's Messages API, and calls through its Calls API.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use async_trait::async_trait;
 use rules::history::{Failure, FailureKind};
@@ -9,9 +10,9 @@ use runtime::settings::{ProviderName, ServiceUrl};
 use runtime::{Runtime, StartError};
 use serde_json::{Value, json};
 
-use super::{Provider, code_of, nearest, required};
+use super::{Provider, code_of, nearest, required, twiml};
 use crate::message::Message;
-use crate::{https, speech, spelling};
+use crate::{https, spelling};
 
 const LONGEST_VALIDITY: u32 = 36_000;
 
@@ -24,6 +25,7 @@ pub struct Account {
 }
 
 pub struct Twilio {
+    runtime: Arc<Runtime>,
     account: Account,
     /// The account's.
     url: String,
@@ -60,7 +62,7 @@ impl Account {
 }
 
 impl Twilio {
-    pub fn new(runtime: &Runtime) -> Result<Self, StartError> {
+    pub fn new(runtime: &Arc<Runtime>) -> Result<Self, StartError> {
         let settings = &runtime.settings.providers.twilio;
         let account = Account::new(runtime, settings.account_sid.as_ref(), "twilio.account_sid")?;
         let needed_for = |channel, value: Option<&String>, key| match runtime
@@ -75,6 +77,7 @@ impl Twilio {
         let is_number = |from: &&String| from.starts_with('+');
         let voice_from = settings.voice_from.as_ref().or(settings.from.as_ref()).filter(is_number);
         Ok(Self {
+            runtime: runtime.clone(),
             voice_from: needed_for(Channel::Voice, voice_from, "twilio.voice_from (a number, with its +)")?,
             url: format!("{base}/2010-04-01/Accounts/{}", account.sid),
             account,
@@ -91,15 +94,10 @@ impl Twilio {
     }
 
     async fn call(&self, message: &Message<'_>) -> Result<String, Failure> {
-        let ((voice, language), words) = (speech::voice(message), speech::markup(message));
-        // The pause lets the person bring the phone to their ear.
-        let twiml = format!(
-            r#"<Response><Pause length="1"/><Say voice="Polly.{voice}" language="{language}">{words}</Say></Response>"#
-        );
         let mut form = vec![
             ("To", message.target.address().to_owned()),
             ("From", self.voice_from.clone()),
-            ("Twiml", twiml),
+            ("Twiml", twiml::opening(&self.runtime, message)),
         ];
         form.extend(self.status_callback.clone().map(|url| ("StatusCallback", url)));
         self.account.create(&format!("{}/Calls.json", self.url), &form).await

@@ -1,10 +1,11 @@
-//! The keys derived from the root secret: one that hashes codes, and one that signs tokens.
+//! The keys derived from the root secret: one that hashes codes, one that signs tokens, and one that seals text.
 //!
 //! New values use `OTP_SECRET`. Values made under `OTP_SECRET_PREVIOUS` are still accepted.
 //! RSA keys, where there are any, sit beside them.
 
 use std::sync::OnceLock;
 
+use aws_lc_rs::aead::{AES_256_GCM, Aad, NONCE_LEN, Nonce, RandomizedNonceKey};
 use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{ECDSA_P256_SHA256_FIXED_SIGNING, EcdsaKeyPair};
 use aws_lc_rs::{agreement, hkdf, hmac};
@@ -94,6 +95,25 @@ impl Keyring {
         self.roots().fold(false, |found, root| found | hmac::verify(&root.code_key, &message, &tag).is_ok())
     }
 
+    /// Encrypts `text` with AES-256-GCM, for someone else to hold until it is needed for `purpose`.
+    pub fn seal(&self, purpose: &str, text: &str) -> Option<String> {
+        let mut sealed = Vec::from(text);
+        let nonce =
+            self.current.sealing_key()?.seal_in_place_append_tag(Aad::from(purpose), &mut sealed).ok()?;
+        Some(BASE64_URL_SAFE_NO_PAD.encode([nonce.as_ref(), &sealed[..]].concat()))
+    }
+
+    pub fn unseal(&self, purpose: &str, sealed: &str) -> Option<String> {
+        let bytes = BASE64_URL_SAFE_NO_PAD.decode(sealed).ok()?;
+        let (nonce, rest) = bytes.split_first_chunk::<NONCE_LEN>()?;
+        self.roots().find_map(|root| {
+            let mut copy = rest.to_vec();
+            let text =
+                root.sealing_key()?.open_in_place(Nonce::from(nonce), Aad::from(purpose), &mut copy).ok()?;
+            String::from_utf8(text.to_vec()).ok()
+        })
+    }
+
     /// An ES256 JWT. `jsonwebtoken` would parse and check the private key again for each one.
     pub fn sign(&self, claims: &impl Serialize) -> String {
         let Signer { private, header, .. } = self.current.signer();
@@ -172,6 +192,10 @@ impl Root {
         let seed = hkdf::Salt::new(hkdf::HKDF_SHA256, b"countersign").extract(secret.as_bytes());
         let code_key = hmac::Key::new(hmac::HMAC_SHA256, &derive(&seed, &[b"code hash"]));
         Some(Self { seed, code_key, signer: OnceLock::new() })
+    }
+
+    fn sealing_key(&self) -> Option<RandomizedNonceKey> {
+        RandomizedNonceKey::new(&AES_256_GCM, &derive(&self.seed, &[b"sealing key"])).ok()
     }
 
     fn decoding_key(&self) -> Option<DecodingKey> {

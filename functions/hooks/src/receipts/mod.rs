@@ -28,6 +28,7 @@ impl ReceiptHooks {
 pub fn routes() -> Router<Arc<ReceiptHooks>> {
     Router::new()
         .route("/receipts/twilio", post(twilio::status_callback))
+        .route(delivery::twiml::AFTER_KEY_PATH, post(twilio::key_pressed))
         .route("/receipts/meta", post(meta::statuses).get(meta::handshake))
         // SES's events come by SNS straight to the function. No signature makes one good over HTTP.
         .route("/receipts/ses", post(async || api::Refusal::from(Error::BadSignature)))

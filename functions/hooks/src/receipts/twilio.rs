@@ -1,4 +1,4 @@
-//! Twilio's status callbacks, signed with HMAC-SHA-1 over the URL and the sorted form.
+//! Twilio's status callbacks, and its report of a key in a call. Each is signed with HMAC-SHA-1 over the URL and the sorted form.
 
 use std::sync::Arc;
 
@@ -6,7 +6,8 @@ use api::{PROVIDER_BODY_LIMIT, Refusal, header_text, read_body};
 use aws_lc_rs::hmac;
 use axum::body::Body;
 use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode, Uri};
+use axum::http::{HeaderMap, StatusCode, Uri, header};
+use axum::response::IntoResponse;
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 use rules::Error;
@@ -22,12 +23,7 @@ pub async fn status_callback(
     headers: HeaderMap,
     body: Body,
 ) -> Result<StatusCode, Refusal> {
-    let mut form: Vec<(String, String)> =
-        serde_urlencoded::from_bytes(&read_body(body, PROVIDER_BODY_LIMIT).await?).unwrap_or_default();
-    form.sort();
-    if !is_signed(&hooks.runtime, &uri, &headers, &form) {
-        return Err(Error::BadSignature.into());
-    }
+    let form = signed_form(&hooks.runtime, &uri, &headers, body).await?;
     let field = |name: &str| form.iter().find(|(key, _)| key == name).map_or("", |(_, value)| value);
     let (status, sid) = if field("MessageSid").is_empty() {
         ("CallStatus", "CallSid")
@@ -45,6 +41,30 @@ pub async fn status_callback(
     };
     hooks.receipts.record("twilio", field(sid), &receipt).await?;
     Ok(StatusCode::NO_CONTENT)
+}
+
+pub async fn key_pressed(
+    State(hooks): State<Arc<ReceiptHooks>>,
+    uri: Uri,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<impl IntoResponse, Refusal> {
+    let form = signed_form(&hooks.runtime, &uri, &headers, body).await?;
+    let keys = form.iter().find(|(name, _)| name == "Digits").map_or("", |(_, keys)| keys);
+    let twiml = delivery::twiml::after_key(&hooks.runtime, uri.query().unwrap_or_default(), keys);
+    Ok(([(header::CONTENT_TYPE, "text/xml; charset=utf-8")], twiml))
+}
+
+async fn signed_form(
+    runtime: &Runtime,
+    uri: &Uri,
+    headers: &HeaderMap,
+    body: Body,
+) -> Result<Vec<(String, String)>, Refusal> {
+    let mut form: Vec<(String, String)> =
+        serde_urlencoded::from_bytes(&read_body(body, PROVIDER_BODY_LIMIT).await?).unwrap_or_default();
+    form.sort();
+    if is_signed(runtime, uri, headers, &form) { Ok(form) } else { Err(Error::BadSignature.into()) }
 }
 
 fn is_signed(runtime: &Runtime, uri: &Uri, headers: &HeaderMap, sorted_form: &[(String, String)]) -> bool {
