@@ -1,7 +1,7 @@
 //! Settings that work, but not as a team may think.
 
 use rules::target::Channel;
-use runtime::settings::{Adaptive, ProviderName, Puzzle, Settings};
+use runtime::settings::{Adaptive, ProviderName, Puzzle, Settings, is_sid};
 
 pub fn warnings(settings: &Settings) -> Vec<String> {
     let mut warnings = Vec::new();
@@ -44,5 +44,22 @@ pub fn warnings(settings: &Settings) -> Vec<String> {
             "voice.secret_token is off, so the agent's language model can see the caller's token.".to_owned(),
         );
     }
+    for (name, policy) in settings.contexts.iter().filter(|(name, _)| !is_sid("VA", name)) {
+        let keys = [
+            ("allow_custom_code", policy.allow_custom_code),
+            ("rate_limits", !policy.rate_limits.is_empty()),
+        ];
+        warnings.extend(keys.into_iter().filter(|(_, is_set)| *is_set).map(|(key, _)| {
+            format!(
+                "contexts.{name}.{key} does nothing: only a Twilio service, whose name is its SID, takes it."
+            )
+        }));
+    }
+    warnings.extend(settings.test_addresses().filter(|address| address.contains('*')).map(|address| {
+        format!(
+            "test_targets.\"{address}\": * is no wildcard, so this is one address. List each test target."
+        )
+    }));
+    warnings.extend(delivery::template_warnings(settings));
     warnings
 }

@@ -11,6 +11,7 @@ mod speech;
 mod spelling;
 pub mod standard_webhook;
 pub mod telegram;
+mod template_warnings;
 mod turnstile;
 
 use std::collections::BTreeMap;
@@ -31,6 +32,7 @@ use rules::target::{Channel, Target};
 use runtime::log::Metric;
 use runtime::settings::ProviderName;
 use runtime::{Runtime, StartError, log, random};
+pub use template_warnings::template_warnings;
 use tokio::time::{Instant, timeout};
 use turnstile::Turnstile;
 

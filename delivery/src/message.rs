@@ -40,7 +40,7 @@ pub struct Message<'a> {
 }
 
 pub struct Composer {
-    phrases: Phrases,
+    pub phrases: Phrases,
     app_name: String,
     autofill_host: Option<String>,
     app_hash: Option<String>,
@@ -178,6 +178,14 @@ impl Composer {
             app_name: None,
             app_hash: None,
         }
+    }
+
+    /// The text of a usual code.
+    pub fn sample_sms(&self, language: &str) -> String {
+        let variables = context! { code => SAMPLE_CODE, context => "signup", seconds => 300, minutes => 5, attempts => 5 };
+        let part = |name| self.phrases.render(language, name, &variables);
+        let variables = context! { lifetime => part("lifetime"), purpose => part("purpose"), ..variables };
+        self.sms(language, SAMPLE_CODE, "", self.app_hash.as_deref(), &variables)
     }
 
     /// The subject, the text and the HTML.

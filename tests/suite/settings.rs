@@ -95,3 +95,45 @@ fn the_file_that_ships_with_the_stack_loads_and_leaves_the_countries_to_the_team
         Settings::read(&repository().join("config/countersign.toml")).unwrap().allowed_countries.is_none()
     );
 }
+
+#[tokio::test]
+async fn config_check_warns_of_settings_that_do_nothing_or_cost_more_than_they_seem() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for (settings, expected) in [
+        ("contexts.signup.allow_custom_code = true", Some("allow_custom_code does nothing")),
+        ("contexts.VA00000000000000000000000000000000.allow_custom_code = true", None),
+        ("templates.fi.messages.email_subject = 'Koodi'", Some("has no email_text")),
+        ("templates.es.messages.email_subject = 'Código'", None),
+        ("test_targets.'qa+*@example.com' = '012345'", Some("no wildcard")),
+        (
+            "templates.pl.messages.sms = 'Twój kod to {{ code }}. Nie podawaj go nikomu, nawet naszym pracownikom. Nigdy!'",
+            Some("more than one part"),
+        ),
+        ("templates.pl.messages.sms = 'Twój kod to {{ code }}.'", None),
+        (
+            "channels.voice = ['aws_sms']\nproviders.aws_sms.origination_identity = '+12025550123'",
+            Some("voicemail"),
+        ),
+    ] {
+        std::fs::write(&file, format!("allowed_countries = []\n{settings}")).unwrap();
+        let mut check = command(&binary("countersign"));
+        let report = json_from(check.args(["config", "check", "--json"]).arg(file.path())).await.unwrap();
+        let warnings = report["warnings"].to_string();
+        assert!(expected.map_or(warnings == "[]", |it| warnings.contains(it)), "{settings}: {warnings}");
+    }
+}
+
+#[tokio::test]
+async fn a_test_targets_verified_sends_do_not_count_and_its_others_do() {
+    let (app, target) = (TestApp::with("test_targets.'qa@gmail.com' = '012345'").await, "qa@gmail.com");
+    app.request(about(target, "2fa")).await.ok();
+    for _ in 0..12 {
+        let sent = app.request(about(target, "signup")).await.ok();
+        app.guess(text(&sent["challengeId"]), "012345").await.ok();
+    }
+    for context in ["signup", "login"] {
+        app.request(about(target, context)).await.ok();
+    }
+    app.advance(60).await;
+    app.request(about(target, "signup")).await.refused(429, "OTP_RATE_LIMIT");
+}

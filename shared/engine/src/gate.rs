@@ -110,7 +110,10 @@ impl<'a> Gate<'a> {
         let mut gate = Self::new(runtime, target, channel, Pool::Codes(lane), at);
         gate.rulings.ip = caller.ip;
         gate.shared.extend(Counter::new(&what, network.as_deref(), &limits.per_ip, Limit::PerIp));
-        gate.shared.extend(counters::of_inbox(target, lane, &limits.per_inbox).filter(|_| !is_device));
+        gate.shared.extend(
+            counters::of_inbox(target, lane, &limits.per_inbox)
+                .filter(|_| !is_device && runtime.settings.test_code(target).is_none()),
+        );
         gate.shared.extend(limit_keys.iter().filter_map(keyed));
         gate.shared
             .extend(account.iter().flat_map(|it| guard::shares(runtime, target, Pool::Codes(lane), it)));

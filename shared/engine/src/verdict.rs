@@ -58,6 +58,10 @@ impl Verdict<'_> {
                 attempts_remaining: changed.as_ref().unwrap_or(challenge).attempts_remaining(),
             }),
         };
+        let state = match &verdict {
+            Ok((code, _)) => self.with_test_send_refunded(state, code).await?,
+            Err(_) => state,
+        };
         let mut writes = self.count_failures(right.is_some(), verdict.is_ok(), state, now);
         let mut event = record.ending(verdict.as_ref().map_or_else(Error::reason, |_| "verified"), now);
         let outcome = verdict.map(|(code, extra)| {
@@ -68,6 +72,24 @@ impl Verdict<'_> {
         });
         writes.push(history::event(&event));
         Ok(Decision::new(writes, outcome))
+    }
+
+    /// A test target's verified send does not count, so that end-to-end tests can sign in again and again.
+    async fn with_test_send_refunded(
+        &self,
+        state: Option<TargetState>,
+        code: &IssuedCode,
+    ) -> Result<Option<TargetState>, Error> {
+        let (settings, purpose) = (&self.runtime.settings, &self.challenge.purpose);
+        let Some(policy) = settings.test_code(&purpose.target).and(settings.context(&purpose.context)) else {
+            return Ok(state);
+        };
+        let mut state = match state {
+            Some(state) => state,
+            None => self.store.get(&Key::target_state(&purpose.target)).await?.ok_or(Error::NotFound)?,
+        };
+        state.refund_send(self.challenge.quota(), settings.target_windows(policy), code.asked_at);
+        Ok(Some(state))
     }
 
     /// The write to the target's lock. With no `state`, it holds only while the target is far from locked.

@@ -212,11 +212,16 @@ impl TargetState {
         self.slot_of_send(sending).map(|slot| slot.resend_at = now).is_some()
     }
 
+    /// Gives back the quota that a send took `at` that time.
+    pub fn refund_send(&mut self, quota: Quota, windows: &[Window], at: Timestamp) {
+        if !windows.is_empty() {
+            self.sends_of(quota).refund(windows, at);
+        }
+    }
+
     /// Undoes `start_send`, for a message that surely did not go.
     pub fn undo_send(&mut self, sending: &Sending, windows: &[Window]) {
-        if !windows.is_empty() {
-            self.sends_of(sending.quota()).refund(windows, sending.at);
-        }
+        self.refund_send(sending.quota(), windows, sending.at);
         if self.slot_of_send(sending).is_some() {
             let name = &sending.slot_name();
             self.slots.remove(name);

@@ -326,6 +326,10 @@ impl Settings {
             .fold(context::TWILIO_SERVICE.ttl_seconds, u32::max)
     }
 
+    pub fn test_addresses(&self) -> impl Iterator<Item = &str> {
+        self.test_targets.keys().map(String::as_str)
+    }
+
     pub fn test_code(&self, target: &Target) -> Option<Code> {
         self.test_targets.get(target.address()).cloned().map(Code::drawn)
     }
