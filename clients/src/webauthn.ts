@@ -52,12 +52,29 @@ export async function pickFromAutofill(
   }
 }
 
+/** A password manager's look-alike of a credential has every field, but its `toJSON` may throw or be missing. */
+function asJson(credential: PublicKeyCredential): object {
+  try {
+    return credential.toJSON();
+  } catch {
+    const { id, type } = credential;
+    const fields = credential.response as unknown as Record<string, ArrayBuffer | null | undefined>;
+    const names = ["clientDataJSON", "attestationObject", "authenticatorData", "signature", "userHandle"];
+    return { id, type, response: Object.fromEntries(names.map((name) => [name, base64(fields[name])])) };
+  }
+}
+
+/** The service takes either kind of Base64. */
+function base64(bytes?: ArrayBuffer | null): string | undefined {
+  return bytes ? btoa(String.fromCharCode(...new Uint8Array(bytes))) : undefined;
+}
+
 async function askBrowser(
   signal: AbortSignal | undefined,
   ask: () => Promise<Credential | null>,
 ): Promise<Record<string, never>> {
   try {
-    return ((await ask()) as PublicKeyCredential).toJSON();
+    return asJson((await ask()) as PublicKeyCredential) as Record<string, never>;
   } catch (error) {
     signal?.throwIfAborted();
     const { name, message } = error as Error;

@@ -195,3 +195,19 @@ test("the console lists a person's ways in, and removes each", async (t) => {
   await page.getByRole("group", { name: "Audit" }).getByText("Secured the account").waitFor();
   assert.deepEqual(await listed(), ["Code by e-mail"]);
 });
+
+test("a password manager's credential, whose toJSON throws, is kept and signs in", async (t) => {
+  const page = await open(t, "");
+  await addAuthenticator(page);
+  await page.addInitScript(() => {
+    PublicKeyCredential.prototype.toJSON = () => {
+      throw new TypeError("Illegal invocation");
+    };
+  });
+  await page.goto(address("mode=signin passkeys"));
+  await signInByCode(page, "+447400200091");
+  await press(page, "Create a passkey");
+  await sees(page, "You are signed in.");
+  const { user } = await page.evaluate((url) => new Countersign({ url }).signInWithPasskey(), server.url);
+  assert.equal(user.phone, "+447400200091");
+});
