@@ -1,9 +1,10 @@
+import { BufferedStorage, type TokenStorage } from "./buffered-storage.js";
 import { claims } from "./claims.js";
 import { DeviceTokens } from "./devices.js";
 import { failure, hasCode, isCountersignError, isTokenRefusal } from "./errors.js";
 import { callApi, onceMoreIfLost } from "./http.js";
 import type { components } from "./schema.js";
-import { browserStorage, randomKey, Session, type TokenStorage } from "./session.js";
+import { browserStorage, randomKey, Session } from "./session.js";
 import { TrustedDevices } from "./trusted-devices.js";
 import { createCredential, getCredential, pickFromAutofill } from "./webauthn.js";
 
@@ -43,6 +44,7 @@ export interface LogoutOptions extends CallOptions {
 
 /** Every method rejects with a `CountersignError`, or with the signal's reason if it is aborted. */
 export class Countersign {
+  readonly #storage: BufferedStorage;
   readonly #session: Session;
   /** None on a backend, which calls for many people. */
   readonly #devices?: DeviceTokens;
@@ -50,23 +52,27 @@ export class Countersign {
   #unanswered?: { call: string; key: string };
 
   constructor(readonly options: ClientOptions = {}) {
-    const [key, storage] = [`countersign:${options.url ?? ""}`, options.storage ?? browserStorage("localStorage")];
+    const key = `countersign:${options.url ?? ""}`;
+    const [devices, trusted] = [`${key}:devices`, `${key}:trusted`];
+    const storage = new BufferedStorage(options.storage ?? browserStorage("localStorage"), [key, devices, trusted]);
+    this.#storage = storage;
     this.#session = new Session(key, storage, (refreshToken, idempotencyKey) =>
       this.#spend("/auth/refresh", { refreshToken }, { idempotencyKey }),
     );
     if (options.apiKey) return;
-    this.#devices = new DeviceTokens(`${key}:devices`, storage);
-    this.#trusted = new TrustedDevices(`${key}:trusted`, storage);
+    this.#devices = new DeviceTokens(devices, storage);
+    this.#trusted = new TrustedDevices(trusted, storage);
   }
 
-  requestCode(body: Schemas["CodeRequest"], options?: CallOptions): Promise<Schemas["CodeSent"]> {
-    return this.#spend("/functions/v1/otp-request", this.#fromDevice(body), options);
+  async requestCode(body: Schemas["CodeRequest"], options?: CallOptions): Promise<Schemas["CodeSent"]> {
+    return this.#spend("/functions/v1/otp-request", await this.#fromDevice(body), options);
   }
 
   async verifyCode(body: Schemas["CodeGuess"], options?: CallOptions): Promise<Schemas["CodeVerified"]> {
     const path = "/functions/v1/otp-verify";
-    const reply = await this.#spend<Schemas["CodeVerified"]>(path, this.#fromDevice(body), options);
+    const reply = await this.#spend<Schemas["CodeVerified"]>(path, await this.#fromDevice(body), options);
     this.#devices?.keep(reply.deviceToken);
+    await this.#storage.saved();
     return reply;
   }
 
@@ -82,8 +88,8 @@ export class Countersign {
     return this.#call("POST", "/auth/resend-otp", body, options);
   }
 
-  login(body: Omit<Schemas["Login"], "cookie">, options?: CallOptions): Promise<Schemas["SignIn"]> {
-    return this.#signIn("/auth/login", this.#fromDevice(body), options);
+  async login(body: Omit<Schemas["Login"], "cookie">, options?: CallOptions): Promise<Schemas["SignIn"]> {
+    return this.#signIn("/auth/login", await this.#fromDevice(body), options);
   }
 
   /** With a `login` proof or an ID token; or with a ticket, and a second factor or a passkey's answer. */
@@ -232,6 +238,7 @@ export class Countersign {
   async deleteAccount(options?: CallOptions): Promise<void> {
     await this.asUser("DELETE", "/auth/me", undefined, options);
     this.#session.forget();
+    await this.#storage.saved();
   }
 
   linkTelegram(options?: CallOptions): Promise<Schemas["PendingLink"]> {
@@ -264,6 +271,7 @@ export class Countersign {
     const whole = { ...body, cookie: this.options.cookie };
     const send = (whole: object): Promise<Schemas["SignIn"]> =>
       this.#spend(path, whole, body.reauthenticate ? { ...options, signedIn: true } : options);
+    await this.#storage.load();
     const reply = await (this.#trusted?.signIn(whole, send) ?? send(whole));
     if ("accessToken" in reply) {
       if (whole.cookie && globalThis.document) await this.#checkCookie(reply, options?.signal);
@@ -271,6 +279,7 @@ export class Countersign {
       this.#session.keep(reply);
       this.#devices?.keep(reply.deviceToken);
     }
+    await this.#storage.saved();
     return reply;
   }
 
@@ -288,7 +297,8 @@ export class Countersign {
     throw failure(0, { code: "COOKIE_BLOCKED" });
   }
 
-  #fromDevice(body: object): object {
+  async #fromDevice(body: object): Promise<object> {
+    await this.#storage.load();
     return { deviceToken: this.#devices?.offered, ...body };
   }
 

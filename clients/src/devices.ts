@@ -1,4 +1,4 @@
-import type { TokenStorage } from "./session.js";
+import type { SyncStorage } from "./buffered-storage.js";
 
 const KEPT = 5;
 
@@ -6,7 +6,7 @@ const KEPT = 5;
 export class DeviceTokens {
   constructor(
     private readonly key: string,
-    private readonly storage: TokenStorage,
+    private readonly storage: SyncStorage,
   ) {}
 
   /** All of them, because only the server can tell which spellings are one target. */

@@ -1,8 +1,8 @@
+import type { BufferedStorage, SyncStorage } from "./buffered-storage.js";
 import { isCountersignError } from "./errors.js";
 import type { components } from "./schema.js";
 
 type Tokens = components["schemas"]["Tokens"];
-export type TokenStorage = Pick<Storage, "getItem" | "setItem" | "removeItem">;
 
 /** Renew this long before the end, so that a token does not expire on its way. */
 const MARGIN_MS = 30_000;
@@ -15,7 +15,7 @@ export function randomKey(): string {
   return crypto.getRandomValues(new Uint32Array(4)).join("-");
 }
 
-export function memoryStorage(): TokenStorage {
+export function memoryStorage(): SyncStorage {
   const values = new Map<string, string>();
   return {
     getItem: (key) => values.get(key) ?? null,
@@ -25,7 +25,7 @@ export function memoryStorage(): TokenStorage {
 }
 
 /** Memory on a server, where storage would be shared between people, and in a browser that forbids storage. */
-export function browserStorage(kind: "localStorage" | "sessionStorage"): TokenStorage {
+export function browserStorage(kind: "localStorage" | "sessionStorage"): SyncStorage {
   try {
     return window[kind] ?? memoryStorage();
   } catch {
@@ -40,7 +40,7 @@ export class Session {
 
   constructor(
     private readonly key: string,
-    private readonly storage: TokenStorage,
+    private readonly storage: BufferedStorage,
     private readonly refresh: (refreshToken: string | undefined, idempotencyKey: string) => Promise<Tokens>,
   ) {}
 
@@ -79,6 +79,7 @@ export class Session {
   }
 
   async tokens(renew = false): Promise<Tokens | undefined> {
+    await this.storage.load();
     const access = this.#access;
     if (!renew && access && access.until > Date.now() && access.signIn === this.#stored()?.signIn) return access.tokens;
     this.#renewing ??= this.exclusively(() => this.#renew()).finally(() => {
@@ -90,7 +91,12 @@ export class Session {
   /** Tabs take turns, because a refresh token that is used twice ends the sign-in. */
   async exclusively<T>(work: () => Promise<T>): Promise<T> {
     const locks = globalThis.navigator?.locks;
-    return locks ? locks.request(this.key, work) : work();
+    const turn = (): Promise<T> =>
+      this.storage
+        .load()
+        .then(work)
+        .finally(() => this.storage.saved());
+    return locks ? locks.request(this.key, turn) : turn();
   }
 
   async #renew(): Promise<Tokens | undefined> {
@@ -101,6 +107,7 @@ export class Session {
       // Stored until a reply comes, so that even after a restart the repeat is known for one.
       const refreshKey = stored.refreshKey ?? randomKey();
       this.storage.setItem(this.key, JSON.stringify({ ...stored, refreshKey }));
+      await this.storage.saved();
       const tokens = await this.refresh(stored.refreshToken, refreshKey);
       if (isStillOurs()) this.keep(tokens, stored.signIn);
     } catch (error) {

@@ -1,7 +1,7 @@
+import type { SyncStorage } from "./buffered-storage.js";
 import { claims } from "./claims.js";
 import { isTokenRefusal } from "./errors.js";
 import type { components } from "./schema.js";
-import type { TokenStorage } from "./session.js";
 
 type Schemas = components["schemas"];
 type Attempt = Partial<Schemas["Login"] & Schemas["TokenRequest"]>;
@@ -30,7 +30,7 @@ export class TrustedDevices {
 
   constructor(
     private readonly key: string,
-    private readonly storage: TokenStorage,
+    private readonly storage: SyncStorage,
   ) {}
 
   /** Makes a sign-in call with that account's token, and keeps a new one. */

@@ -140,3 +140,26 @@ test("a backend makes, finds, pages through, annotates and deletes its users", a
   assert.deepEqual([await users.get(id), await users.find("a@example.com")], [undefined, undefined]);
   await assert.rejects(users.get(""), TypeError);
 });
+
+test("an asynchronous storage keeps a sign-in from one client to the next", async (t) => {
+  const server = await started(t);
+  const values = new Map();
+  const later = (work) => new Promise((done) => setTimeout(done, 5)).then(work);
+  const storage = {
+    getItem: (key) => later(() => values.get(key) ?? null),
+    setItem: (key, value) => later(() => values.set(key, value)),
+    removeItem: (key) => later(() => values.delete(key)),
+  };
+  const start = () => new Countersign({ url: server.url, storage });
+  const first = start();
+  await first.signIn({ proof: await prove(server, "a@example.com", "login") });
+  assert.equal((await start().me()).email, "a@example.com");
+  // The second client has used the refresh token that the first one stored.
+  await server.advance(60);
+  assert.equal((await first.refresh()).user.email, "a@example.com");
+
+  await start().logout();
+  assert.equal(await first.accessToken(), undefined);
+  storage.setItem = () => Promise.reject(new Error("the disk is full"));
+  await assert.rejects(first.signIn({ proof: await prove(server, "b@example.com", "login") }), /disk is full/);
+});
