@@ -14,7 +14,7 @@ LAMBDA_BUILD = PATH="$(abspath $(DEPLOY_TOOLS)):$$PATH" cargo lambda build --rel
 FUNCTIONS := otp-request otp-verify otp-worker hooks auth admin twilio-compat
 
 .PHONY: dev test test-stack test-contract coverage lint generate backlogs simulate browser deploy smoke restart sam-build \
-	dist test-terraform package test-install release-binaries symbol-binaries bench profile link-order campaign launch-day broken-builds upgrade
+	dist test-terraform package test-install release-binaries symbol-binaries bench profile campaign launch-day broken-builds upgrade
 
 ## Run the service on this machine. Pass flags with ARGS="--port 4000 --data .data".
 dev:
@@ -110,10 +110,6 @@ symbol-binaries: release-binaries
 ## Sample otp-request and otp-verify with perf, and rewrite the profile in docs/performance.md.
 profile: symbol-binaries bench/node_modules/.package-lock.json
 	node bench/run.mjs --profile --binaries $(TARGET)/symbols --binaries $(TARGET)/lambda $(ARGS)
-
-## Trace otp-verify with Valgrind, and rewrite the order in which its functions are linked.
-link-order: symbol-binaries bench/node_modules/.package-lock.json
-	node bench/link-order.mjs $(TARGET)/symbols $(TARGET)/lambda
 
 %/node_modules/.package-lock.json: %/package-lock.json
 	npm ci --prefix $* --no-audit --no-fund
