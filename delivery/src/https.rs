@@ -31,7 +31,7 @@ fn client() -> Result<&'static Client, Failure> {
             .redirect(redirect::Policy::none())
             .no_proxy()
             // A kept connection can die while Lambda has the process frozen, and a send is not safe to repeat.
-            .pool_max_idle_per_host(0)
+            .pool_idle_timeout(runtime::IDLE_BEFORE_A_SEND)
             .retry(reqwest::retry::never())
             .timeout(TIMEOUT)
             .user_agent("countersign")

@@ -74,19 +74,20 @@ async fn the_store_is_reached_after_every_kept_connection_has_died() {
 }
 
 #[tokio::test]
-async fn each_provider_sends_once_after_its_connections_have_died() {
-    let (carriers, aws) = (Carriers::start().await, Relay::to("").await);
-    let outside = Relay::to(&carriers.server.url).await;
-    for (provider, channel, target) in [
+async fn each_provider_reuses_a_connection_that_was_just_used_and_none_that_may_have_died() {
+    let providers = [
         ("sns", "sms", PHONE),
         ("ses", "email", EMAIL),
         ("twilio", "sms", PHONE),
         ("twilio_verify", "sms", PHONE),
         ("meta", "whatsapp", PHONE),
         ("http", "sms", PHONE),
-    ] {
+    ];
+    let scenario = async |(provider, channel, target): (&str, &str, &str)| {
+        let (carriers, aws) = (Carriers::start().await, Relay::to("").await);
+        let outside = Relay::to(&carriers.server.url).await;
         let settings = format!(
-            "channels.{channel} = [\"{provider}\"]\ncontexts.signup.cooldown_seconds = 0\nturnstile = {{ enabled = true, base_url = \"CARRIERS\" }}"
+            "channels.{channel} = [\"{provider}\"]\ncontexts.signup.cooldown_seconds = 0\nturnstile = {{ enabled = true, base_url = \"CARRIERS\" }}\n{NO_LIMITS}"
         );
         let setup = Carriers::setup_at(&outside.url, &settings).variable("AWS_ENDPOINT_URL_SNS", &aws.url);
         let app = setup.variable("AWS_ENDPOINT_URL_SESV2", &aws.url).start().await;
@@ -96,11 +97,22 @@ async fn each_provider_sends_once_after_its_connections_have_died() {
             app.request(body.clone()).await.ok();
             aws.kill(death);
             outside.kill(death);
+            tokio::time::sleep(runtime::IDLE_BEFORE_A_SEND + std::time::Duration::from_millis(100)).await;
         }
         let received = carriers.take();
         let carried = received.iter().filter(|call| call.by == provider && call.body["Status"].is_null());
         assert_eq!(carried.count() + app.messages(target).await.len(), 3, "{provider}");
-    }
+        // A busy machine can put any one pair of sends too far apart.
+        for _ in 0..50 {
+            let before = aws.opened() + outside.opened();
+            app.request(body.clone()).await.ok();
+            if aws.opened() + outside.opened() == before {
+                return;
+            }
+        }
+        panic!("{provider} opens a connection for every send");
+    };
+    futures_util::future::join_all(providers.map(scenario)).await;
 }
 
 #[tokio::test]

@@ -18,7 +18,7 @@ use aws_types::origin::Origin;
 use futures_util::future::try_join_all;
 
 use crate::StartError;
-use crate::aws_http::{Dialler, Pooling};
+use crate::aws_http::{Dialler, IDLE_BEFORE_A_REPEATABLE_CALL, IDLE_BEFORE_A_SEND};
 use crate::environment::Environment;
 
 /// Names the Secrets Manager secrets, separated by commas. Each is a JSON object of variables.
@@ -55,7 +55,12 @@ impl Aws {
             .retry_config(RetryConfig::disabled())
             .timeout_config(TimeoutConfig::disabled())
             .build();
-        Ok(Self { environment: environment.clone(), base, kept: dialler.client(Pooling::Kept), dialler })
+        Ok(Self {
+            environment: environment.clone(),
+            base,
+            kept: dialler.client(IDLE_BEFORE_A_REPEATABLE_CALL),
+            dialler,
+        })
     }
 
     /// `service` is spelled as in `AWS_ENDPOINT_URL_<SERVICE>`.
@@ -68,16 +73,16 @@ impl Aws {
         // Only the store's calls can be repeated when a kept connection turns out to be dead.
         let client = match service {
             "DYNAMODB" => self.kept.clone(),
-            _ => self.dialler.client(Pooling::OneForEachCall),
+            _ => self.dialler.client(IDLE_BEFORE_A_SEND),
         };
         config.http_client(client).build()
     }
 
-    /// Begins the handshake that the first call to DynamoDB would wait for. Where the SDK chooses another
-    /// host, as in China, the connection goes unused.
-    pub fn dial_dynamodb(&self) {
-        let config = self.config("DYNAMODB");
-        let regional = config.region().map(|region| format!("https://dynamodb.{region}.amazonaws.com"));
+    /// Begins a handshake that a call to DynamoDB or SNS would wait for. Where the SDK chooses another host, as in
+    /// China, the connection goes unused.
+    pub fn dial_early(&self, service: &str) {
+        let (config, host) = (self.config(service), service.to_ascii_lowercase());
+        let regional = config.region().map(|region| format!("https://{host}.{region}.amazonaws.com"));
         if let Some(uri) = config.endpoint_url().or(regional.as_deref()).and_then(|url| url.parse().ok()) {
             self.dialler.dial_early(uri);
         }

@@ -22,10 +22,10 @@ use tokio::task::JoinHandle;
 use tokio::time::Instant;
 use tower::{BoxError, Service, ServiceExt};
 
-/// A server soon drops a connection on which nothing has been asked.
-const EARLY_CONNECTION_LIFE: Duration = Duration::from_secs(3);
 /// Under the minute after which servers and load balancers commonly drop an idle connection.
-const KEPT_CONNECTION_LIFE: Duration = Duration::from_secs(50);
+pub const IDLE_BEFORE_A_REPEATABLE_CALL: Duration = Duration::from_secs(50);
+/// A send is never repeated, so it uses only a connection that answered moments ago. No common server drops one so soon.
+pub const IDLE_BEFORE_A_SEND: Duration = Duration::from_secs(2);
 
 type Https = HttpsConnector<connect::HttpConnector>;
 type Connected = Result<<Https as Service<Uri>>::Response, BoxError>;
@@ -34,7 +34,7 @@ type Connected = Result<<Https as Service<Uri>>::Response, BoxError>;
 #[derive(Clone)]
 pub struct Dialler {
     https: Https,
-    early: Arc<Mutex<Option<Early>>>,
+    early: Arc<Mutex<Vec<Early>>>,
 }
 
 struct Early {
@@ -43,16 +43,10 @@ struct Early {
     task: JoinHandle<Connected>,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub enum Pooling {
-    Kept,
-    OneForEachCall,
-}
-
 #[derive(Clone)]
 struct Connector {
     dialler: Dialler,
-    pooling: Pooling,
+    longest_idle: Duration,
     pool: Arc<Mutex<Option<Client<Dialler, SdkBody>>>>,
 }
 
@@ -72,19 +66,20 @@ impl Dialler {
     pub fn dial_early(&self, to: Uri) {
         if let Ok(mut early) = self.early.lock() {
             let task = tokio::spawn(self.https.clone().oneshot(to.clone()));
-            *early = Some(Early { to, begun: Instant::now(), task });
+            early.push(Early { to, begun: Instant::now(), task });
         }
     }
 
-    pub fn client(&self, pooling: Pooling) -> SharedHttpClient {
+    pub fn client(&self, longest_idle: Duration) -> SharedHttpClient {
         let connector =
-            SharedHttpConnector::new(Connector { dialler: self.clone(), pooling, pool: Arc::default() });
+            SharedHttpConnector::new(Connector { dialler: self.clone(), longest_idle, pool: Arc::default() });
         http_client_fn(move |_, _| connector.clone())
     }
 
     async fn dial(self, to: Uri) -> Connected {
-        let early = self.early.lock().ok().and_then(|mut early| early.take_if(|early| early.to == to));
-        if let Some(early) = early.filter(|early| early.begun.elapsed() < EARLY_CONNECTION_LIFE)
+        let early =
+            self.early.lock().ok().and_then(|mut early| early.extract_if(.., |it| it.to == to).next());
+        if let Some(early) = early.filter(|early| early.begun.elapsed() < IDLE_BEFORE_A_SEND)
             && let Ok(Ok(connection)) = early.task.await
         {
             return Ok(connection);
@@ -113,11 +108,7 @@ impl Connector {
         let client = pool.get_or_insert_with(|| {
             Client::builder(TokioExecutor::new())
                 .pool_timer(TokioTimer::new())
-                .pool_idle_timeout(KEPT_CONNECTION_LIFE)
-                .pool_max_idle_per_host(match self.pooling {
-                    Pooling::Kept => usize::MAX,
-                    Pooling::OneForEachCall => 0,
-                })
+                .pool_idle_timeout(self.longest_idle)
                 .build(self.dialler.clone())
         });
         client.clone()
@@ -126,7 +117,7 @@ impl Connector {
 
 impl std::fmt::Debug for Connector {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.pooling.fmt(formatter)
+        self.longest_idle.fmt(formatter)
     }
 }
 

@@ -18,5 +18,6 @@ mod start_error;
 pub mod startup;
 pub mod tls;
 
+pub use aws_http::IDLE_BEFORE_A_SEND;
 pub use runtime::Runtime;
 pub use start_error::StartError;

@@ -46,7 +46,7 @@ impl Runtime {
         let aws = Aws::new(&environment)?;
         // A function is sure to use the table. A command may not, and may have no business with AWS at all.
         if environment.get("AWS_LAMBDA_RUNTIME_API").is_some() {
-            aws.dial_dynamodb();
+            aws.dial_early("DYNAMODB");
         }
         aws.load_secrets(&mut environment).await?;
         Ok(Arc::new(Self {
