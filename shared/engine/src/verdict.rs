@@ -92,7 +92,7 @@ impl Verdict<'_> {
         Ok(Some(state))
     }
 
-    /// The write to the target's lock. With no `state`, it holds only while the target is far from locked.
+    /// The write to the target's lock. With no `state`, a wrong code's holds only if it is the first.
     fn count_failures(
         &self,
         right: bool,
@@ -105,23 +105,20 @@ impl Verdict<'_> {
         let renews =
             runtime.settings.context(&challenge.purpose.context).is_none_or(|policy| policy.resend_renews);
         let finished = consumed || (renews && challenge.attempts_remaining() == 0);
-        let Some(mut state) = state else {
-            return vec![match right {
-                true => targets::clear_failures(challenge, finished),
-                false => targets::add_failure(challenge, finished, limits.lock_after_failures, now),
-            }];
-        };
-        let lock = if right {
-            Lock::default()
-        } else {
-            state.lock(challenge.quota()).after_failure(limits.lock_after_failures, now)
-        };
-        state.set_lock(challenge.quota(), lock);
-        if finished {
-            state.finish(&challenge.slot_name(), challenge.latest_send_id());
-        }
-        let mut writes =
-            vec![targets::replace(&challenge.purpose.target, &mut state, &limits.per_target, now)];
+        let before = state.as_ref().map(|state| state.lock(challenge.quota())).unwrap_or_default();
+        let lock =
+            if right { Lock::default() } else { before.after_failure(limits.lock_after_failures, now) };
+        let mut writes = vec![match state {
+            None if right => targets::clear_failures(challenge, finished),
+            None => targets::first_failure(challenge, lock, finished),
+            Some(mut state) => {
+                state.set_lock(challenge.quota(), lock);
+                if finished {
+                    state.finish(&challenge.slot_name(), challenge.latest_send_id());
+                }
+                targets::replace(&challenge.purpose.target, &mut state, &limits.per_target, now)
+            }
+        }];
         if lock.check(now).is_err() {
             let data = json!({"lockedUntil": lock.locked_until.rfc3339(), "failures": lock.failures});
             writes.extend(webhook::about(runtime, "target.locked", &challenge.purpose, data));

@@ -1,6 +1,7 @@
 //! Writes to a target's state.
 
 use rules::challenge::Challenge;
+use rules::lock::Lock;
 use rules::owner::Quota;
 use rules::tally::{self, Window};
 use rules::target::Target;
@@ -53,25 +54,17 @@ pub fn is_suppressed(
     Ok(suppression.is_some_and(|it| it.until > now && !(for_owner && it.reason == COMPLAINT)))
 }
 
-// The writes below need no read, which saves a round trip. Each holds only while the target is far
-// from its lock. When one is refused, the caller has the state and goes through `replace`.
+// The two writes below need no read, which saves a round trip. Neither holds once the target has been locked.
+// When one is refused, the caller has the state and goes through `replace`.
 
 pub fn clear_failures(challenge: &Challenge, finished: bool) -> Write {
-    let write =
-        while_never_locked(challenge).set("#locks.#lane.#failures = :zero, #locks.#lane.#forgivenAt = :zero");
+    let write = set_lock(challenge, Lock::default());
     if finished { finish(write, challenge) } else { write }
 }
 
-pub fn add_failure(challenge: &Challenge, finished: bool, threshold: u32, now: Timestamp) -> Write {
-    let write = while_never_locked(challenge)
-        .when("#locks.#lane.#failures < :locking")
-        .value(":locking", threshold - 1)
-        .when("#locks.#lane.#failures = :zero OR #locks.#lane.#forgivenAt > :now")
-        .value(":now", now)
-        .set("#locks.#lane.#failures = #locks.#lane.#failures + :one")
-        .value(":one", 1)
-        .set("#locks.#lane.#forgivenAt = :forgivenAt")
-        .value(":forgivenAt", now.plus(DAY));
+/// Stores `lock`, unless a failure has been counted already.
+pub fn first_failure(challenge: &Challenge, lock: Lock, finished: bool) -> Write {
+    let write = set_lock(challenge, lock).when("#locks.#lane.#failures = :zero");
     if finished { finish(write, challenge) } else { write }
 }
 
@@ -81,7 +74,8 @@ pub fn mark_finished(challenge: &Challenge) -> Write {
     finish(write, challenge).when("#slots.#context.#sendId = :sendId")
 }
 
-fn while_never_locked(challenge: &Challenge) -> Write {
+/// Field by field, so that those which a later release added stay.
+fn set_lock(challenge: &Challenge, lock: Lock) -> Write {
     let (locks, whose) = match challenge.quota() {
         Quota::Lane(lane) => ("locks", lane.into()),
         Quota::Device(id) => ("deviceLocks", id),
@@ -91,6 +85,10 @@ fn while_never_locked(challenge: &Challenge) -> Write {
         .name("#lane", whose)
         .when("#locks.#lane.#lockedUntil = :zero")
         .value(":zero", 0)
+        .set("#locks.#lane.#failures = :failures, #locks.#lane.#lockedUntil = :until, #locks.#lane.#forgivenAt = :forgiven")
+        .value(":failures", lock.failures)
+        .value(":until", lock.locked_until)
+        .value(":forgiven", lock.forgiven_at)
         .with("revision", random::id())
 }
 
