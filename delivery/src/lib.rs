@@ -30,7 +30,7 @@ use rules::history::{Failure, FailureKind, ProviderResult, Route};
 use rules::notice::Notice;
 use rules::target::{Channel, Target};
 use runtime::log::Metric;
-use runtime::settings::ProviderName;
+use runtime::settings::{Context, ProviderName};
 use runtime::{Runtime, StartError, log, random};
 pub use template_warnings::template_warnings;
 use tokio::time::{Instant, timeout};
@@ -79,7 +79,7 @@ impl Delivery {
     }
 
     /// Each channel's providers in order, with those that keep failing last in their channel.
-    fn routes(&self, target: &Target, channels: impl IntoIterator<Item = Channel>) -> Vec<Route> {
+    fn routes_by(&self, target: &Target, channels: impl IntoIterator<Item = Channel>) -> Vec<Route> {
         let now = self.runtime.now();
         let of_channel = |channel| {
             let names = self.runtime.settings.channels.providers(channel, target).iter().map(<&str>::from);
@@ -90,18 +90,6 @@ impl Delivery {
             routes
         };
         channels.into_iter().flat_map(of_channel).collect()
-    }
-
-    fn routes_for(&self, outgoing: &CodeToSend) -> Vec<Route> {
-        let (target, settings) = (&outgoing.purpose.target, &self.runtime.settings);
-        let fallback = outgoing.policy.fallback_channel.filter(|channel| {
-            *channel != outgoing.channel
-                && settings.serves(target, *channel, outgoing.policy)
-                && settings.allows_line(target, *channel)
-        });
-        let mut routes = self.routes(target, [outgoing.channel].into_iter().chain(fallback));
-        routes.retain(|route| !outgoing.skip.contains(route));
-        routes
     }
 
     /// Tries each route, and then again those that said "slow down". Gives each one's last try.
@@ -177,7 +165,7 @@ impl Delivery {
 impl Sender for Delivery {
     async fn notify(&self, notice: Cleared<Notice>) -> Vec<ProviderResult> {
         let notice = &*notice;
-        let mut routes = self.routes(&notice.target, [notice.target.default_channel()]);
+        let mut routes = self.routes_by(&notice.target, [notice.target.default_channel()]);
         routes.retain(|route| !route.is_twilio_verify());
         self.try_until_taken(routes, INLINE_TRIES, DELIVERY_TIME, |_| self.composer.notice(notice)).await
     }
@@ -190,14 +178,22 @@ impl Sender for Delivery {
         self.turnstile.as_ref().map(|turnstile| turnstile as _)
     }
 
-    fn has_route(&self, outgoing: &CodeToSend<'_>) -> bool {
-        !self.routes_for(outgoing).is_empty()
+    fn routes(&self, target: &Target, channel: Channel, policy: &Context) -> Vec<Route> {
+        let settings = &self.runtime.settings;
+        let fallback = policy.fallback_channel.filter(|fallback| {
+            *fallback != channel
+                && settings.serves(target, *fallback, policy)
+                && settings.allows_line(target, *fallback)
+        });
+        self.routes_by(target, [channel].into_iter().chain(fallback))
     }
 
     async fn deliver(&self, outgoing: Cleared<CodeToSend<'_>>) -> Vec<ProviderResult> {
         let outgoing = &*outgoing;
         let most_tries = if outgoing.is_queued { u32::MAX } else { INLINE_TRIES };
-        let (routes, time) = (self.routes_for(outgoing), Duration::from_secs(outgoing.lasts_seconds.into()));
+        let mut routes = self.routes(&outgoing.purpose.target, outgoing.channel, outgoing.policy);
+        routes.retain(|route| !outgoing.skip.contains(route));
+        let time = Duration::from_secs(outgoing.lasts_seconds.into());
         let results = self
             .try_until_taken(routes, most_tries, time, |channel| self.composer.compose(outgoing, channel))
             .await;

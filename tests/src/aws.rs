@@ -31,8 +31,6 @@ pub enum Fault {
     Because(&'static str, &'static str),
     /// A batch read that returns every key as unprocessed.
     Unprocessed,
-    /// A batch read without `ConsistentRead` that meets a replica with none of its items yet.
-    Stale,
     /// Waits until `AwsProxy::while_held` is done, then goes through.
     Hold,
 }
@@ -46,11 +44,12 @@ pub struct AwsCall {
     pub attempt: String,
 }
 
-/// As DynamoDB bills them, with the indexes' writes.
+/// As DynamoDB bills them, with the indexes' writes, and the calls that consumed them.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Units {
     pub read: f64,
     pub write: f64,
+    pub calls: usize,
 }
 
 struct Rule {
@@ -67,6 +66,8 @@ struct Shared {
     calls: Mutex<Vec<AwsCall>>,
     overlap: OnceLock<Overlap>,
     units: Mutex<Option<Units>>,
+    /// While round trips are counted: the calls that wait for the test to let them go.
+    waiting: Mutex<Option<Vec<tokio::sync::oneshot::Sender<()>>>>,
     held: tokio::sync::Notify,
     resumed: tokio::sync::Notify,
 }
@@ -91,6 +92,7 @@ impl AwsProxy {
             calls: Mutex::default(),
             overlap: OnceLock::new(),
             units: Mutex::default(),
+            waiting: Mutex::default(),
             held: Default::default(),
             resumed: Default::default(),
         });
@@ -144,6 +146,25 @@ impl AwsProxy {
         (output, self.shared.units.lock().unwrap().take().unwrap())
     }
 
+    /// Holds the store's calls, and lets each group go once it has its size in `groups`. So `work` ends only if it
+    /// makes exactly those calls, and none waits for the reply to another in its own group.
+    pub async fn in_round_trips<T>(&self, groups: &[usize], work: impl IntoFuture<Output = T>) -> T {
+        let waiting = || self.shared.waiting.lock().unwrap();
+        *waiting() = Some(Vec::new());
+        let release = async {
+            for size in groups {
+                while waiting().as_ref().unwrap().len() < *size {
+                    tokio::time::sleep(Duration::from_millis(5)).await;
+                }
+                waiting().as_mut().unwrap().drain(..*size).for_each(|call| call.send(()).unwrap());
+            }
+        };
+        let both = tokio::time::timeout(Duration::from_secs(120), async { tokio::join!(work, release).0 });
+        let output = both.await.unwrap_or_else(|_| panic!("the calls did not come as {groups:?}"));
+        *waiting() = None;
+        output
+    }
+
     /// The calls since this was last asked.
     pub fn take_calls(&self) -> Vec<AwsCall> {
         std::mem::take(&mut self.shared.calls.lock().unwrap())
@@ -167,8 +188,9 @@ async fn relay(
     let is_store = headers.get("x-amz-target").is_some_and(|it| it.as_bytes().starts_with(b"DynamoDB"));
     // The worker adds to the charts' counts whenever it runs, and no test is about those calls.
     let request_text = String::from_utf8_lossy(&body).into_owned();
-    // The adaptive guard's calls go beside the others and may fail, so only a rule for `GUARD` breaks them.
-    let is_guards = request_text.contains("GUARD#");
+    // Only a rule for `GUARD` breaks a call that is about nothing but the pumping guard's counts.
+    let has_guards = request_text.contains("GUARD#");
+    let is_guards = (has_guards || request_text.contains("PREFIX#")) && !request_text.contains("TARGET#");
     let is_watched = !request_text.contains("STATISTICS#") && !is_guards;
     let operation = target.unwrap_or_else(|| match (method.as_str(), uri.path()) {
         (_, "/") => "Publish".to_owned(),
@@ -177,8 +199,8 @@ async fn relay(
         _ => "SendEmail".to_owned(),
     });
     let fault = shared.rules.lock().unwrap().iter_mut().find_map(|rule| {
-        let is_meant = match is_guards {
-            true => rule.operation == GUARD,
+        let is_meant = match rule.operation == GUARD {
+            true => has_guards,
             false => is_watched && (rule.operation == operation || (is_store && rule.operation == STORE)),
         };
         if rule.times == 0 || !is_meant {
@@ -208,6 +230,11 @@ async fn relay(
         }
         _ => {}
     }
+    let (turn, its_turn) = tokio::sync::oneshot::channel();
+    let is_waiting = is_store && shared.waiting.lock().unwrap().as_mut().map(|all| all.push(turn)).is_some();
+    if is_waiting {
+        its_turn.await.unwrap();
+    }
     let mut request: Value = serde_json::from_slice(&body).unwrap_or_default();
     let _held = match shared.overlap.get().filter(|_| is_store) {
         Some(overlap) => match overlap.enter(&request).await {
@@ -230,6 +257,7 @@ async fn relay(
     let (status, headers, body) = (reply.status(), reply.headers().clone(), reply.bytes().await.unwrap());
     if let Some(units) = shared.units.lock().unwrap().as_mut().filter(|_| is_store) {
         let consumed = &serde_json::from_slice::<Value>(&body).unwrap()["ConsumedCapacity"];
+        units.calls += 1;
         // A refused write is billed too, and reports nothing.
         let spent = consumed.get(0).unwrap_or(consumed)["CapacityUnits"].as_f64().unwrap_or(1.0);
         *(if ["BatchGetItem", "Query"].contains(&&*operation) {
@@ -272,12 +300,7 @@ fn refusal(fault: Fault, operation: &str, body: &[u8]) -> Option<Response> {
         Fault::Unprocessed => {
             (StatusCode::OK, json!({"Responses": {}, "UnprocessedKeys": request["RequestItems"]}))
         }
-        Fault::Stale
-            if request["RequestItems"].as_object()?.values().all(|it| it["ConsistentRead"] == false) =>
-        {
-            (StatusCode::OK, json!({"Responses": {}}))
-        }
-        Fault::Hang | Fault::LoseReply | Fault::Hold | Fault::Stale => return None,
+        Fault::Hang | Fault::LoseReply | Fault::Hold => return None,
     };
     Some((status, [("content-type", "application/x-amz-json-1.0")], reply.to_string()).into_response())
 }

@@ -57,14 +57,80 @@ async fn a_new_country_gets_thirty_and_two_more_for_each_verified_until_support_
 }
 
 #[tokio::test]
-async fn a_read_that_lags_lets_nothing_past_an_allowance_and_costs_the_caller_nothing() {
-    let app = TestApp::with(&format!("{BLOCK}\nlimits.per_ip = [{{ max = 1, seconds = 60 }}]")).await;
-    app.aws.fail(GUARD, ALWAYS, Fault::Stale);
-    fill_france(&app).await;
-    for n in 30..33 {
-        app.request(french(n)).await.refused(403, "OTP_DESTINATION_BLOCKED");
+async fn an_allowance_holds_across_the_end_of_a_bucket_and_a_refusal_costs_the_caller_nothing() {
+    let app = TestApp::with(&format!("{BLOCK}\nlimits.per_ip = [{{ max = 1, seconds = 86400 }}]")).await;
+    for n in 0..29 {
+        app.from_ip(&format!("10.0.{n}.1"), app.request(french(n))).await.ok();
     }
+    // After its two reads, this request is held until another has taken the last place, three hours later.
+    app.aws.fail_after(GUARD, 2, 1, Fault::Hold);
+    let rival = async {
+        app.advance(3 * 3600).await;
+        app.from_ip("10.0.99.1", app.request(french(30))).await.ok();
+    };
+    tokio::join!(app.request(french(29)), app.aws.while_held(rival))
+        .0
+        .refused(403, "OTP_DESTINATION_BLOCKED");
+    assert_eq!(app.items("CHALLENGE#").await.len(), 30);
     app.request(about(PHONE, "signup")).await.ok();
+}
+
+/// The sum of one kind of bucket in the items whose keys start so.
+async fn counted(app: &TestApp, prefix: &str, letter: char) -> i64 {
+    let is_bucket = |name: &str| name.strip_prefix(letter).is_some_and(|rest| rest.parse::<u64>().is_ok());
+    let items = app.items(prefix).await;
+    let attributes = items.iter().flat_map(|item| item.as_object().unwrap());
+    attributes.filter(|(name, _)| is_bucket(name)).map(|(_, count)| count.as_i64().unwrap()).sum()
+}
+
+#[tokio::test]
+async fn the_worker_counts_what_may_have_gone_and_an_unknown_number_as_a_known_one() {
+    let app = TestApp::with("default_region = \"FR\"").await;
+    let all = async || {
+        app.work().await;
+        [
+            counted(&app, "PREFIX#", 's').await,
+            counted(&app, "GUARD#network", 'c').await,
+            counted(&app, "GUARD#country", 'c').await,
+        ]
+    };
+    app.request(french(0)).await.ok();
+    assert_eq!((counted(&app, "GUARD#", 'c').await, all().await), (0, [1; 3]));
+    for (fault, sum) in [(Fault::ServerError, 1), (Fault::LoseReply, 2)] {
+        app.aws.fail("Publish", 1, fault);
+        app.request(french(1)).await.refused(502, "OTP_DELIVERY_FAILED");
+        assert_eq!(all().await, [sum; 3], "{fault:?}");
+    }
+    app.request(with(french(2), "context", "password_reset")).await.ok();
+    assert_eq!(all().await, [3; 3]);
+}
+
+#[tokio::test]
+async fn the_worker_drops_the_buckets_that_have_lapsed() {
+    let app = TestApp::with("default_region = \"FR\"").await;
+    for n in 0..25 {
+        app.request(french(n)).await.ok();
+        app.work().await;
+        app.advance(3600).await;
+    }
+    assert!(counted(&app, "GUARD#country", 'a').await <= 12);
+    assert_eq!(counted(&app, "GUARD#country", 'e').await, 25);
+}
+
+#[tokio::test]
+async fn a_busy_country_is_read_once_in_five_seconds() {
+    use aws_sdk_dynamodb::types::AttributeValue::{N, S};
+    let app = TestApp::start().await;
+    let lapsing = app.started_at.epoch_seconds() / 60 + 20;
+    let busy = [("pk", S("GUARD#country#FR".into())), ("sk", S("-".into())), ("v", N("1".into()))];
+    let buckets = ['a', 'b', 'f'].map(|letter| (format!("{letter}{lapsing}"), N("5000".into())));
+    let item = busy.map(|(name, value)| (name.to_owned(), value)).into_iter().chain(buckets).collect();
+    app.dynamodb().put_item().table_name("countersign").set_item(Some(item)).send().await.unwrap();
+    for (n, (pause, is_read)) in [(0, true), (4, false), (1, true)].into_iter().enumerate() {
+        app.advance(pause).await;
+        app.request(french(n)).await.ok();
+        assert_eq!(app.aws.take_calls().iter().any(|call| call.body.contains("GUARD#country")), is_read);
+    }
 }
 
 #[tokio::test]
@@ -90,6 +156,7 @@ async fn the_home_country_is_never_shut_but_a_rented_network_is() {
     for n in 0..40 {
         app.from_ip(&format!("192.0.2.{n}"), app.request(french(n))).await.ok();
     }
+    app.work().await;
     app.advance(300).await;
     app.from_ip("192.0.2.99", app.request(french(40))).await.refused(403, "OTP_DESTINATION_BLOCKED");
     app.from_ip("198.51.100.1", app.request(french(40))).await.ok();

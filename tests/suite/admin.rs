@@ -239,8 +239,9 @@ async fn a_log_line_carries_its_metrics_in_the_embedded_format() {
     let app = Setup::new("guard.per_hour = 4").variable("OTP_STACK", "acme").start().await;
     let mut function = Lambda::start("otp-request", &app.variables).await;
     for fault in [Some(STORE), Some("Publish"), None, None] {
-        fault.into_iter().for_each(|operation| app.aws.fail(operation, 1, Fault::Refuse));
+        fault.into_iter().for_each(|operation| app.aws.fail(operation, ALWAYS, Fault::Refuse));
         function.http(event("otp-request-phone.json")).await;
+        app.aws.heal();
     }
     let lines: Vec<Value> =
         function.stop().await.lines().map(|line| serde_json::from_str(line).unwrap()).collect();

@@ -3,6 +3,7 @@
 use countersign_tests::*;
 use futures_util::{StreamExt, stream};
 
+const BROWSER: &str = "Mozilla/5.0 (Linux; Android 10; K) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Mobile Safari/537.36";
 const PEOPLE: usize = 200;
 /// As many as an unoptimised build serves within its time-outs, beside other tests.
 const AT_ONCE: usize = 10;
@@ -81,24 +82,44 @@ async fn requests_that_lose_a_race_cost_their_network_and_the_budget_nothing() {
 }
 
 #[tokio::test]
-async fn a_verification_by_sms_stays_within_its_units() {
-    for (adaptive, key, writes, reads) in [
-        ("off", None, 17.0, 4.0),
-        ("off", Some("k"), 18.0, 4.0),
-        ("block", None, 19.0, 5.0),
-        ("block", Some("k"), 20.0, 5.0),
+async fn a_verification_by_sms_stays_within_its_calls_round_trips_and_units() {
+    for (guard, key, last_calls, writes, reads) in [
+        ("adaptive = \"off\"", None, 1, 15.0, 5.0),
+        ("adaptive = \"block\"", None, 1, 15.0, 7.0),
+        ("adaptive = \"block\"", Some("k"), 2, 16.0, 7.0),
+        // So small a budget is read in all of its shards.
+        ("countries.GB.per_hour = 50", Some("k"), 2, 16.0, 14.0),
     ] {
-        let (app, phone) = (TestApp::with(&format!("guard.adaptive = \"{adaptive}\"")).await, PHONE);
+        let app = TestApp::with(&format!("default_region = \"GB\"\nguard.{guard}")).await;
         app.proof(OTHER_PHONE, "signup").await;
         app.work().await;
-        let browser =
-            |call: Call| app.from_ip("203.0.113.129", call).header("accept-language", "en-GB,en;q=0.9");
-        let keyed = |call: Call| key.iter().fold(browser(call), |call, key| call.key(key));
-        let (reply, asked) = app.aws.units_of(keyed(app.request(about(phone, "signup")))).await;
-        let guess = keyed(app.guess(text(&reply.ok()["challengeId"]), &app.code(phone).await));
+        let browser = |call: Call| {
+            let call = app.from_ip("203.0.113.129", call).header("accept-language", "en-GB,en;q=0.9");
+            key.iter().fold(call.header("user-agent", BROWSER), |call, key| call.key(key))
+        };
+        // The read; the network, the budget and the challenge; the state; the dispatch and any key's reply.
+        let groups = [1, 3, 1, last_calls];
+        let request = app.aws.in_round_trips(&groups, browser(app.request(about(PHONE, "signup"))));
+        let (reply, asked) = app.aws.units_of(request).await;
+        let guess = browser(app.guess(text(&reply.ok()["challengeId"]), &app.code(PHONE).await));
         let (reply, checked) = app.aws.units_of(guess).await;
         reply.ok();
+        assert_eq!((asked.calls, checked.calls), (5 + last_calls, 2), "{guard}");
         assert!(asked.write > 0.0 && asked.write + checked.write <= writes, "{asked:?} {checked:?}");
         assert!(asked.read > 0.0 && asked.read + checked.read <= reads, "{asked:?} {checked:?}");
+    }
+}
+
+#[tokio::test]
+async fn a_request_that_meets_a_spent_budget_stores_no_challenge() {
+    for per_day in [3, 40] {
+        // Of two shards, the larger budget is read in only one until that nears its end.
+        let app = TestApp::with(&format!("guard = {{ per_day = {per_day}, shards = 2 }}\n{NO_LIMITS}")).await;
+        for n in 0..per_day {
+            app.request(about(&format!("+447400123{n:03}"), "signup")).await.ok();
+        }
+        app.aws.take_calls();
+        app.request(about(PHONE, "signup")).await.refused(429, "OTP_RATE_LIMIT");
+        assert!(app.aws.take_calls().iter().all(|call| !call.body.contains("CHALLENGE#")));
     }
 }

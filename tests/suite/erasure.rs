@@ -243,3 +243,20 @@ async fn the_challenge_of_a_phone_that_was_never_verified_goes_and_other_peoples
     assert_eq!(app.items("PERSON#").await.len(), 1);
     app.guess(&visitors.id, &visitors.code).await.ok();
 }
+
+#[tokio::test]
+async fn a_send_that_is_under_way_during_an_erasure_leaves_nothing() {
+    let app = TestApp::start().await;
+    app.aws.fail("Publish", 1, Fault::Hold);
+    let erase = async {
+        app.as_admin("targets/erase", json!({"target": PHONE})).await.ok();
+        app.advance(8).await;
+        app.work().await;
+    };
+    // The provider may have timed out by then, and either way the request leaves a record.
+    tokio::join!(app.request(about(PHONE, "signup")), app.aws.while_held(erase));
+    assert!(!items_with(&app, PHONE).await.is_empty());
+    app.advance(60).await;
+    app.work().await;
+    assert_eq!(items_with(&app, PHONE).await, [""; 0]);
+}

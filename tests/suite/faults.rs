@@ -2,8 +2,8 @@
 
 use countersign_tests::*;
 
-/// One read, three shared counts, the challenge and the state.
-const CALLS_BEFORE_A_TEXT: usize = 6;
+/// One read, the network's count, the budget's, the challenge and the state.
+const CALLS_BEFORE_A_TEXT: usize = 5;
 const PASSING: [Fault; 5] =
     [Fault::Throttle, Fault::Conflict, Fault::ServerError, Fault::Hang, Fault::LoseReply];
 
@@ -13,7 +13,7 @@ async fn start_for(fault: Fault, settings: &str) -> TestApp {
     if fault == Fault::Hang { setup.with_timeouts() } else { setup }.start().await
 }
 
-/// A request, a wrong guess by target and a right one by id make fourteen store calls. Each is broken in turn.
+/// A request, a wrong guess by target and a right one by id make twelve store calls. Each is broken in turn.
 #[tokio::test]
 async fn one_fault_at_any_call_changes_nothing() {
     let limits = "[limits]\nper_target = [{ max = 2, seconds = 60 }]\nper_ip = [{ max = 2, seconds = 60 }]\nlock_after_failures = 2";
@@ -33,7 +33,7 @@ async fn one_fault_at_any_call_changes_nothing() {
         app.request(about(PHONE, "2fa")).await.refused(429, "OTP_RATE_LIMIT");
     };
     for fault in PASSING {
-        for call in 0..14 {
+        for call in 0..12 {
             scenario(fault, call).await;
         }
     }
@@ -144,7 +144,7 @@ async fn a_refund_whose_reply_is_lost_is_not_made_twice() {
     let app = TestApp::with("limits.per_ip = [{ max = 2, seconds = 60 }]").await;
     app.send(EMAIL, "signup").await;
     app.aws.fail("Publish", 1, Fault::ServerError);
-    app.aws.fail_after("UpdateItem", CALLS_BEFORE_A_TEXT - 1, 3, Fault::LoseReply);
+    app.aws.fail_after("UpdateItem", CALLS_BEFORE_A_TEXT - 1, 2, Fault::LoseReply);
     app.request(about(PHONE, "signup")).await.refused(502, "OTP_DELIVERY_FAILED");
     assert!(!app.aws.heal());
     app.send(PHONE, "signup").await;

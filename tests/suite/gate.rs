@@ -226,6 +226,7 @@ fn every_place_that_reaches_a_provider_is_listed_and_lies_behind_the_gate() {
     assert!(
         gate.contains("pub struct Cleared<T>(T);") && gate.contains("pub(crate) struct Pass {\n    refunds")
     );
-    let senders = ["notices.rs 1", "queued.rs 2", "request.rs 1"].map(|it| format!("shared/engine/src/{it}"));
+    let senders =
+        ["notices.rs 1", "queued.rs 2", "requests.rs 1"].map(|it| format!("shared/engine/src/{it}"));
     assert_eq!(places_with(&["pass.clear(", "?.clear("]), senders);
 }

@@ -32,6 +32,7 @@ mod imports;
 mod lambda;
 mod languages;
 mod later_releases;
+mod layers;
 mod limits;
 mod lost_replies;
 mod model;

@@ -68,7 +68,10 @@ async fn a_budget_is_exact_in_parallel_and_no_item_is_written_by_every_request()
 #[tokio::test]
 async fn a_range_that_verifies_almost_nothing_is_blocked_for_a_while() {
     let app = at_midnight("guard.prefix = { narrow_sends = 5, wide_sends = 12 }").await;
-    let outcome = async |phone: String| app.request(about(&phone, "signup")).await.outcome().to_owned();
+    let outcome = async |phone: String| {
+        app.work().await;
+        app.request(about(&phone, "signup")).await.outcome().to_owned()
+    };
     for n in 0..5 {
         assert_eq!(outcome(format!("+44740012000{n}")).await, "ok");
         let honest = app.send(&format!("+44750012000{n}"), "signup").await;

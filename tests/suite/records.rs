@@ -70,9 +70,9 @@ async fn calls_to_the_store_do_not_grow() {
     let app = TestApp::with("[contexts.signup]\ncooldown_seconds = 0").await;
     let calls = || app.aws.take_operations().iter().filter(|operation| *operation != "Publish").count();
     app.send(PHONE, "signup").await;
-    assert_eq!(calls(), 8, "request");
+    assert_eq!(calls(), 6, "request");
     app.request(about(PHONE, "signup")).header("idempotency-key", "k").await.ok();
-    assert_eq!(calls(), 8, "resend with a key");
+    assert_eq!(calls(), 7, "resend with a key");
     app.verify(with(about(PHONE, "signup"), "code", wrong(&app.code(PHONE).await)))
         .await
         .refused(400, "OTP_INVALID_CODE");
@@ -89,9 +89,9 @@ async fn calls_to_the_store_do_not_grow() {
     }
     assert_eq!(calls(), 2, "a refusal in a flood, by id");
     app.work().await;
-    assert_eq!(calls(), 3, "the worker's credits to the range and to the network's two counts");
+    assert_eq!(calls(), 2, "the worker's credits to the network's two counts");
     let sent = app.send(PHONE, "signup").await;
-    assert_eq!(calls(), 8, "request after a verification");
+    assert_eq!(calls(), 6, "request after a verification");
     app.guess(&sent.id, &wrong(&sent.code)).await.refused(400, "OTP_INVALID_CODE");
     assert_eq!(calls(), 2, "wrong, by id");
     app.guess(&sent.id, &sent.code).await.ok();

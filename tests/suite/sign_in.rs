@@ -162,6 +162,7 @@ async fn a_stranger_who_burns_a_number_does_not_stop_its_owner() {
     app.with_second_factor(EMAIL, PHONE).await;
     let sent =
         [app.send(PHONE, "signup").await, app.send(PHONE, "login").await, app.send(PHONE, "2fa").await];
+    app.work().await;
     app.request(about(OTHER_PHONE, "signup")).await.refused(403, "OTP_DESTINATION_BLOCKED");
     in_parallel((0..3).map(|_| app.guess(&sent[0].id, &wrong(&sent[0].code)))).await;
     app.request(about(PHONE, "login")).await.refused(429, "OTP_LOCKED");

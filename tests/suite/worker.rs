@@ -25,10 +25,7 @@ async fn stream_event(app: &TestApp) -> Value {
 async fn a_queued_request_replies_first_and_stores_no_code() {
     let app = TestApp::with(QUEUED).await;
     let sent = app.request(about(PHONE, "signup")).await.ok();
-    assert_eq!(
-        app.aws.take_operations(),
-        ["BatchGetItem", "UpdateItem", "UpdateItem", "UpdateItem", "TransactWriteItems"]
-    );
+    assert_eq!(app.aws.take_operations(), ["BatchGetItem", "UpdateItem", "UpdateItem", "TransactWriteItems"]);
     assert!(app.items("CHALLENGE#").await[0]["codes"][0]["hash"].is_null());
     app.guess(text(&sent["challengeId"]), "000000").await.refused(400, "OTP_INVALID_CODE");
     assert!(app.last_text(PHONE).await.contains("5 minutes"));

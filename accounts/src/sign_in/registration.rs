@@ -11,11 +11,12 @@ use rules::Error;
 use rules::challenge::Challenge;
 use rules::code::Code;
 use rules::error::{Block, Forbidden, Limit};
-use rules::history::{Actor, Caller, Human, ProviderResult};
+use rules::history::{Actor, Caller, Human, ProviderResult, Route};
 use rules::idempotency::Idempotency;
 use rules::notice::Notice;
-use rules::target::Target;
+use rules::target::{Channel, Target};
 use runtime::Runtime;
+use runtime::settings::Context;
 use serde::Serialize;
 use store::{Decision, Items};
 use utoipa::ToSchema;
@@ -240,8 +241,8 @@ struct RegistrationSender<'a> {
 
 #[async_trait]
 impl Sender for RegistrationSender<'_> {
-    fn has_route(&self, outgoing: &CodeToSend<'_>) -> bool {
-        self.inner.has_route(outgoing)
+    fn routes(&self, target: &Target, channel: Channel, policy: &Context) -> Vec<Route> {
+        self.inner.routes(target, channel, policy)
     }
 
     async fn deliver(&self, outgoing: Cleared<CodeToSend<'_>>) -> Vec<ProviderResult> {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use api::{BODY_LIMIT, read_body};
 use axum::body::Body;
 use rules::digest::fingerprint;
-use rules::job::LimitKey;
+use rules::sending::LimitKey;
 use serde_json::Value;
 
 use crate::call::Call;

@@ -1,33 +1,52 @@
-//! The adaptive guard at work: judge a paid send by its network's and its country's counts, and count it.
+//! The adaptive guard at work: judge a paid send by its network's and its country's counts.
+//!
+//! An unfamiliar country's allowance is small and must be exact, so the request spends it. The worker counts the rest.
 
-use futures_util::future::join_all;
+use std::collections::HashMap;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 use rules::Error;
-use rules::adaptive::{Counts, Doubt, Evidence, Place, Watched};
-use rules::challenge::Lane;
+use rules::adaptive::{Anomaly, Counts, Evidence, Place, SendPlaces, ToCount};
 use rules::error::Block;
-use rules::history::Human;
-use rules::owner::Quota;
+use rules::history::{Event, Human};
+use rules::owner::{Lane, Quota};
 use rules::time::Timestamp;
+use runtime::Runtime;
 use runtime::log::{self, Metric};
 use runtime::settings::Adaptive;
-use runtime::{Runtime, random};
 use serde_json::json;
-use store::{Key, Store, places};
+use store::{Decision, Items, Key, Store, Take, places};
 
-use crate::{Request, guard, webhook};
+use crate::request::Request;
+use crate::{guard, webhook};
 
-/// Past this many sends in half an hour, one request in `SAMPLED` counts for all, so that a country's item stays cool.
-const BUSY_FROM: i64 = 5000;
-const SAMPLED: u32 = 16;
+const REMEMBERED_SECONDS: u32 = 5;
+
+/// The counts of busy countries, as this process last read them. Otherwise every request would read one item.
+#[derive(Default)]
+pub(crate) struct BusyCountries(Mutex<HashMap<String, (Timestamp, Counts)>>);
 
 pub(crate) struct AdaptiveGuard<'a> {
     runtime: &'a Runtime,
     store: &'a Store,
     request: &'a Request,
+    busy: &'a BusyCountries,
     country: &'a str,
-    /// A known device or a member is counted, and never doubted.
+    remembered: Option<Counts>,
+    /// A known device or a member is counted, and never refused.
     is_exempt: bool,
     now: Timestamp,
+}
+
+impl BusyCountries {
+    fn get(&self, country: &str, now: Timestamp) -> Option<Counts> {
+        let is_recent = |at: Timestamp| now < at.plus(REMEMBERED_SECONDS);
+        self.all().get(country).filter(|(at, _)| is_recent(*at)).map(|(_, counts)| counts.clone())
+    }
+
+    fn all(&self) -> MutexGuard<'_, HashMap<String, (Timestamp, Counts)>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 impl<'a> AdaptiveGuard<'a> {
@@ -35,6 +54,7 @@ impl<'a> AdaptiveGuard<'a> {
     pub fn new(
         runtime: &'a Runtime,
         store: &'a Store,
+        busy: &'a BusyCountries,
         request: &'a Request,
         quota: Quota,
         now: Timestamp,
@@ -42,109 +62,120 @@ impl<'a> AdaptiveGuard<'a> {
         let country = guard::paid_country(runtime, &request.target)
             .filter(|_| runtime.settings.guard.adaptive != Adaptive::Off)?;
         let is_exempt = request.is_signed_in || !matches!(quota, Quota::Lane(Lane::Public));
-        Some(Self { runtime, store, request, country, is_exempt, now })
+        Some(Self {
+            runtime,
+            store,
+            request,
+            busy,
+            country,
+            remembered: busy.get(country, now),
+            is_exempt,
+            now,
+        })
+    }
+
+    /// What `evidence` needs to have been read.
+    pub fn keys(&self) -> Vec<Key> {
+        let country = self.remembered.is_none().then(|| self.place());
+        country.iter().chain(&self.network()).map(places::key).collect()
     }
 
     /// `None` if the counts cannot be read.
-    pub async fn read(&self) -> Option<Evidence> {
+    pub async fn evidence(&self, read: &Items, is_network_trusted: bool) -> Option<Evidence> {
+        let counts = |read: &Items, place: Place| {
+            places::counts(read, &places::key(&place)).map_err(log::note_fault).ok()
+        };
         let settings = &self.runtime.settings;
-        let places: Vec<Place> = [self.place()].into_iter().chain(self.network()).collect();
-        let mut counts = self.store.counts_of(&places).await?.into_iter();
         let mut evidence = Evidence {
-            country: counts.next()?,
-            network: counts.next().unwrap_or_default(),
+            country: self.remembered.clone().or_else(|| counts(read, self.place()))?,
+            network: self.network().map_or(Some(Counts::default()), |network| counts(read, network))?,
             new_countries: Counts::default(),
-            is_network_trusted: false,
+            is_network_trusted,
             is_home: settings.default_region.as_deref() == Some(self.country)
                 || settings.allowed_countries.as_ref().is_some_and(|all| *all == [self.country]),
             solved_puzzle: settings.turnstile.enabled
                 && matches!(self.request.human, Human::Claimed(Some(_))),
         };
+        if self.remembered.is_none() && evidence.country.is_busy(self.now) {
+            self.busy.all().insert(self.country.to_owned(), (self.now, evidence.country.clone()));
+        }
         if evidence.is_among_new_countries(self.now) && !self.is_exempt {
-            evidence.new_countries = self.store.counts_of(&[Place::NewCountries]).await?.pop()?;
+            let read = self.store.read_briefly(vec![places::key(&Place::NewCountries)]).await?;
+            evidence.new_countries = counts(&read, Place::NewCountries)?;
         }
         Some(evidence)
     }
 
-    /// Refuses a send that is doubted, where the settings say so.
+    /// Refuses a send that is unusual, where the settings say so.
     pub async fn judge(&self, evidence: &Evidence) -> Result<(), Error> {
-        let doubt = evidence.doubt(self.now).filter(|_| !self.is_exempt);
-        let refusal = doubt.and_then(|doubt| self.refusal(doubt));
+        self.act_on(evidence.anomaly(self.now).filter(|_| !self.is_exempt), &evidence.country).await
+    }
+
+    /// The places that the request counts the send in, and those that the worker does.
+    pub fn places(&self, evidence: &Evidence) -> (SendPlaces, SendPlaces) {
+        let (mut exact, mut later) = (Vec::new(), Vec::from_iter(self.network()));
+        if evidence.is_familiar(self.now) { &mut later } else { &mut exact }.push(self.place());
+        exact.extend(
+            (evidence.is_among_new_countries(self.now) && !self.is_exempt).then_some(Place::NewCountries),
+        );
+        let of = |places| SendPlaces { places, at: self.now, solved_puzzle: evidence.solved_puzzle };
+        (of(exact), of(later))
+    }
+
+    /// Counts the send in one of the `exact` places, unless parallel requests have spent its allowance.
+    pub fn take(&'a self, evidence: &'a Evidence, exact: &'a SendPlaces, place: &'a Place) -> Take<'a> {
+        let (anomaly, read) = match place {
+            Place::NewCountries => (Anomaly::NewCountries, &evidence.new_countries),
+            _ => (Anomaly::NewCountry, &evidence.country),
+        };
+        let is_held_to_it = !self.is_exempt && self.refusal(anomaly).is_some();
+        let allowance = evidence.allowance(anomaly, self.now).filter(|_| is_held_to_it).map(|(_, most)| most);
+        Box::pin(self.store.change(move |refused| async move {
+            let counts = if refused.is_empty() {
+                read.clone()
+            } else {
+                places::counts(&refused, &places::key(place))?
+            };
+            let room = allowance.map(|most| counts.room(most, self.now));
+            if room.is_some_and(|room| room <= 0) {
+                self.act_on(Some(anomaly), &evidence.country).await?;
+            }
+            Ok(Decision::single(places::one_more(place, exact, &counts, room), places::refund(place, exact)))
+        }))
+    }
+
+    async fn act_on(&self, anomaly: Option<Anomaly>, country: &Counts) -> Result<(), Error> {
+        let refusal = anomaly.and_then(|anomaly| self.refusal(anomaly));
         log::note_metric(Metric::GuardStopped, refusal.is_some().into());
-        log::note_metric(Metric::GuardWatched, (doubt.is_some() && refusal.is_none()).into());
-        let Some(doubt) = doubt else { return Ok(()) };
-        self.report(doubt, refusal.as_ref(), &evidence.country).await;
+        log::note_metric(Metric::GuardWatched, (anomaly.is_some() && refusal.is_none()).into());
+        let Some(anomaly) = anomaly else { return Ok(()) };
+        self.report(anomaly, refusal.as_ref(), country).await;
         refusal.map_or(Ok(()), Err)
     }
 
-    /// Counts a send that `judge` has passed, and judges it again if parallel ones have got in first.
-    pub async fn count(&self, read: &Evidence) -> Result<Watched, Error> {
-        let is_new = read.is_among_new_countries(self.now) && !self.is_exempt;
-        let places = [
-            (Some(self.place()), &read.country),
-            (self.network(), &read.network),
-            (is_new.then_some(Place::NewCountries), &read.new_countries),
-        ];
-        let counted = places.iter().map(|(place, counts)| async move {
-            self.count_in(
-                place.as_ref()?,
-                counts,
-                place.as_ref()?.buckets_of_send(self.now, read.solved_puzzle),
-            )
-            .await
-        });
-        let mut before = join_all(counted)
-            .await
-            .into_iter()
-            .zip(&places)
-            .map(|(fresh, (_, read))| fresh.unwrap_or_else(|| (*read).clone()));
-        let mut next = || before.next().unwrap_or_default();
-        let latest = Evidence { country: next(), network: next(), new_countries: next(), ..*read };
-        let watched = Watched {
-            places: places.iter().filter_map(|(place, _)| place.clone()).collect(),
-            at: self.now,
-            solved_puzzle: read.solved_puzzle,
-        };
-        if read.doubt(self.now).is_none()
-            && let Err(error) = self.judge(&latest).await
-        {
-            self.store.give_back(places::refunds(&watched).collect()).await;
-            return Err(error);
-        }
-        Ok(watched)
-    }
-
-    async fn count_in(&self, place: &Place, read: &Counts, buckets: Vec<String>) -> Option<Counts> {
-        let by = if read.recent_sends(self.now) > BUSY_FROM { SAMPLED } else { 1 };
-        if random::below(by) > 0 {
-            return None;
-        }
-        self.store.count_in(place, read, &buckets, by.into(), self.now).await
-    }
-
-    fn refusal(&self, doubt: Doubt) -> Option<Error> {
+    fn refusal(&self, anomaly: Anomaly) -> Option<Error> {
         let settings = &self.runtime.settings;
-        match (&self.request.human, doubt) {
+        match (&self.request.human, anomaly) {
             _ if settings.guard.adaptive != Adaptive::Block => None,
             (Human::Claimed(None), _) if settings.turnstile.enabled => Some(Error::CaptchaRequired),
-            (_, Doubt::Surge) => None,
+            (_, Anomaly::Surge) => None,
             _ => Some(Error::Blocked(Block::Unusual)),
         }
     }
 
     /// For the console and, once an hour for a country, the webhook.
-    async fn report(&self, doubt: Doubt, refusal: Option<&Error>, country: &Counts) {
-        let (Self { runtime, store, now, .. }, reason) = (self, <&str>::from(doubt));
+    async fn report(&self, anomaly: Anomaly, refusal: Option<&Error>, country: &Counts) {
+        let (Self { runtime, store, now, .. }, reason) = (self, <&str>::from(anomaly));
         let action = match refusal {
             None => "watch",
             Some(Error::CaptchaRequired) => "captcha",
             Some(_) => "block",
         };
-        let record = self.request.event(None).ending(&format!("guard_{action}_{reason}"), *now);
+        let to_count =
+            (anomaly == Anomaly::Surge && refusal.is_some()).then(|| ToCount::Puzzle(self.place()));
+        let record =
+            Event { to_count, ..self.request.event(None).ending(&format!("guard_{action}_{reason}"), *now) };
         store.record_refused(&record).await.unwrap_or_else(log::note_fault);
-        if doubt == Doubt::Surge && refusal.is_some() {
-            self.count_in(&self.place(), country, vec![Place::bucket_of_puzzle(*now)]).await;
-        }
         let data = json!({"action": action, "reason": reason, "country": self.country});
         if let Some(event) = webhook::event(runtime, &Key::new("GUARD", "-"), "guard.acting", data)
             .filter(|_| refusal.is_some())

@@ -65,12 +65,12 @@ impl Challenges {
             ranges::count_verified(&mut additions, &range, now);
         }
         if let Some(code) = challenge.codes.first() {
-            code.watched.iter().for_each(|watched| places::count_verified(&mut additions, watched, now));
+            code.places.iter().for_each(|counted| places::count_verified(&mut additions, counted, now));
             code.counted.iter().for_each(|count| {
                 counters::credit(&mut additions, count, &self.runtime.settings.limits.per_ip, now)
             });
         }
-        self.store.add_up(additions).await.unwrap_or_else(log::note_fault);
+        self.store.add_up(additions, now).await.unwrap_or_else(log::note_fault);
         challenge.verified_at = Some(now);
         self.make_way(challenge).await
     }

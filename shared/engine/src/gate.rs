@@ -9,13 +9,14 @@
 use std::ops::Deref;
 
 use rules::Error;
-use rules::challenge::{Challenge, Lane, NetworkCount};
+use rules::challenge::{Challenge, Lane};
 use rules::error::{Block, Limit};
 use rules::history::Caller;
-use rules::job::{LimitKey, Sending};
 use rules::notice::{self, Notice};
 use rules::owner::{Owner, Quota};
 use rules::pumping::Pool;
+use rules::sending::{LimitKey, Sending};
+use rules::tally::NetworkCount;
 use rules::target::{Channel, Target};
 use rules::time::Timestamp;
 use runtime::Runtime;
@@ -158,13 +159,22 @@ impl<'a> Gate<'a> {
         gate
     }
 
-    /// What `waits` and `pass` need to have been read.
+    /// What `waits`, `has_room` and `pass` need to have been read.
     pub fn keys(&self) -> Vec<Key> {
-        self.counters().map(Counter::key).chain(self.rulings.key()).collect()
+        self.counters()
+            .map(Counter::key)
+            .chain(self.budgets.iter().flat_map(Budgets::keys))
+            .chain(self.rulings.key())
+            .collect()
     }
 
     pub fn waits(&self, read: &Items) -> Result<Vec<(Limit, u32)>, StoreError> {
         self.counters().filter_map(|counter| counter.wait(read, self.at).transpose()).collect()
+    }
+
+    /// Refuses if `read` shows a budget to be spent. False if it cannot tell.
+    pub fn has_room(&self, read: &Items) -> Result<bool, Error> {
+        self.budgets.as_ref().map_or(Ok(true), |budgets| budgets.has_room(read))
     }
 
     /// The count that verifying the code gives back.
@@ -184,7 +194,7 @@ impl<'a> Gate<'a> {
         let take = |counter: &'a Counter<'a>| counter.take(store, read, self.at);
         let mut shared = more;
         shared.extend(self.shared.iter().map(take));
-        shared.extend(self.budgets.as_ref().map(|budgets| budgets.take(store)));
+        shared.extend(self.budgets.as_ref().map(|budgets| budgets.take(store, read)));
         let steps: Vec<_> = self.own.iter().map(|counter| vec![take(counter)]).chain([shared]).collect();
         let mut pass = Pass { refunds: Vec::new() };
         for takes in steps {

@@ -22,7 +22,7 @@ pub(crate) fn budgets<'a>(
     pool: Pool,
     at: Timestamp,
 ) -> Option<Budgets<'a>> {
-    let (budgets, shards) = (configured(runtime, target, pool), runtime.settings.guard.shards);
+    let (budgets, shards) = (configured(runtime, target, pool), runtime.settings.guard.shards());
     (!budgets.is_empty()).then(|| Budgets::new(&pool_name(target, pool), shards, budgets, at))
 }
 

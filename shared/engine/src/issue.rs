@@ -1,38 +1,55 @@
 //! What an admitted request writes: a new challenge or a resend, and the target's new state.
 
-use crate::sender::DELIVERY_TIME;
-use rules::adaptive::Watched;
-use rules::challenge::{Challenge, IssuedCode, NetworkCount, Purpose};
+use rules::adaptive::{SendPlaces, ToCount};
+use rules::challenge::{Challenge, IssuedCode, Purpose, SentBy};
 use rules::code::{Code, Shape};
 use rules::digest::fingerprint;
-use rules::job::{Sending, Task};
+use rules::history::Route;
+use rules::job::Task;
 use rules::owner::{Owner, slot_name};
-use rules::target_state::{Issued, Replay, Slot, TargetState};
+use rules::sending::{Sending, Slot};
+use rules::tally::NetworkCount;
+use rules::target_state::{Issued, Replay, TargetState};
 use rules::time::Timestamp;
 use runtime::settings::Context;
 use runtime::{Runtime, random};
-use store::{Decision, Write, asked, challenges, guesses, jobs, targets};
+use store::{Write, asked, challenges, guesses, jobs, targets};
 use uuid::Uuid;
 
-use crate::Request;
-use crate::reserve::Reserved;
-
-/// Where a send was counted.
-#[derive(Clone)]
-pub(crate) struct Counted {
-    pub at: Timestamp,
-    pub network: Option<NetworkCount>,
-    pub watched: Option<Watched>,
-    pub refunds: Vec<Write>,
-}
+use crate::request::Request;
+use crate::sender::DELIVERY_TIME;
 
 pub(crate) struct Reservation {
     pub sending: Sending,
     pub issued: Issued,
     /// As it was written.
     pub state: TargetState,
+    /// How the challenge already says that it was sent.
+    pub expected: Option<SentBy>,
 }
 
+/// Where a send is counted, beside its target's state.
+#[derive(Default)]
+pub(crate) struct Counted {
+    pub at: Timestamp,
+    pub network: Option<NetworkCount>,
+    /// By the request.
+    pub exact_places: Option<SendPlaces>,
+    /// These two by the worker.
+    pub later_places: Option<SendPlaces>,
+    pub in_range: bool,
+}
+
+pub(crate) enum Writes {
+    /// Nobody can find a new challenge until the state names it, so the two need no transaction.
+    InTurn {
+        challenge: Box<Write>,
+        state: Box<Write>,
+    },
+    Together(Vec<Write>),
+}
+
+#[derive(Clone, Copy)]
 pub(crate) struct Issue<'a> {
     pub runtime: &'a Runtime,
     pub request: &'a Request,
@@ -40,23 +57,35 @@ pub(crate) struct Issue<'a> {
     pub policy: &'a Context,
     /// `None` if the worker is to draw it.
     pub code: Option<&'a Code>,
+    /// The one that will be tried first.
+    pub route: Option<&'a Route>,
+    pub counted: &'a Counted,
     pub now: Timestamp,
 }
 
+impl Writes {
+    pub fn together(self) -> Vec<Write> {
+        match self {
+            Self::InTurn { challenge, state } => vec![*challenge, *state],
+            Self::Together(writes) => writes,
+        }
+    }
+}
+
 impl Issue<'_> {
-    pub fn decide(&self, mut state: TargetState, counted: Counted) -> Decision<Reserved> {
-        let Self { runtime, request, owner, policy, code, now } = *self;
+    pub fn plan(&self, mut state: TargetState) -> (Writes, Reservation) {
+        let Self { runtime, request, owner, policy, code, now, .. } = *self;
         let name = slot_name(&request.context, owner);
         let live = state.live_slot(&name, now).cloned();
         let slot = self.next_slot(live.as_ref());
         let (id, is_resend) = (slot.challenge_id, slot.sends > 1);
         let replaced = live.filter(|_| !is_resend).map(|old| old.challenge_id);
-        let sending = Sending {
-            replaced,
-            slot_before: state.slots.get(&name).cloned(),
-            ..self.sending(&slot, &counted)
-        };
-        let (stored_code, issued) = (self.stored_code(&sending, &slot, counted), self.reply(&slot));
+        let sending =
+            Sending { replaced, slot_before: state.slots.get(&name).cloned(), ..self.sending(&slot) };
+        let (stored_code, issued) = (self.stored_code(&sending, &slot), self.reply(&slot));
+        // The first route nearly always takes the code, and then the challenge needs no second write.
+        let sent = SentBy { send_id: slot.send_id.clone(), route: self.route.cloned(), verification: None };
+        let expected = (code.is_some() && !is_resend).then_some(sent);
 
         state.replays.splice(..0, self.replay(&issued, &slot));
         state.start_send(&name, sending.quota(), slot, runtime.settings.target_windows(policy), now);
@@ -66,7 +95,7 @@ impl Issue<'_> {
             let attempts = policy.resend_renews.then_some(policy.max_attempts);
             challenges::resend(id, &stored_code, policy.codes_kept(), attempts, now)
         } else {
-            challenges::create(&self.new_challenge(&sending, stored_code))
+            challenges::create(&self.new_challenge(&sending, stored_code, expected.clone()))
         };
         let shape = Shape::of(issued.code_length, &policy.alphabet, code, policy.ignores_case());
         let save_code = guesses::with_shape(save_code, &shape);
@@ -74,11 +103,11 @@ impl Issue<'_> {
         others.extend(asked::note(owner, &sending.purpose, now));
         others.extend(code.is_none().then(|| jobs::create(Task::Send(Box::new(sending.clone())), now)));
 
-        let reserved = Reserved::Now(Box::new(Reservation { sending, issued, state }));
-        if !is_resend && others.is_empty() {
-            return Decision::after_creating(save_code, save_state, reserved);
-        }
-        Decision::new([vec![save_code, save_state], others].concat(), reserved)
+        let writes = match !is_resend && others.is_empty() {
+            true => Writes::InTurn { challenge: save_code.into(), state: save_state.into() },
+            false => Writes::Together([vec![save_code, save_state], others].concat()),
+        };
+        (writes, Reservation { sending, issued, state, expected })
     }
 
     /// A request on the same terms as the live challenge resends it. Any other starts a new one.
@@ -98,8 +127,9 @@ impl Issue<'_> {
         }
     }
 
-    fn sending(&self, slot: &Slot, counted: &Counted) -> Sending {
-        let request = self.request;
+    fn sending(&self, slot: &Slot) -> Sending {
+        let Self { request, counted, .. } = *self;
+        let (range, places) = (counted.in_range, counted.later_places.clone());
         Sending {
             purpose: Purpose {
                 id: slot.challenge_id,
@@ -119,13 +149,18 @@ impl Issue<'_> {
             slot_before: None,
             replaced: None,
             shard: Some(0),
-            watched: counted.watched.clone(),
+            places: counted.exact_places.clone(),
+            to_count: (range || places.is_some()).then_some(ToCount::Send { range, places }),
             counted_at: Some(counted.at).filter(|at| *at != self.now),
         }
     }
 
-    fn stored_code(&self, sending: &Sending, slot: &Slot, counted: Counted) -> IssuedCode {
-        let ignore_case = self.policy.ignores_case();
+    fn stored_code(&self, sending: &Sending, slot: &Slot) -> IssuedCode {
+        let (counted, ignore_case) = (self.counted, self.policy.ignores_case());
+        let mut places = counted.later_places.clone();
+        if let Some((all, exact)) = places.as_mut().zip(counted.exact_places.as_ref()) {
+            all.places.extend(exact.places.clone());
+        }
         IssuedCode {
             send_id: slot.send_id.clone(),
             hash: self.code.map(|code| sending.purpose.hash(&self.runtime.keyring, code, ignore_case)),
@@ -135,8 +170,8 @@ impl Issue<'_> {
             expires_at: slot.expires_at,
             asked_at: self.now,
             rerouted: false,
-            counted: counted.network,
-            watched: counted.watched,
+            counted: counted.network.clone(),
+            places,
         }
     }
 
@@ -161,7 +196,7 @@ impl Issue<'_> {
         })
     }
 
-    fn new_challenge(&self, sending: &Sending, code: IssuedCode) -> Challenge {
+    fn new_challenge(&self, sending: &Sending, code: IssuedCode, sent: Option<SentBy>) -> Challenge {
         Challenge {
             purpose: sending.purpose.clone(),
             lane: sending.lane,
@@ -174,7 +209,7 @@ impl Issue<'_> {
             guesses_used: 0,
             guesses_allowed: self.policy.max_attempts,
             guesses_allowed_before: 0,
-            sent: None,
+            sent,
             verified_at: None,
             accepted_code_at: None,
             verified_with: None,

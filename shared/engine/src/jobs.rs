@@ -11,6 +11,8 @@ use serde_json::Value;
 use store::jobs::Walk;
 use store::{Key, Store, StoreError, jobs};
 
+use crate::sender::DELIVERY_TIME;
+
 /// Seconds until the index lists what was written just before an erasure, and calls under way have ended.
 const ERASURE_SETTLES: u32 = 5;
 /// One try goes on for as long as a webhook may.
@@ -134,7 +136,8 @@ impl Jobs {
 
     /// An erasure takes two passes, and a pass takes as many tries as it needs. It is never given up.
     pub async fn erase(&self, job: &Job, erasure: &Erasure) -> Result<&'static str, StoreError> {
-        let (now, settled) = (self.runtime.now(), job.created_at.plus(ERASURE_SETTLES));
+        let (now, settled) =
+            (self.runtime.now(), job.created_at.plus(ERASURE_SETTLES + DELIVERY_TIME.as_secs() as u32));
         if !self.store.lease(job, now).await? {
             return Ok("not_due");
         }

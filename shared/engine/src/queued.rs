@@ -13,8 +13,9 @@ use rules::Error;
 use rules::challenge::{Challenge, IssuedCode, Purpose};
 use rules::code::Code;
 use rules::history::{Dispatch, FailureKind, ProviderResult, Receipts, Route};
-use rules::job::{Job, Sending};
+use rules::job::Job;
 use rules::owner::Quota;
+use rules::sending::Sending;
 use rules::time::{MINUTE, Timestamp};
 use runtime::settings::Context;
 use runtime::{Runtime, log};
@@ -199,7 +200,8 @@ impl QueuedSends {
         let undelivered = async |why| {
             self.close(job, Vec::from_iter(webhook::undelivered(&self.runtime, purpose, why)), why).await
         };
-        if receipts.is_final || current.issued.rerouted || !self.sender.has_route(&outgoing) {
+        let routes = self.sender.routes(&purpose.target, outgoing.channel, current.policy);
+        if receipts.is_final || current.issued.rerouted || routes.iter().all(|route| skip.contains(route)) {
             return undelivered("undelivered").await;
         }
         let gate = Gate::for_reroute(&self.runtime, current.challenge, outgoing.channel, self.runtime.now());

@@ -4,7 +4,7 @@ use rules::Error;
 use rules::challenge::{Purpose, SentBy};
 use rules::error::{Block, TargetProblem};
 use rules::history::{Dispatch, Event, EventKind, FailureKind, ProviderResult, Requested, Route};
-use rules::job::Sending;
+use rules::sending::Sending;
 use rules::target::Target;
 use rules::time::Timestamp;
 use runtime::settings::Context;
@@ -23,16 +23,19 @@ pub fn accepted<'a>(results: &'a [ProviderResult], target: &Target) -> Result<&'
     }
 }
 
-pub fn mark_sent(purpose: &Purpose, send_id: &str, policy: &Context, results: &[ProviderResult]) -> Write {
+pub fn sent_by(purpose: &Purpose, send_id: &str, results: &[ProviderResult]) -> SentBy {
     let taken = accepted(results, &purpose.target).ok();
-    let sent = SentBy {
+    SentBy {
         send_id: send_id.to_owned(),
         route: taken.map(|result| result.route.clone()),
         verification: taken
             .filter(|result| result.route.wants_approval())
             .and_then(|result| result.message_id.clone()),
-    };
-    challenges::mark_sent(purpose.id, &sent, policy.codes_kept())
+    }
+}
+
+pub fn mark_sent(purpose: &Purpose, send_id: &str, policy: &Context, results: &[ProviderResult]) -> Write {
+    challenges::mark_sent(purpose.id, &sent_by(purpose, send_id, results), policy.codes_kept())
 }
 
 /// `skipped` are the routes of an earlier message of the same send.
@@ -65,15 +68,16 @@ pub fn records(sending: &Sending, results: &[ProviderResult], result: &str, now:
     let Sending { purpose, caller, .. } = sending;
     let Purpose { id, context, target, .. } = purpose;
     let mut tries = dispatches(purpose, &sending.send_id, &[], results, now);
-    let mut writes = Vec::new();
+    let (mut writes, to_count) = (Vec::new(), sending.to_count.clone());
     match tries.last_mut().filter(|last| last.result.failure.is_none()) {
         Some(taken) => {
-            taken.request =
-                Some(Requested { at: sending.at, context: context.clone(), caller: caller.clone() })
+            let (context, caller) = (context.clone(), caller.clone());
+            taken.request = Some(Requested { at: sending.at, context, to_count, caller })
         }
-        None => writes.push(history::event(
-            &Event::of(EventKind::Request, target, context, Some(*id), caller).ending(result, sending.at),
-        )),
+        None => {
+            let event = Event::of(EventKind::Request, target, context, Some(*id), caller);
+            writes.push(history::event(&Event { to_count, ..event.ending(result, sending.at) }))
+        }
     }
     writes.extend(tries.iter().map(history::dispatch));
     writes

@@ -1,199 +1,263 @@
-//! The first half of a request: check every limit, count the send, and store the code's hash.
+//! The first half of a request: look at every limit, count the send, and store the code's hash.
 //!
-//! The shared limits are counted first, and the target's state is written last, only if it is as it was read.
-//! So nothing is sent uncounted, and of parallel requests for one target one wins.
+//! The target's state is written last, and only if it is as it was read. So nothing is sent uncounted, and of
+//! parallel requests for one target one wins.
 
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use futures_util::future::{OptionFuture, join};
+use futures_util::future::join;
 use rules::Error;
 use rules::adaptive::Evidence;
 use rules::challenge::Challenge;
 use rules::code::Code;
 use rules::error::{Block, Limit};
+use rules::history::Route;
 use rules::owner::{Owner, Quota, slot_name};
-use rules::target_state::{Issued, TargetState, refuse_if_waiting};
+use rules::target_state::{Issued, Replay, TargetState, refuse_if_waiting};
 use rules::time::Timestamp;
 use runtime::settings::Context;
 use runtime::{Runtime, log};
-use store::{Decision, Items, Key, Store, places, ranges, targets};
+use store::{Decision, Items, Key, Store, Take, Write, ranges, targets};
 
-use crate::adaptive::AdaptiveGuard;
+use crate::adaptive::{AdaptiveGuard, BusyCountries};
 use crate::gate::{CodeSend, Gate, Pass};
-use crate::issue::{Counted, Issue, Reservation};
+use crate::guard;
+use crate::issue::{Counted, Issue, Reservation, Writes};
 use crate::refusal::refuse;
-use crate::{Request, guard};
+use crate::request::Request;
 
 /// Longer than usual, because a repeated `Idempotency-Key` waits here for the first request's send.
 const TIME_LIMIT: Duration = Duration::from_secs(5);
 /// Long enough for a request that has been counted to write the target's state.
-const TWIN_TIME: Duration = Duration::from_millis(150);
+const TIME_TO_STORE: Duration = Duration::from_millis(150);
 
 pub(crate) enum Reserved {
-    Now(Box<Reservation>),
+    Now(Box<Reservation>, Pass),
     /// By an earlier request with the same `Idempotency-Key`.
     Before(Issued),
 }
 
-struct Reserving<'a> {
-    runtime: &'a Runtime,
-    store: &'a Store,
-    request: &'a Request,
-    policy: &'a Context,
-    code: Option<&'a Code>,
-    /// Settled at the first look at the target, so that every try draws on the same limits.
-    owner: OnceLock<Option<&'a Owner>>,
-    counted: OnceLock<Counted>,
-    pass: OnceLock<Pass>,
-    waited_for_twin: AtomicBool,
+pub(crate) struct Reserve<'a> {
+    pub runtime: &'a Runtime,
+    pub store: &'a Store,
+    pub busy: &'a BusyCountries,
+    pub request: &'a Request,
+    pub policy: &'a Context,
+    /// With none, the send is queued for the worker.
+    pub code: Option<&'a Code>,
+    /// The one that will be tried first.
+    pub route: Option<&'a Route>,
 }
 
-/// With no `code`, the send is queued for the worker.
-pub(crate) async fn reserve(
-    runtime: &Runtime,
-    store: &Store,
-    request: &Request,
-    policy: &Context,
-    code: Option<&Code>,
-) -> Result<(Reserved, Option<Pass>), Error> {
-    let (owner, counted, pass, waited_for_twin) = Default::default();
-    let reserving =
-        Reserving { runtime, store, request, policy, code, owner, counted, pass, waited_for_twin };
-    let reserved = store.change_within(TIME_LIMIT, |refused| reserving.decide(refused)).await;
-    let may_be_sent = match &reserved {
-        Ok(Reserved::Now(_)) => true,
-        // The job may have been stored, though the store did not say so.
-        Err(Error::Unavailable) => code.is_none(),
-        _ => false,
-    };
-    if let Some(counted) = reserving.counted.get().filter(|_| !may_be_sent) {
-        store.give_back(counted.refunds.clone()).await;
-    }
-    let reserved = reserved.inspect(|reserved| match reserved {
-        Reserved::Now(reservation) => log::note_challenge(reservation.issued.challenge_id),
-        Reserved::Before(issued) => log::note_challenge(issued.challenge_id),
-    });
-    Ok((reserved?, reserving.pass.into_inner()))
+/// What one read showed.
+struct Seen<'a> {
+    owner: Option<&'a Owner>,
+    gate: Gate<'a>,
+    guard: Option<AdaptiveGuard<'a>>,
+    state: TargetState,
+    read: Items,
+    at: Timestamp,
 }
 
-impl Reserving<'_> {
-    async fn decide(&self, refused: Items) -> Result<Decision<Reserved>, Error> {
-        let (Self { runtime, request, policy, code, .. }, now) = (self, self.runtime.now());
-        let shared = self.gate(now);
-        let guard = AdaptiveGuard::new(runtime, self.store, request, self.quota(), now)
-            .filter(|_| self.counted.get().is_none());
-        let evidence = OptionFuture::from(guard.as_ref().map(AdaptiveGuard::read));
-        let (read, evidence) =
-            join(self.store.read([self.own_keys(now), shared.keys()].concat()), evidence).await;
-        let read = read?;
-        let is_network_trusted = shared.rulings.trusts_network(&read)?;
-        let evidence = evidence.flatten().map(|evidence| Evidence { is_network_trusted, ..evidence });
-        let mut state: TargetState = read.get(&Key::target_state(&request.target))?.unwrap_or_default();
-        if let Some(replay) = request.idempotency.as_ref().and_then(|key| state.replay(key, now)) {
-            return Ok(match replay.sending_until {
-                Some(_) => Decision::not_yet(Duration::ZERO),
-                None => Decision::done(Reserved::Before(replay.issued.clone())),
-            });
-        }
-        if let Quota::Device(id) = self.quota()
-            && !state.admit_device(id, &runtime.settings.limits.per_target, now)
+impl<'a> Reserve<'a> {
+    pub async fn run(&self) -> Result<Reserved, Error> {
+        let Self { runtime, store, request, .. } = self;
+        let mut seen = self.look().await?;
+        let mut reserved = self.reserve(&seen).await;
+        // A parallel request with the same key may have taken a limit's last place, and be about to store its reply.
+        if request.idempotency.is_some()
+            && matches!(reserved, Err(Error::RateLimit { limit, .. }) if limit.is_shared())
         {
-            // With too many devices, this one goes as anyone would. Too late for that, it waits like any rival.
-            let _ = self.owner.set(None);
-            return Ok(Decision::not_yet(Duration::ZERO));
+            tokio::time::sleep(TIME_TO_STORE).await;
+            seen = self.look().await?;
+            reserved = self.reserve(&seen).await;
         }
-        let owner = *self.owner.get_or_init(|| request.owner.as_ref());
-        let admitted = async {
-            self.note_ended(&mut state, &refused, now)?;
-            self.admit(&state, &shared, &read, guard.as_ref().zip(evidence.as_ref()), now).await
-        };
-        match admitted.await {
-            Ok(counted) => {
-                Ok(Issue { runtime, request, owner, policy, code: *code, now }.decide(state, counted))
+        match reserved {
+            Err(error) if error != Error::Unavailable => {
+                let live = seen.state.live_slot(&slot_name(&request.context, seen.owner), seen.at);
+                Err(refuse(store, request.event(live.map(|slot| slot.challenge_id)), error, runtime.now())
+                    .await)
             }
-            Err(Error::Unavailable) => Err(Error::Unavailable),
-            Err(error) if self.may_be_twins_doing(&error) => Ok(Decision::not_yet(TWIN_TIME)),
+            reserved => reserved,
+        }
+    }
+
+    async fn look(&self) -> Result<Seen<'a>, Error> {
+        let mut seen = self.look_as(self.request.owner.as_ref()).await?;
+        // With too many devices, this one goes as anyone would.
+        if self.has_place(&mut seen.state, seen.owner, seen.at) { Ok(seen) } else { self.look_as(None).await }
+    }
+
+    /// Reads everything in one batch, and again while a request with the same key is sending.
+    async fn look_as(&self, owner: Option<&'a Owner>) -> Result<Seen<'a>, Error> {
+        let Self { runtime, store, busy, request, policy, .. } = *self;
+        let Request { target, channel, caller, limit_keys, .. } = request;
+        let (quota, account) = (self.quota(owner), request.account());
+        let seen = store.change_within(TIME_LIMIT, |_| async move {
+            let at = runtime.now();
+            let gate = Gate::for_code(
+                runtime,
+                &CodeSend { target, channel: *channel, quota, account, caller, limit_keys },
+                at,
+            );
+            let guard = AdaptiveGuard::new(runtime, store, busy, request, quota, at);
+            let mut keys = gate.keys();
+            keys.push(Key::target_state(target));
+            keys.extend(
+                guard::range(runtime, target, quota).iter().flat_map(|range| ranges::keys(range, at)),
+            );
+            // Only a known address can have bounced, so under `known_only` the worker checks this, out of sight.
+            keys.extend((!target.is_phone() && !policy.known_only).then(|| Key::suppression(target)));
+            let guards_keys = guard.as_ref().map(AdaptiveGuard::keys).unwrap_or_default();
+            let (read, has_counts) = store.read_with_optional(keys, guards_keys).await?;
+            let state: TargetState = read.get(&Key::target_state(target))?.unwrap_or_default();
+            Ok(match self.replay(&state, at) {
+                Some(Replay { sending_until: Some(_), .. }) => Decision::not_yet(Duration::ZERO),
+                _ => {
+                    Decision::done(Seen { owner, gate, guard: guard.filter(|_| has_counts), state, read, at })
+                }
+            })
+        });
+        seen.await
+    }
+
+    async fn reserve(&self, seen: &Seen<'_>) -> Result<Reserved, Error> {
+        let Self { runtime, store, request, policy, code, route, .. } = *self;
+        let Seen { owner, gate, guard, state, at, .. } = seen;
+        if let Some(replay) = self.replay(state, *at) {
+            return Ok(Reserved::Before(replay.issued.clone()));
+        }
+        let evidence = self.check(seen).await?;
+        let judged = guard.as_ref().zip(evidence.as_ref());
+        let (exact, later) = judged.map(|(guard, evidence)| guard.places(evidence)).unzip();
+        let counted = Counted {
+            at: *at,
+            network: gate.network(),
+            exact_places: exact.filter(|exact| !exact.places.is_empty()),
+            later_places: later,
+            in_range: guard::range(runtime, &request.target, self.quota(*owner)).is_some(),
+        };
+        let mut allowances = Vec::new();
+        if let Some(((guard, evidence), exact)) = judged.zip(counted.exact_places.as_ref()) {
+            allowances.extend(exact.places.iter().map(|place| guard.take(evidence, exact, place)));
+        }
+        let issue =
+            Issue { runtime, request, owner: *owner, policy, code, route, counted: &counted, now: *at };
+        let (writes, reservation) = issue.plan(state.clone());
+
+        let (pass, is_stored) = self.count_and_store(seen, allowances, writes).await?;
+        let stored = match is_stored {
+            Ok(true) => Ok(Ok(reservation)),
+            Ok(false) => store.change_within(TIME_LIMIT, |refused| self.plan_again(issue, refused)).await,
+            Err(error) => Err(error),
+        };
+        match stored {
+            Ok(Ok(reservation)) => Ok(Reserved::Now(reservation.into(), pass)),
+            // The job may have been stored, though the store did not say so.
+            Err(Error::Unavailable) if code.is_none() => Err(Error::Unavailable),
+            Ok(Err(replayed)) => {
+                pass.give_back(store).await;
+                Ok(Reserved::Before(replayed))
+            }
             Err(error) => {
-                let live = state.live_slot(&self.slot_name(), now).map(|slot| slot.challenge_id);
-                Err(refuse(self.store, request.event(live), error, now).await)
+                pass.give_back(store).await;
+                Err(error)
             }
         }
     }
 
-    /// Checks the target's own limits, then counts the send against the shared ones, once.
-    async fn admit(
-        &self,
-        state: &TargetState,
-        shared: &Gate<'_>,
-        read: &Items,
-        guard: Option<(&AdaptiveGuard<'_>, &Evidence)>,
-        now: Timestamp,
-    ) -> Result<Counted, Error> {
-        let Self { request, policy, .. } = self;
+    /// Everything that can refuse the send before anything is counted. Gives what the adaptive guard judged by.
+    async fn check(&self, seen: &Seen<'_>) -> Result<Option<Evidence>, Error> {
+        let Seen { owner, gate, guard, state, read, at } = seen;
+        let (target, quota) = (&self.request.target, self.quota(*owner));
         // Before the guard, which would ask for a puzzle that cannot help.
-        shared.rulings.refuse_if_blocked(read)?;
-        state.lock(self.quota()).check(now)?;
-        if targets::is_suppressed(read, &request.target, matches!(self.quota(), Quota::Device(_)), now)? {
+        gate.rulings.refuse_if_blocked(read)?;
+        state.lock(quota).check(*at)?;
+        if targets::is_suppressed(read, target, matches!(quota, Quota::Device(_)), *at)? {
             return Err(Error::Blocked(Block::Suppressed));
         }
-        let windows = self.runtime.settings.target_windows(policy);
-        let mut waits = state.waits(&self.slot_name(), self.quota(), request.withheld, windows, now);
-        let full = state
-            .live_slot(&request.context, now)
-            .filter(|slot| policy.max_sends.is_some_and(|max| slot.sends >= max));
-        waits.extend(full.map(|slot| (Limit::PerChallenge, now.seconds_until(slot.expires_at))));
-        if let Some(counted) = self.counted.get() {
-            return refuse_if_waiting(waits).map(|()| counted.clone());
+        refuse_if_waiting([self.waits(state, *owner, *at), gate.waits(read)?].concat())?;
+        let mut judged = None;
+        if let Some(guard) = guard
+            && let Some(evidence) = guard.evidence(read, gate.rulings.trusts_network(read)?).await
+        {
+            guard.judge(&evidence).await?;
+            judged = Some(evidence);
         }
-        refuse_if_waiting([waits, shared.waits(read)?].concat())?;
-        let counted = match guard {
-            Some((guard, evidence)) => self.take_watched(shared, read, guard, evidence, now).await?,
-            None => self.take(shared, read, now).await?,
-        };
-        Ok(self.counted.get_or_init(|| counted).clone())
-    }
-
-    async fn take(&self, gate: &Gate<'_>, read: &Items, at: Timestamp) -> Result<Counted, Error> {
-        let range = guard::range(self.runtime, &self.request.target, self.quota());
-        if let Some(range) = &range
-            && self.runtime.settings.guard.prefix.blocks(range, &ranges::traffic(read, range, at)?)
+        if let Some(range) = guard::range(self.runtime, target, quota)
+            && self.runtime.settings.guard.prefix.blocks(&range, &ranges::traffic(read, &range, *at)?)
         {
             return Err(Error::Blocked(Block::Prefix));
         }
-        let more = Vec::from_iter(range.as_ref().map(|range| ranges::take(self.store, range, at)));
-        drop(self.pass.set(gate.pass(self.store, read, more).await?));
-        let refunds =
-            gate.refunds().into_iter().chain(range.map(|range| ranges::refund(&range, at))).collect();
-        Ok(Counted { at, network: gate.network(), watched: None, refunds })
+        Ok(judged)
     }
 
-    /// The guard's counts go beside the limits', and all are given back if either refuses.
-    async fn take_watched(
-        &self,
-        shared: &Gate<'_>,
-        read: &Items,
-        guard: &AdaptiveGuard<'_>,
-        evidence: &Evidence,
-        now: Timestamp,
-    ) -> Result<Counted, Error> {
-        guard.judge(evidence).await?;
-        let (refunds, error) = match join(self.take(shared, read, now), guard.count(evidence)).await {
-            (Ok(mut counted), Ok(watched)) => {
-                counted.refunds.extend(places::refunds(&watched));
-                return Ok(Counted { watched: Some(watched), ..counted });
-            }
-            (Ok(counted), Err(error)) => (counted.refunds, error),
-            (Err(error), watched) => (watched.iter().flat_map(places::refunds).collect(), error),
+    /// Passes the gate, and then gives whether `writes` went through. They do not if a rival wrote first.
+    async fn count_and_store<'b>(
+        &'b self,
+        seen: &'b Seen<'b>,
+        allowances: Vec<Take<'b>>,
+        writes: Writes,
+    ) -> Result<(Pass, Result<bool, Error>), Error> {
+        let (store, has_room) = (self.store, seen.gate.has_room(&seen.read)?);
+        let passing = seen.gate.pass(store, &seen.read, allowances);
+        let Writes::InTurn { challenge, state } = writes else {
+            let pass = passing.await?;
+            return Ok((
+                pass,
+                store.transact(writes.together()).await.map(|it| it.is_ok()).map_err(Into::into),
+            ));
         };
-        self.store.give_back(refunds).await;
-        Err(error)
+        let unused = vec![Write::delete(challenge.key().clone())];
+        // Side by side saves a round trip. Near a budget's end, it would store challenges for refused requests.
+        let (passed, created) = match has_room {
+            true => join(passing, store.write(*challenge)).await,
+            false => (Ok(passing.await?), store.write(*challenge).await),
+        };
+        let is_stored = match (&passed, created) {
+            (Ok(_), Ok(Ok(()))) => store.write(*state).await.map(|written| written.is_ok()),
+            (_, created) => created.map(|_| false),
+        };
+        if matches!(is_stored, Ok(false)) {
+            store.transact(unused).await.map(drop).unwrap_or_else(log::note_fault);
+        }
+        Ok((passed?, is_stored.map_err(Into::into)))
+    }
+
+    /// After a rival's write. The send is counted already, so only the target's own limits are checked again.
+    /// The inner `Err` is the reply of a rival that had the same key.
+    async fn plan_again(
+        &self,
+        issue: Issue<'_>,
+        refused: Items,
+    ) -> Result<Decision<Result<Reservation, Issued>>, Error> {
+        let (owner, now) = (issue.owner, self.runtime.now());
+        let mut state = self.store.get(&Key::target_state(&self.request.target)).await?.unwrap_or_default();
+        match self.replay(&state, now) {
+            Some(Replay { sending_until: Some(_), .. }) => return Ok(Decision::not_yet(Duration::ZERO)),
+            Some(replay) => return Ok(Decision::done(Err(replay.issued.clone()))),
+            None => {}
+        }
+        if !self.has_place(&mut state, owner, now) {
+            return Ok(Decision::not_yet(Duration::ZERO));
+        }
+        self.note_ended(&mut state, owner, &refused, now)?;
+        state.lock(self.quota(owner)).check(now)?;
+        refuse_if_waiting(self.waits(&state, owner, now))?;
+        let (writes, reservation) = Issue { now, ..issue }.plan(state);
+        Ok(Decision::new(writes.together(), Ok(reservation)))
     }
 
     /// A challenge that refused a resend has ended, though the write that notes it in the state has not landed.
-    fn note_ended(&self, state: &mut TargetState, refused: &Items, now: Timestamp) -> Result<(), Error> {
-        let live = state.live_slot(&self.slot_name(), now);
+    fn note_ended(
+        &self,
+        state: &mut TargetState,
+        owner: Option<&Owner>,
+        refused: &Items,
+        now: Timestamp,
+    ) -> Result<(), Error> {
+        let name = slot_name(&self.request.context, owner);
+        let live = state.live_slot(&name, now);
         let Some(slot) = live.filter(|slot| refused.has(&Key::challenge(slot.challenge_id))).cloned() else {
             return Ok(());
         };
@@ -202,48 +266,33 @@ impl Reserving<'_> {
         if !self.policy.resend_renews && challenge.is_some_and(|challenge| challenge.ended(now).is_none()) {
             return Err(Error::MaxAttempts);
         }
-        state.finish(&self.slot_name(), &slot.send_id);
+        state.finish(&name, &slot.send_id);
         Ok(())
     }
 
-    /// A request with the same key may have taken a limit's last place, and be about to store its reply.
-    fn may_be_twins_doing(&self, error: &Error) -> bool {
-        self.request.idempotency.is_some()
-            && matches!(error, Error::RateLimit { limit, .. } if limit.is_shared())
-            && !self.waited_for_twin.swap(true, Ordering::Relaxed)
+    /// The target's own limits that stand in the way, each with its wait.
+    fn waits(&self, state: &TargetState, owner: Option<&Owner>, now: Timestamp) -> Vec<(Limit, u32)> {
+        let Self { runtime, request, policy, .. } = self;
+        let (name, windows) = (slot_name(&request.context, owner), runtime.settings.target_windows(policy));
+        let mut waits = state.waits(&name, self.quota(owner), request.withheld, windows, now);
+        let full = state
+            .live_slot(&request.context, now)
+            .filter(|slot| policy.max_sends.is_some_and(|max| slot.sends >= max));
+        waits.extend(full.map(|slot| (Limit::PerChallenge, now.seconds_until(slot.expires_at))));
+        waits
     }
 
-    fn owner(&self) -> Option<&Owner> {
-        self.owner.get().copied().unwrap_or(self.request.owner.as_ref())
+    /// False for a device beyond those that a target can have.
+    fn has_place(&self, state: &mut TargetState, owner: Option<&Owner>, now: Timestamp) -> bool {
+        let windows = &self.runtime.settings.limits.per_target;
+        owner.and_then(Owner::device).is_none_or(|id| state.admit_device(id, windows, now))
     }
 
-    fn quota(&self) -> Quota<'_> {
-        Quota::of(self.request.lane, self.owner())
+    fn replay<'s>(&self, state: &'s TargetState, now: Timestamp) -> Option<&'s Replay> {
+        state.replay(self.request.idempotency.as_ref()?, now)
     }
 
-    fn slot_name(&self) -> String {
-        slot_name(&self.request.context, self.owner())
-    }
-
-    fn own_keys(&self, now: Timestamp) -> Vec<Key> {
-        let target = &self.request.target;
-        // Only a known address can have bounced, so under `known_only` the worker checks this, out of sight.
-        let suppression = (!target.is_phone() && !self.policy.known_only).then(|| Key::suppression(target));
-        let range = guard::range(self.runtime, target, self.quota());
-        let ranges = range.iter().flat_map(|range| ranges::keys(range, now));
-        suppression.into_iter().chain([Key::target_state(target)]).chain(ranges).collect()
-    }
-
-    fn gate(&self, at: Timestamp) -> Gate<'_> {
-        let Request { target, channel, caller, limit_keys, .. } = self.request;
-        let send = CodeSend {
-            target,
-            channel: *channel,
-            quota: self.quota(),
-            account: self.request.account(),
-            caller,
-            limit_keys,
-        };
-        Gate::for_code(self.runtime, &send, at)
+    fn quota<'o>(&self, owner: Option<&'o Owner>) -> Quota<'o> {
+        Quota::of(self.request.lane, owner)
     }
 }

@@ -42,8 +42,8 @@ impl Cleared<CodeToSend<'_>> {
 
 #[async_trait]
 pub trait Sender: Send + Sync {
-    /// Whether any provider is left to try.
-    fn has_route(&self, outgoing: &CodeToSend<'_>) -> bool;
+    /// Those that a code would try, in order.
+    fn routes(&self, target: &Target, channel: Channel, policy: &Context) -> Vec<Route>;
 
     /// Each provider's try, in order. Empty if no provider is set up.
     async fn deliver(&self, outgoing: Cleared<CodeToSend<'_>>) -> Vec<ProviderResult>;

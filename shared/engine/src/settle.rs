@@ -1,20 +1,19 @@
 //! The second half of a send: record how it went and, if it failed, give back what it took.
 
 use futures_util::future::{join, join_all};
-use futures_util::join;
 use rules::Error;
 use rules::challenge::Challenge;
 use rules::history::{FailureKind, ProviderResult};
-use rules::job::Sending;
+use rules::sending::Sending;
 use rules::target_state::TargetState;
 use runtime::settings::Context;
 use runtime::{Runtime, log};
-use store::{Decision, Items, Key, Store, StoreError, Write, challenges, places, ranges, targets};
+use store::{Decision, Items, Key, Store, StoreError, Write, challenges, places, targets};
 
 use crate::gate::Gate;
 use crate::issue::Reservation;
-use crate::records::{mark_sent, records};
-use crate::{guard, webhook};
+use crate::records::{records, sent_by};
+use crate::webhook;
 
 pub(crate) struct Settle<'a> {
     pub runtime: &'a Runtime,
@@ -27,18 +26,18 @@ impl Settle<'_> {
     /// The message has gone by now, so a store fault here is logged and leaves the reply as it is.
     pub async fn confirm(&self, reservation: &Reservation, policy: &Context, result: &str) {
         let Self { store, sending, results, .. } = *self;
-        let records = records(sending, results, result, self.runtime.now());
-        let deletions = records.iter().map(|record| Write::delete(record.key().clone())).collect();
-        let (marked, recorded, _) = join!(
-            store.update(mark_sent(&sending.purpose, &sending.send_id, policy, results)),
-            join_all(records.into_iter().map(|record| store.update(record))),
-            store.change(|refused| async move { Ok(self.store_reply(reservation, &refused)?) }),
-        );
-        // The target was erased meanwhile, so nothing about it may stay.
-        if let Ok(Err(_)) = marked {
-            store.transact(deletions).await.map(drop).unwrap_or_else(log::note_fault);
+        // Dated as the request, so that an erasure which began during the send takes them in its last pass.
+        let mut writes = records(sending, results, result, sending.at);
+        let sent = sent_by(&sending.purpose, &sending.send_id, results);
+        if reservation.expected.as_ref() != Some(&sent) {
+            writes.push(challenges::mark_sent(sending.purpose.id, &sent, policy.codes_kept()));
         }
-        recorded.into_iter().chain([marked]).filter_map(Result::err).for_each(log::note_fault);
+        let (written, _) = join(
+            join_all(writes.into_iter().map(|write| store.write(write))),
+            store.change(|refused| async move { Ok(self.store_reply(reservation, &refused)?) }),
+        )
+        .await;
+        written.into_iter().filter_map(Result::err).for_each(log::note_fault);
     }
 
     /// From now on, a request with the same `Idempotency-Key` gets this one's reply.
@@ -62,24 +61,27 @@ impl Settle<'_> {
         let Self { runtime, store, sending, results } = *self;
         let may_have_gone =
             results.iter().filter_map(|it| it.failure.as_ref()).any(|it| it.kind == FailureKind::Unanswered);
+        // As in `confirm`. A queued send may have tried before, so its tries keep their own times.
+        let at = if finish_job.is_some() { runtime.now() } else { sending.at };
         let finish_job = &finish_job;
+        let on_record =
+            &Sending { to_count: sending.to_count.clone().filter(|_| may_have_gone), ..sending.clone() };
         let released = store.change(|refused| async move {
             if finish_job.iter().any(|job| refused.has(job.key())) {
                 return Ok(Decision::done(()));
             }
             let mut writes = self.undo(may_have_gone).await?;
-            writes.extend(records(sending, results, reason, runtime.now()));
+            writes.extend(records(on_record, results, reason, at));
             writes.extend(webhook::undelivered(runtime, &sending.purpose, reason));
             writes.extend(finish_job.clone());
             Ok(Decision::new(writes, ()))
         });
         let mut refunds = Vec::new();
         if !may_have_gone {
-            let range = guard::range(runtime, &sending.purpose.target, sending.quota());
             refunds = Gate::passed_by(runtime, sending).refunds();
-            refunds
-                .extend(range.map(|range| ranges::refund(&range, sending.counted_at.unwrap_or(sending.at))));
-            refunds.extend(sending.watched.iter().flat_map(places::refunds));
+            if let Some(send) = &sending.places {
+                refunds.extend(send.places.iter().map(|place| places::refund(place, send)));
+            }
         }
         join(released, store.give_back(refunds)).await.0
     }
@@ -93,13 +95,15 @@ impl Settle<'_> {
         let mut state: TargetState = read.get(&state_key)?.unwrap_or_default();
         // A later request may own the slot by now, and what it did must stand.
         let is_latest = state.end_failed_send(self.sending, now);
-        let mut writes = Vec::new();
-        if !may_have_gone {
+        let (mut writes, challenge) = (Vec::new(), read.get::<Challenge>(&challenge_key)?);
+        if may_have_gone {
+            let expected = challenge.and_then(|it| it.sent).filter(|sent| sent.send_id == *send_id);
+            writes.extend(expected.map(|_| challenges::unmark_sent(purpose.id, send_id)));
+        } else {
             let windows =
                 settings.context(&purpose.context).map_or(&[][..], |it| settings.target_windows(it));
             state.undo_send(self.sending, windows);
-            writes
-                .extend(read.get(&challenge_key)?.map(|challenge| challenges::withdraw(&challenge, send_id)));
+            writes.extend(challenge.map(|challenge| challenges::withdraw(&challenge, send_id)));
             let old = replaced.filter(|_| is_latest).map(|id| read.get::<Challenge>(&Key::challenge(id)));
             let by_us =
                 old.transpose()?.flatten().filter(|old| old.cancelled_by == Some(purpose.id.to_string()));

@@ -1,7 +1,8 @@
-//! The counting that can wait for the worker: the charts, and the verified codes that speak for a sender.
+//! The counting that can wait for the worker: the charts, and the sends and verified codes of ranges and places.
 
 use std::sync::Arc;
 
+use rules::adaptive::ToCount;
 use rules::history::Event;
 use rules::pumping::Prefix;
 use runtime::Runtime;
@@ -23,6 +24,17 @@ impl Tallies {
     pub async fn count(&self, records: &[Value]) -> Result<(), StoreError> {
         let (facts, mut additions) = (self.store.new_facts(records).await?, Additions::default());
         statistics::count(&mut additions, &facts);
+        for (to_count, target, at) in facts.iter().filter_map(Fact::to_count) {
+            match to_count {
+                ToCount::Send { range, places } => {
+                    if let Some(range) = Prefix::of(target).filter(|_| *range) {
+                        ranges::count_sent(&mut additions, &range, at);
+                    }
+                    places.iter().for_each(|send| places::count_sent(&mut additions, send));
+                }
+                ToCount::Puzzle(country) => places::count_puzzle(&mut additions, country, at),
+            }
+        }
         for fact in &facts {
             let Fact::Event(Event { verification: Some(verification), target, at, .. }) = fact else {
                 continue;
@@ -30,14 +42,11 @@ impl Tallies {
             if let Some(range) = Prefix::of(target).filter(|_| verification.for_range) {
                 ranges::count_verified(&mut additions, &range, *at);
             }
-            verification
-                .watched
-                .iter()
-                .for_each(|watched| places::count_verified(&mut additions, watched, *at));
+            verification.places.iter().for_each(|send| places::count_verified(&mut additions, send, *at));
             for count in &verification.credits {
                 counters::credit(&mut additions, count, &self.runtime.settings.limits.per_ip, *at);
             }
         }
-        self.store.add_up(additions).await
+        self.store.add_up(additions, self.runtime.now()).await
     }
 }

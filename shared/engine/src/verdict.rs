@@ -4,10 +4,11 @@
 //! So a locked target, or a failing store, answers the same for right and wrong codes.
 
 use rules::Error;
-use rules::challenge::{Challenge, IssuedCode, KeyedGuess, Lane, NetworkCount};
+use rules::challenge::{Challenge, IssuedCode, KeyedGuess, Lane};
 use rules::history::Verification;
 use rules::job::Task;
 use rules::lock::Lock;
+use rules::tally::NetworkCount;
 use rules::target_state::TargetState;
 use rules::time::Timestamp;
 use runtime::Runtime;
@@ -136,7 +137,7 @@ impl Verdict<'_> {
             seconds: code.asked_at.seconds_until(now),
             for_range: guard::range(self.runtime, &purpose.target, self.challenge.quota()).is_some(),
             credits: code.counted.iter().chain(self.looked_up).cloned().collect(),
-            watched: code.watched.clone(),
+            places: code.places.clone(),
         }
     }
 

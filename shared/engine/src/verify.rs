@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use rules::Error;
-use rules::challenge::{Challenge, IssuedCode, KeyedGuess, Lane, NetworkCount, Purpose};
+use rules::challenge::{Challenge, IssuedCode, KeyedGuess, Lane, Purpose};
 use rules::code::Code;
 use rules::device::Device;
 use rules::error::Limit;
 use rules::history::{Caller, Event, EventKind};
 use rules::idempotency::Idempotency;
 use rules::owner::{Owner, slot_name};
+use rules::tally::NetworkCount;
 use rules::target::{Channel, Target};
 use rules::target_state::TargetState;
 use rules::time::{MINUTE, Timestamp};

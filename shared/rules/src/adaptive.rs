@@ -22,6 +22,8 @@ const MOST_FOR_EACH_VERIFIED: i64 = 4;
 const FAMILIAR_FROM: i64 = 20;
 /// A solved puzzle can be bought, so it multiplies an allowance and does not lift it.
 const WITH_PUZZLE: i64 = 5;
+/// Sends in half an hour.
+const BUSY_FROM: i64 = 1000;
 const TIME_TO_VERIFY: u32 = 2 * MINUTE;
 
 /// No count outlives this.
@@ -54,7 +56,7 @@ pub enum Place {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
-pub enum Doubt {
+pub enum Anomaly {
     Network,
     NewCountry,
     NewCountries,
@@ -111,6 +113,11 @@ impl Place {
         RECENT.bucket(RECENT.sent, at)
     }
 
+    /// The buckets that an allowance is spent in: the one before `at`'s, its own, and the one after.
+    pub fn buckets_of_allowance(at: Timestamp) -> [String; 3] {
+        [at.minus(TODAY.grain), at, at.plus(TODAY.grain)].map(|at| TODAY.bucket(TODAY.sent, at))
+    }
+
     fn series(&self) -> &'static [Series] {
         if matches!(self, Self::Country(_)) { &[RECENT, TODAY, WEEK] } else { &[TODAY] }
     }
@@ -126,8 +133,15 @@ impl Counts {
         self.sum(WEEK.verified, now, None) == 0 && !self.is_trusted(now)
     }
 
-    pub fn recent_sends(&self, now: Timestamp) -> i64 {
-        self.sum(RECENT.sent, now, None)
+    /// Whether a country has so many sends that a few seconds' worth cannot change how it is judged.
+    pub fn is_busy(&self, now: Timestamp) -> bool {
+        self.sum(RECENT.sent, now, None) >= BUSY_FROM && self.sum(WEEK.verified, now, None) >= FAMILIAR_FROM
+    }
+
+    /// How many more unverified sends fit in `allowance` today.
+    pub fn room(&self, allowance: i64, now: Timestamp) -> i64 {
+        let verified = self.sum(TODAY.verified, now, None);
+        allowance + FOR_EACH_VERIFIED * verified - (self.sum(TODAY.sent, now, None) - verified)
     }
 
     fn is_trusted(&self, now: Timestamp) -> bool {
@@ -144,9 +158,7 @@ impl Counts {
     }
 
     fn has_spent(&self, allowance: i64, now: Timestamp) -> bool {
-        let verified = self.sum(TODAY.verified, now, None);
-        self.sum(TODAY.sent, now, None) - verified >= allowance + FOR_EACH_VERIFIED * verified
-            && !self.is_trusted(now)
+        self.room(allowance, now) <= 0 && !self.is_trusted(now)
     }
 
     /// Judged only on sends that have had time to be verified, so that a crowd does not look like an attack.
@@ -170,37 +182,51 @@ impl Evidence {
         !self.is_home && self.country.is_unheard_of(now)
     }
 
+    pub fn is_familiar(&self, now: Timestamp) -> bool {
+        self.is_home || self.country.sum(WEEK.verified, now, None) >= FAMILIAR_FROM
+    }
+
     /// Why one more send would be unusual, if it would.
-    pub fn doubt(&self, now: Timestamp) -> Option<Doubt> {
-        let times = if self.solved_puzzle { WITH_PUZZLE } else { 1 };
-        let is_familiar = self.is_home || self.country.sum(WEEK.verified, now, None) >= FAMILIAR_FROM;
-        match () {
-            () if self.country.is_trusted(now) => None,
-            () if !self.is_network_trusted && self.network.has_spent(times * NETWORK_ALLOWANCE, now) => {
-                Some(Doubt::Network)
+    pub fn anomaly(&self, now: Timestamp) -> Option<Anomaly> {
+        let is_spent = |anomaly: &Anomaly| {
+            self.allowance(*anomaly, now).is_some_and(|(counts, most)| counts.has_spent(most, now))
+        };
+        let is_surging = || self.is_familiar(now) && !self.solved_puzzle && self.country.is_surging(now);
+        let spent = [Anomaly::Network, Anomaly::NewCountry, Anomaly::NewCountries].into_iter().find(is_spent);
+        spent.or_else(|| (!self.country.is_trusted(now) && is_surging()).then_some(Anomaly::Surge))
+    }
+
+    /// The counts and the allowance whose end is `anomaly`. `None` if this send has no such allowance.
+    pub fn allowance(&self, anomaly: Anomaly, now: Timestamp) -> Option<(&Counts, i64)> {
+        let (counts, most) = match anomaly {
+            _ if self.country.is_trusted(now) => return None,
+            Anomaly::Network if !self.is_network_trusted => (&self.network, NETWORK_ALLOWANCE),
+            Anomaly::NewCountry if !self.is_familiar(now) => (&self.country, NEW_COUNTRY_ALLOWANCE),
+            Anomaly::NewCountries if self.is_among_new_countries(now) => {
+                (&self.new_countries, NEW_COUNTRIES_ALLOWANCE)
             }
-            () if is_familiar => {
-                (!self.solved_puzzle && self.country.is_surging(now)).then_some(Doubt::Surge)
-            }
-            () if self.country.has_spent(times * NEW_COUNTRY_ALLOWANCE, now) => Some(Doubt::NewCountry),
-            () if self.is_among_new_countries(now)
-                && self.new_countries.has_spent(times * NEW_COUNTRIES_ALLOWANCE, now) =>
-            {
-                Some(Doubt::NewCountries)
-            }
-            () => None,
-        }
+            _ => return None,
+        };
+        Some((counts, if self.solved_puzzle { WITH_PUZZLE * most } else { most }))
     }
 }
 
-/// Where a send was counted, so that a refund or its verification finds the same places.
+/// Places that one send is counted in, so that a refund or its verification finds the same ones.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Watched {
+pub struct SendPlaces {
     #[serde(rename = "p")]
     pub places: Vec<Place>,
     #[serde(rename = "t")]
     pub at: Timestamp,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub solved_puzzle: bool,
+}
+
+/// What a request's record leaves for the worker to count. An earlier release's has none, since it counted for itself.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum ToCount {
+    Send { range: bool, places: Option<SendPlaces> },
+    Puzzle(Place),
 }

@@ -1,32 +1,21 @@
 //! A challenge: the codes sent to one target for one purpose, and the guesses made at them.
 
 use serde::{Deserialize, Serialize};
-use strum::{EnumString, IntoStaticStr};
+use strum::EnumString;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use crate::Error;
-use crate::adaptive::Watched;
+use crate::adaptive::SendPlaces;
 use crate::code::Code;
 use crate::digest::short_fingerprint;
 use crate::history::Route;
 use crate::keyring::Keyring;
+pub use crate::owner::Lane;
 use crate::owner::{Owner, Quota, slot_name};
+use crate::tally::NetworkCount;
 use crate::target::{Channel, Target};
 use crate::time::Timestamp;
-
-/// Whose quota and failure lock a challenge draws on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, IntoStaticStr)]
-#[serde(rename_all = "camelCase")]
-#[strum(serialize_all = "camelCase")]
-pub enum Lane {
-    /// Anyone who knows the target.
-    Public,
-    /// Someone with an access token, adding a target to their account.
-    Member,
-    /// Someone who passed the first factor of the account that has this phone.
-    SecondFactor,
-}
 
 /// What a code is good for. All of it goes into the code's hash.
 #[derive(Clone, Serialize, Deserialize)]
@@ -100,25 +89,14 @@ pub struct IssuedCode {
     /// Where its send was counted, so that verifying it can give the count back.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub counted: Option<NetworkCount>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub watched: Option<Watched>,
+    #[serde(default, rename = "watched", skip_serializing_if = "Option::is_none")]
+    pub places: Option<SendPlaces>,
 }
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct KeyedGuess {
     pub key: String,
     pub mark: String,
-}
-
-/// One count of `what` against a network's limit. Short names keep a challenge within one write unit.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct NetworkCount {
-    #[serde(rename = "w")]
-    pub what: String,
-    #[serde(rename = "n")]
-    pub network: String,
-    #[serde(rename = "t")]
-    pub at: Timestamp,
 }
 
 /// How the caller wants the message put.
@@ -138,7 +116,7 @@ pub struct Wording {
 }
 
 /// The latest send that went out.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct SentBy {
     pub send_id: String,

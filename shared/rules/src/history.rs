@@ -5,9 +5,9 @@ use std::net::{IpAddr, Ipv6Addr};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use crate::adaptive::Watched;
-use crate::challenge::NetworkCount;
+use crate::adaptive::{SendPlaces, ToCount};
 use crate::digest::fingerprint;
+use crate::tally::NetworkCount;
 use crate::target::{Channel, Target};
 use crate::time::{DAY, Timestamp};
 
@@ -94,6 +94,8 @@ pub struct Event {
     pub caller: Caller,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub verification: Option<Verification>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub to_count: Option<ToCount>,
 }
 
 impl Event {
@@ -114,6 +116,7 @@ impl Event {
             result: String::new(),
             caller: caller.clone(),
             verification: None,
+            to_count: None,
         }
     }
 
@@ -134,8 +137,8 @@ pub struct Verification {
     /// What goes back to the limits of the networks that asked and guessed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub credits: Vec<NetworkCount>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub watched: Option<Watched>,
+    #[serde(default, rename = "watched", skip_serializing_if = "Option::is_none")]
+    pub places: Option<SendPlaces>,
 }
 
 /// One provider's try at carrying one code.
@@ -158,9 +161,12 @@ pub struct Dispatch {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Requested {
     pub at: Timestamp,
     pub context: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub to_count: Option<ToCount>,
     #[serde(flatten)]
     pub caller: Caller,
 }
@@ -168,7 +174,7 @@ pub struct Requested {
 impl Dispatch {
     /// The record of the request that this try answered.
     pub fn event(&self) -> Option<Event> {
-        let Requested { at, context, caller } = self.request.as_ref()?;
+        let Requested { at, context, caller, .. } = self.request.as_ref()?;
         Some(
             Event::of(EventKind::Request, &self.target, context, Some(self.challenge_id), caller)
                 .ending("sent", *at),

@@ -3,15 +3,11 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use uuid::Uuid;
 
-use crate::adaptive::Watched;
-use crate::challenge::{Lane, Purpose};
-use crate::history::{Caller, Erasure};
+use crate::history::Erasure;
 use crate::notice::Notice;
-use crate::owner::{Owner, Quota, slot_name};
-use crate::target::{Channel, Target};
-use crate::target_state::Slot;
+use crate::sending::Sending;
+use crate::target::Target;
 use crate::time::{DAY, HOUR, Timestamp};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -98,54 +94,6 @@ impl Task {
             Self::Erase(_) => Queue::Erasures,
             Self::Webhook { .. } => Queue::Webhooks,
         }
-    }
-}
-
-/// One send of a code, from its reservation on: what to send, and what it takes to undo it. It holds no code.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Sending {
-    pub purpose: Purpose,
-    pub send_id: String,
-    pub at: Timestamp,
-    pub lane: Lane,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub owner: Option<Owner>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub account: Option<Owner>,
-    pub channel: Channel,
-    pub caller: Caller,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub limit_keys: Vec<LimitKey>,
-    pub idempotency: Option<String>,
-    pub slot_before: Option<Slot>,
-    /// The live challenge that was cancelled, because its `bind` was another.
-    pub replaced: Option<Uuid>,
-    /// Any shard can take a refund, but earlier releases refund no budget unless this names one.
-    pub shard: Option<usize>,
-    /// When the shared limits counted it, if that was before `at`.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub counted_at: Option<Timestamp>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub watched: Option<Watched>,
-}
-
-/// Whom a trusted caller counts a send for, under one of the context's own `rate_limits`.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct LimitKey {
-    pub context: String,
-    pub name: String,
-    /// Of the caller's value, which may be a person's id.
-    pub fingerprint: String,
-}
-
-impl Sending {
-    pub fn slot_name(&self) -> String {
-        slot_name(&self.purpose.context, self.owner.as_ref())
-    }
-
-    pub fn quota(&self) -> Quota<'_> {
-        Quota::of(self.lane, self.owner.as_ref())
     }
 }
 

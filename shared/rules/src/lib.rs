@@ -20,6 +20,7 @@ pub mod phone;
 pub mod pumping;
 pub mod rsa_key;
 pub mod rulings;
+pub mod sending;
 pub mod stored;
 pub mod tally;
 pub mod target;

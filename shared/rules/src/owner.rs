@@ -1,9 +1,22 @@
 //! Whose a challenge is, when it is not just anyone's. A stranger cannot replace it, or find it by its target.
 
 use serde::{Deserialize, Serialize};
+use strum::IntoStaticStr;
 
-use crate::challenge::Lane;
 use crate::digest::short_fingerprint;
+
+/// Whose quota and failure lock a challenge draws on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, IntoStaticStr)]
+#[serde(rename_all = "camelCase")]
+#[strum(serialize_all = "camelCase")]
+pub enum Lane {
+    /// Anyone who knows the target.
+    Public,
+    /// Someone with an access token, adding a target to their account.
+    Member,
+    /// Someone who passed the first factor of the account that has this phone.
+    SecondFactor,
+}
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use crate::challenge::Lane;
+use crate::owner::Lane;
 use crate::target::Target;
 use crate::time::{HOUR, Timestamp};
 

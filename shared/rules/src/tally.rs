@@ -17,6 +17,17 @@ pub struct Window {
     pub seconds: u32,
 }
 
+/// One count of `what` against a network's limit. Short names keep a challenge within one write unit.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct NetworkCount {
+    #[serde(rename = "w")]
+    pub what: String,
+    #[serde(rename = "n")]
+    pub network: String,
+    #[serde(rename = "t")]
+    pub at: Timestamp,
+}
+
 /// How many times something happened at each recent moment.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "Vec<(Timestamp, u32)>", into = "Vec<(Timestamp, u32)>")]

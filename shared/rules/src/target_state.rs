@@ -6,12 +6,11 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::Error;
-use crate::challenge::Lane;
 use crate::error::Limit;
 use crate::hold::{Hold, HoldReason};
-use crate::job::Sending;
 use crate::lock::Lock;
-use crate::owner::Quota;
+use crate::owner::{Lane, Quota};
+use crate::sending::{Sending, Slot};
 use crate::stored::AsRead;
 use crate::tally::{Tally, Window};
 use crate::target::Channel;
@@ -41,21 +40,6 @@ pub struct TargetState {
     pub replays: Vec<Replay>,
     #[serde(default, skip_serializing)]
     pub as_read: AsRead,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Slot {
-    pub challenge_id: Uuid,
-    pub send_id: String,
-    /// A fingerprint of the `bind` and the lane. Only a request with the same terms is a resend.
-    pub terms: String,
-    pub expires_at: Timestamp,
-    pub resend_at: Timestamp,
-    /// How many codes this challenge has had.
-    pub sends: u32,
-    /// Nothing really went, so its cooldown holds back only other sends of that kind.
-    pub withheld: bool,
 }
 
 /// What a successful request is told.

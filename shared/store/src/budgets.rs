@@ -1,7 +1,7 @@
 //! Budgets for one UTC day, spread over shards so that no item is written by every request.
 //!
-//! Each shard has an equal share of each budget. While a shard is well within its shares, a send is one write
-//! and no read. Otherwise all shards are read, so that a budget is usable to its last send.
+//! Each shard has an equal share of each budget. While a shard is well within its shares, a send reads and writes
+//! that shard alone. Otherwise all shards are read, so that a budget is usable to its last send.
 
 use rules::Error;
 use rules::error::Limit;
@@ -10,7 +10,7 @@ use rules::time::{DAY, HOUR, Timestamp};
 use runtime::log::{self, Metric};
 use runtime::random;
 
-use crate::{Items, Key, Store, StoreError, Take, Write};
+use crate::{Items, Key, OnRepeat, Store, StoreError, Take, Write};
 
 /// The end of each share is spent only after a read, since refunds and earlier releases fill shards unevenly.
 const LEAST_MARGIN: i64 = 16;
@@ -46,16 +46,40 @@ impl<'a> Budgets<'a> {
         }
     }
 
-    pub fn take(&'a self, store: &'a Store) -> Take<'a> {
-        let shard = self.chosen;
+    /// What `has_room` and `take` need to have been read.
+    pub fn keys(&self) -> Vec<Key> {
+        if self.are_small() { self.shards.clone() } else { vec![self.shards[self.chosen].clone()] }
+    }
+
+    /// Refuses if `read` shows a budget to be spent. False if only the other shards can tell.
+    pub fn has_room(&self, read: &Items) -> Result<bool, Error> {
+        if self.are_small() {
+            return self.find_room(read, &Vec::from_iter(&self.budgets)).map(|_| true);
+        }
+        let (mut estimates, mut has_room) = (Vec::new(), true);
+        for (budget, ceiling) in self.usual_ceilings() {
+            let spent = self.spent(read, budget)?[self.chosen];
+            estimates.push((budget, (spent + 1) * self.shards.len() as i64));
+            has_room &= spent < ceiling;
+        }
+        note_use(estimates);
+        Ok(has_room)
+    }
+
+    pub fn take(&'a self, store: &'a Store, read: &'a Items) -> Take<'a> {
         Box::pin(async move {
-            if !self.take_unread(store, shard).await? {
-                let mut taken = Vec::new();
-                if let Err(error) = self.take_scarce(store, &mut taken).await {
-                    let refund = (!taken.is_empty()).then(|| self.change(shard, taken, -1));
-                    store.give_back(Vec::from_iter(refund)).await;
-                    return Err(error);
-                }
+            if !self.are_small()
+                && self.has_room(read)?
+                && store.write(self.one_more(self.chosen, &self.usual_ceilings())).await?.is_ok()
+            {
+                return Ok(self.refund());
+            }
+            let mut taken = Vec::new();
+            if let Err(error) = self.take_scarce(store, self.are_small().then_some(read), &mut taken).await {
+                let refund =
+                    (!taken.is_empty()).then(|| self.change(self.chosen, taken, -1, OnRepeat::NotRepeated));
+                store.give_back(Vec::from_iter(refund)).await;
+                return Err(error);
             }
             Ok(self.refund())
         })
@@ -63,36 +87,41 @@ impl<'a> Budgets<'a> {
 
     /// Any shard will do, since only their sum is held against a budget.
     pub fn refund(&self) -> Write {
-        self.change(self.chosen, &self.budgets, -1)
+        self.change(self.chosen, &self.budgets, -1, OnRepeat::NotRepeated)
     }
 
-    async fn take_unread(&self, store: &Store, shard: usize) -> Result<bool, StoreError> {
-        let shards = self.shards.len() as i64;
+    /// How high each budget may go in a shard without a look at the others.
+    fn usual_ceilings(&self) -> Ceilings<'_> {
         let ceiling = |budget: &Budget| {
-            let share = i64::from(budget.max) / shards;
+            let share = i64::from(budget.max) / self.shards.len() as i64;
             share - LEAST_MARGIN.max(share / 8)
         };
-        let ceilings: Vec<_> = self.budgets.iter().map(|budget| (budget, ceiling(budget))).collect();
-        if ceilings.iter().any(|(_, ceiling)| *ceiling <= 0) {
-            return Ok(false);
-        }
-        let Ok(after) = store.update(self.one_more(shard, &ceilings)).await? else { return Ok(false) };
-        let estimates =
-            self.budgets.iter().map(|budget| Ok((budget, self.spent(&after, budget)?[shard] * shards)));
-        note_use(estimates.collect::<Result<_, StoreError>>()?);
-        Ok(true)
+        self.budgets.iter().map(|budget| (budget, ceiling(budget))).collect()
+    }
+
+    /// Whether every send needs a look at all shards.
+    fn are_small(&self) -> bool {
+        self.usual_ceilings().iter().any(|(_, ceiling)| *ceiling <= 0)
     }
 
     /// What is left of two budgets may lie in different shards, so this can take several writes.
-    async fn take_scarce(&'a self, store: &Store, taken: &mut Vec<&'a Budget<'a>>) -> Result<(), Error> {
+    async fn take_scarce(
+        &'a self,
+        store: &Store,
+        mut all_shards: Option<&Items>,
+        taken: &mut Vec<&'a Budget<'a>>,
+    ) -> Result<(), Error> {
         let (mut wanted, mut backoff): (Vec<&Budget>, _) =
             (self.budgets.iter().collect(), store.backoff(crate::retry::RETRY_TIME));
         let mut in_time = Ok(());
         while !wanted.is_empty() {
-            let (shard, fitting) = self.find_room(&store.read(self.shards.clone()).await?, &wanted)?;
+            let (shard, fitting) = match all_shards.take() {
+                Some(read) => self.find_room(read, &wanted)?,
+                None => self.find_room(&store.read(self.shards.clone()).await?, &wanted)?,
+            };
             // Only now, so that a spent budget is reported as that however long the race for it took.
             std::mem::replace(&mut in_time, Ok(()))?;
-            if store.update(self.one_more(shard, &fitting)).await?.is_ok() {
+            if store.write(self.one_more(shard, &fitting)).await?.is_ok() {
                 wanted.retain(|budget| !fitting.iter().any(|(fit, _)| std::ptr::eq(*fit, *budget)));
                 taken.extend(fitting.iter().map(|(budget, _)| *budget));
             } else {
@@ -128,8 +157,9 @@ impl<'a> Budgets<'a> {
 
     /// Refused once a budget has reached its ceiling in this shard. Earlier releases go by `total`.
     fn one_more(&self, shard: usize, ceilings: &[(&Budget, i64)]) -> Write {
-        let write =
-            self.change(shard, ceilings.iter().map(|(budget, _)| *budget), 1).add("#total :by").once();
+        let write = self
+            .change(shard, ceilings.iter().map(|(budget, _)| *budget), 1, OnRepeat::Recognised)
+            .add("#total :by", OnRepeat::Recognised);
         ceilings.iter().fold(write, |write, (budget, ceiling)| {
             let name = self.attribute(budget);
             write
@@ -138,10 +168,18 @@ impl<'a> Budgets<'a> {
         })
     }
 
-    fn change<'b>(&self, shard: usize, budgets: impl IntoIterator<Item = &'b Budget<'b>>, by: i32) -> Write {
+    fn change<'b>(
+        &self,
+        shard: usize,
+        budgets: impl IntoIterator<Item = &'b Budget<'b>>,
+        by: i32,
+        on_repeat: OnRepeat,
+    ) -> Write {
         let write =
             Write::update(self.shards[shard].clone()).value(":by", by).kept_until(self.at.plus(2 * DAY));
-        budgets.into_iter().fold(write, |write, budget| write.add(format!("#{} :by", self.attribute(budget))))
+        budgets
+            .into_iter()
+            .fold(write, |write, budget| write.add(format!("#{} :by", self.attribute(budget)), on_repeat))
     }
 
     fn attribute(&self, budget: &Budget) -> String {

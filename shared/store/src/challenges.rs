@@ -55,6 +55,14 @@ pub fn mark_sent(id: Uuid, sent: &SentBy, codes_kept: usize) -> Write {
         .remove(format!("#codes[{}]", codes_kept + 1))
 }
 
+/// For a challenge that was stored as sent, when no provider said that it took the code.
+pub fn unmark_sent(id: Uuid, send_id: &str) -> Write {
+    Write::update(Key::challenge(id))
+        .when("#sent.#sendId = :sendId")
+        .value(":sendId", send_id)
+        .remove("#sent")
+}
+
 /// Gives the latest send a new hash, unless it has changed since `read`. So of two workers, one sends.
 pub fn redraw(id: Uuid, read: &IssuedCode, hash: &str, rerouted: bool, now: Timestamp) -> Write {
     let write = while_guessable(id, now)

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use rules::Error;
-use runtime::log;
 
 use crate::retry::RETRY_TIME;
 use crate::{Items, Store, StoreError, Write, Written};
@@ -20,7 +19,6 @@ enum Step<T> {
 enum Writes {
     Together(Vec<Write>),
     Single(Box<Write>),
-    AfterCreating(Box<[Write; 2]>),
 }
 
 impl<T> Decision<T> {
@@ -36,11 +34,6 @@ impl<T> Decision<T> {
     /// With no transaction, under the terms of [`Store::update`].
     pub fn single(write: Write, outcome: T) -> Self {
         Self(Step::Commit(Writes::Single(write.into()), outcome))
-    }
-
-    /// With no transaction, for a `new` item that nobody can find until `write` names it.
-    pub fn after_creating(new: Write, write: Write, outcome: T) -> Self {
-        Self(Step::Commit(Writes::AfterCreating([new, write].into()), outcome))
     }
 
     /// Someone else is in the middle of it, so decide again after `pause` or longer.
@@ -85,19 +78,7 @@ impl Store {
         match writes {
             Writes::Together(writes) if writes.is_empty() => Ok(Ok(())),
             Writes::Together(writes) => self.transact(writes).await,
-            Writes::Single(write) => Ok(self.update(*write).await?.map(drop)),
-            Writes::AfterCreating(writes) => {
-                let [new, write] = *writes;
-                let unused = Write::delete(new.key().clone());
-                if let Err(refused) = self.update(new).await? {
-                    return Ok(Err(refused));
-                }
-                let written = self.update(write).await?.map(drop);
-                if written.is_err() {
-                    self.transact(vec![unused]).await.map(drop).unwrap_or_else(log::note_fault);
-                }
-                Ok(written)
-            }
+            Writes::Single(write) => self.write(*write).await,
         }
     }
 }

@@ -7,15 +7,15 @@
 use std::borrow::Cow;
 
 use rules::Error;
-use rules::challenge::{Lane, NetworkCount};
+use rules::challenge::Lane;
 use rules::digest::fingerprint;
 use rules::error::Limit;
-use rules::tally::{self, Tally, Window};
+use rules::tally::{self, NetworkCount, Tally, Window};
 use rules::target::Target;
 use rules::time::{HOUR, Timestamp};
 
 use crate::stream::Additions;
-use crate::{Decision, Items, Key, Store, StoreError, Take, Write};
+use crate::{Decision, Items, Key, OnRepeat, Store, StoreError, Take, Write};
 
 /// An expression holds 4 kB at most.
 const PRUNED_AT_ONCE: usize = 50;
@@ -84,7 +84,7 @@ impl<'a> Counter<'a> {
 
     /// Takes back what `take` counted at `then`.
     pub fn refund(&self, then: Timestamp) -> Write {
-        self.change(then, -1)
+        self.change(then, -1, OnRepeat::NotRepeated)
     }
 
     pub fn clear(&self) -> Write {
@@ -108,15 +108,14 @@ impl<'a> Counter<'a> {
         let room = room.map_err(|retry_after| Error::RateLimit { limit: self.limit, retry_after })?;
         let unchanged_enough = "#total BETWEEN :read AND :last";
         let write = self
-            .change(now, 1)
-            .add("#total :by")
+            .change(now, 1, OnRepeat::Recognised)
+            .add("#total :by", OnRepeat::Recognised)
             .when(match total {
                 0 => format!("attribute_not_exists(#total) OR {unchanged_enough}"),
                 _ => unchanged_enough.to_owned(),
             })
             .value(":read", total)
-            .value(":last", total + i64::from(room) - 1)
-            .once();
+            .value(":last", total + i64::from(room) - 1);
         let mut stale = Vec::new();
         for kind in ['t', 'v'] {
             stale.extend(
@@ -135,10 +134,10 @@ impl<'a> Counter<'a> {
         Ok(moments.collect::<Vec<_>>().into())
     }
 
-    fn change(&self, at: Timestamp, by: i32) -> Write {
+    fn change(&self, at: Timestamp, by: i32, on_repeat: OnRepeat) -> Write {
         let moment = tally::moment(&self.windows, at);
         Write::update(self.key())
-            .add(format!("#t{} :by", moment.0))
+            .add(format!("#t{} :by", moment.0), on_repeat)
             .value(":by", by)
             // The margin covers a refund that sets this after a later `take` did.
             .kept_until(moment.plus(tally::longest(&self.windows) + HOUR))

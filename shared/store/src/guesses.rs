@@ -8,7 +8,7 @@ use serde_dynamo::string_set::StringSet;
 use uuid::Uuid;
 
 use crate::challenges::while_guessable;
-use crate::{Key, Store, StoreError, Write};
+use crate::{Key, OnRepeat, Store, StoreError, Write};
 
 /// After this many other bodies under its key, a verification can no longer be repeated.
 const MOST_MISSES: u32 = 3;
@@ -55,10 +55,10 @@ impl Store {
     ) -> Result<Counted, StoreError> {
         let (key, guess_id) = (Key::challenge(id), random::id());
         let mut write = if_possible(while_guessable(id, now), code)
-            .add("#guessesUsed :one")
+            .add("#guessesUsed :one", OnRepeat::ChangesNothing)
             .value(":one", 1)
             // The id makes a repeat of this write fail, and lets us see that the first went through.
-            .add("#guessIds :guessIds")
+            .add("#guessIds :guessIds", OnRepeat::ChangesNothing)
             .value(":guessIds", StringSet([&guess_id]))
             .when("NOT contains(#guessIds, :guessId)")
             .value(":guessId", &guess_id)
@@ -98,7 +98,7 @@ impl Store {
             .when_present()
             .when("attribute_not_exists(#misses) OR #misses < :most")
             .value(":most", MOST_MISSES)
-            .add("#misses :by")
+            .add("#misses :by", OnRepeat::CountsAgain)
             .value(":by", u32::from(!is_same));
         Ok(self.update(write).await?.is_ok() && is_same)
     }

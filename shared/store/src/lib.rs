@@ -43,10 +43,11 @@ use aws_sdk_dynamodb::types::{
 pub use change::Decision;
 use endpoint::OneEndpoint;
 use format::FORMATS;
+use futures_util::future::join;
 pub use keys::Key;
 use listing::Listing;
 pub use listing::Page;
-use retry::{Fault, RETRY_TIME, Timeouts};
+use retry::{Fault, RETRY_TIME, TRY_TIMEOUT, Timeouts};
 use rules::Error;
 use runtime::aws::Aws;
 use runtime::{Runtime, log};
@@ -54,8 +55,8 @@ use serde::de::DeserializeOwned;
 pub use shared_counts::Take;
 pub use unknown::Name;
 use uuid::Uuid;
-use write::Repeat;
 pub use write::Write;
+use write::{OnRepeat, Repeat};
 
 pub type Item = HashMap<String, AttributeValue>;
 
@@ -171,32 +172,14 @@ impl Store {
 
     /// Up to 100 distinct items in one round trip, strongly consistent.
     pub async fn read(&self, keys: impl IntoIterator<Item = Key>) -> Result<Items, StoreError> {
-        self.read_batch(keys.into_iter().map(|key| key.attributes()).collect(), true).await
-    }
-
-    /// At half the price, and perhaps without the last second's writes.
-    async fn read_loosely(&self, keys: impl IntoIterator<Item = Key>) -> Result<Items, StoreError> {
-        self.read_batch(keys.into_iter().map(|key| key.attributes()).collect(), false).await
-    }
-
-    async fn read_batch(&self, mut wanted: Vec<Item>, is_consistent: bool) -> Result<Items, StoreError> {
+        let mut wanted: Vec<Item> = keys.into_iter().map(|key| key.attributes()).collect();
         let (mut items, mut backoff) = (Items::default(), self.backoff(RETRY_TIME));
         while !wanted.is_empty() {
-            let request =
-                KeysAndAttributes::builder().set_keys(Some(wanted)).consistent_read(is_consistent).build();
-            let call =
-                self.client.batch_get_item().request_items(&self.table, request.expect("keys are set"));
-            let output =
-                self.with_retries("BatchGetItem", || async { Ok(call.clone().send().await?) }).await?;
-            let found = output.responses.into_iter().flat_map(HashMap::into_values).flatten();
-            items.0.extend(found.filter_map(|item| Some((Key::of(&item)?, item))));
+            let (found, left) =
+                self.with_retries("BatchGetItem", || self.try_to_read(wanted.clone())).await?;
+            items.0.extend(found.0);
             // Under throttling a batch succeeds in part. Taking the rest for absent would lift a limit.
-            wanted = output
-                .unprocessed_keys
-                .into_iter()
-                .flat_map(HashMap::into_values)
-                .flat_map(|left| left.keys)
-                .collect();
+            wanted = left;
             if !wanted.is_empty() {
                 backoff.pause().await?;
             }
@@ -204,9 +187,58 @@ impl Store {
         Ok(items)
     }
 
+    /// Reads both in one batch, and says whether the `optional` items are among the result.
+    /// If that batch fails, the two are read apart, so that a fault in the optional ones holds nobody up for long.
+    pub async fn read_with_optional(
+        &self,
+        needed: Vec<Key>,
+        optional: Vec<Key>,
+    ) -> Result<(Items, bool), StoreError> {
+        let all = needed.iter().chain(&optional).map(Key::attributes).collect();
+        if !optional.is_empty()
+            && let Some(Ok((items, left))) = self.within(TRY_TIMEOUT, Box::pin(self.try_to_read(all))).await
+            && left.is_empty()
+        {
+            return Ok((items, true));
+        }
+        let (needed, optional) = join(self.read(needed), self.read_briefly(optional)).await;
+        let (mut items, has_optional) = (needed?, optional.is_some());
+        items.0.extend(optional.unwrap_or_default().0);
+        Ok((items, has_optional))
+    }
+
+    /// For items that the caller can do without. `None` if they cannot be had in the time of one try.
+    pub async fn read_briefly(&self, keys: Vec<Key>) -> Option<Items> {
+        let late = StoreError::Call { operation: "BatchGetItem", cause: "timed out".to_owned() };
+        self.within(TRY_TIMEOUT, self.read(keys)).await.unwrap_or(Err(late)).map_err(log::note_fault).ok()
+    }
+
+    /// Gives what was found, and the keys that DynamoDB did not get to.
+    async fn try_to_read(&self, keys: Vec<Item>) -> Result<(Items, Vec<Item>), Fault> {
+        let request = KeysAndAttributes::builder().set_keys(Some(keys)).consistent_read(true).build();
+        let call = self.client.batch_get_item().request_items(&self.table, request.expect("keys are set"));
+        let output = call.send().await?;
+        let found = output.responses.into_iter().flat_map(HashMap::into_values).flatten();
+        let left = output.unprocessed_keys.into_iter().flat_map(HashMap::into_values).flat_map(|it| it.keys);
+        Ok((Items(found.filter_map(|item| Some((Key::of(&item)?, item))).collect()), left.collect()))
+    }
+
     /// One update, at half a transaction's price, giving the item as it then is.
     /// It is repeated after a lost reply, so it must be harmless to repeat or say how a repeat is known.
     pub async fn update(&self, write: Write) -> Result<Written<Items>, StoreError> {
+        self.update_returning(write, ReturnValue::AllNew).await
+    }
+
+    /// As [`Self::update`], for a caller who has no use for the item.
+    pub async fn write(&self, write: Write) -> Result<Written, StoreError> {
+        Ok(self.update_returning(write, ReturnValue::None).await?.map(drop))
+    }
+
+    async fn update_returning(
+        &self,
+        write: Write,
+        returned: ReturnValue,
+    ) -> Result<Written<Items>, StoreError> {
         let (key, repeat) = (write.key().clone(), write.repeat.clone());
         let update = write.into_update(&self.table);
         let call = self
@@ -218,7 +250,7 @@ impl Store {
             .set_condition_expression(update.condition_expression)
             .set_expression_attribute_names(update.expression_attribute_names)
             .set_expression_attribute_values(update.expression_attribute_values)
-            .return_values(ReturnValue::AllNew)
+            .return_values(returned)
             .return_values_on_condition_check_failure(ReturnValuesOnConditionCheckFailure::AllOld);
         let only = |item: Option<Item>| Items(HashMap::from([(key.clone(), item.unwrap_or_default())]));
         let is_ours =

@@ -1,49 +1,63 @@
-//! The adaptive guard's counts, one item for each place. The fixed limits hold without them, so a fault here
-//! is logged and holds nobody up.
+//! The adaptive guard's counts, one item for each place.
 
-use std::time::Duration;
-
-use rules::adaptive::{Counts, MEMORY, Place, TRUSTED_UNTIL, Watched};
+use rules::adaptive::{Counts, MEMORY, Place, SendPlaces, TRUSTED_UNTIL};
 use rules::time::{HOUR, Timestamp};
 use runtime::log;
 
 use crate::stream::Additions;
-use crate::{Items, Key, Store, StoreError, Write};
+use crate::{Items, Key, OnRepeat, Store, StoreError, Write};
 
-const TIME_LIMIT: Duration = Duration::from_secs(1);
+const PREFIX: &str = "GUARD#";
+/// Tidying costs the worker a write, so it waits until this many buckets have lapsed.
+const PRUNED_FROM: usize = 12;
 /// An expression holds 4 kB at most.
 const PRUNED_AT_ONCE: usize = 100;
 const ANNOUNCED_AT: &str = "announcedAt";
 
-fn key(place: &Place) -> Key {
-    match place {
-        Place::Network(network) => Key::new(format!("GUARD#network#{network}"), "-"),
-        Place::Country(country) => Key::new(format!("GUARD#country#{country}"), "-"),
-        Place::NewCountries => Key::new("GUARD#new", "-"),
+pub fn key(place: &Place) -> Key {
+    let name = match place {
+        Place::Network(network) => format!("{PREFIX}network#{network}"),
+        Place::Country(country) => format!("{PREFIX}country#{country}"),
+        Place::NewCountries => format!("{PREFIX}new"),
+    };
+    Key::new(name, "-")
+}
+
+pub fn counts(items: &Items, key: &Key) -> Result<Counts, StoreError> {
+    Ok(Counts(items.numbers(key)?.into_iter().map(|(name, count)| (name.to_owned(), count)).collect()))
+}
+
+/// Counts a send in the request. Given `room`, it is refused once that many others have been counted since `read`.
+pub fn one_more(place: &Place, send: &SendPlaces, read: &Counts, room: Option<i64>) -> Write {
+    let write = without_lapsed(change(place, send, 1, OnRepeat::Recognised), read, send.at);
+    let Some(room) = room else { return write };
+    // Requests on the two sides of a bucket's end write different buckets, and must not both spend the room.
+    let buckets = Place::buckets_of_allowance(send.at).into_iter().zip([0, room - 1, 0]);
+    buckets.fold(write, |write, (name, more)| {
+        write
+            .when(format!("attribute_not_exists(#{name}) OR #{name} <= :{name}"))
+            .value(&format!(":{name}"), read.0.get(&name).unwrap_or(&0) + more)
+    })
+}
+
+pub fn refund(place: &Place, send: &SendPlaces) -> Write {
+    change(place, send, -1, OnRepeat::NotRepeated)
+}
+
+pub fn count_sent(additions: &mut Additions, send: &SendPlaces) {
+    for place in &send.places {
+        add(additions, place, place.buckets_of_send(send.at, send.solved_puzzle), send.at);
     }
 }
 
-fn counts(items: &Items, place: &Place) -> Result<Counts, StoreError> {
-    Ok(Counts(
-        items.numbers(&key(place))?.into_iter().map(|(name, count)| (name.to_owned(), count)).collect(),
-    ))
-}
-
-fn change(place: &Place, buckets: &[String], by: i64, now: Timestamp) -> Write {
-    let write = Write::update(key(place)).value(":by", by).kept_until(now.plus(MEMORY)).at_most_once();
-    buckets.iter().fold(write, |write, bucket| write.add(format!("#{bucket} :by")))
-}
-
-pub fn refunds(Watched { places, at, solved_puzzle }: &Watched) -> impl Iterator<Item = Write> {
-    places.iter().map(|place| change(place, &place.buckets_of_send(*at, *solved_puzzle), -1, *at))
-}
-
-pub fn count_verified(additions: &mut Additions, watched: &Watched, now: Timestamp) {
-    for place in &watched.places {
-        for bucket in place.buckets_of_verification(watched.at) {
-            additions.add(key(place), bucket, 1, now.plus(MEMORY));
-        }
+pub fn count_verified(additions: &mut Additions, send: &SendPlaces, now: Timestamp) {
+    for place in &send.places {
+        add(additions, place, place.buckets_of_verification(send.at), now);
     }
+}
+
+pub fn count_puzzle(additions: &mut Additions, country: &Place, at: Timestamp) {
+    add(additions, country, vec![Place::bucket_of_puzzle(at)], at);
 }
 
 /// `until` must be within the counts' own memory, since they share the item.
@@ -51,39 +65,28 @@ pub fn trust(place: &Place, until: Timestamp, now: Timestamp) -> Write {
     Write::update(key(place)).with(TRUSTED_UNTIL, until).kept_until(now.plus(MEMORY))
 }
 
+/// The write that drops an item's lapsed buckets, if it is a place's and has enough of them.
+pub(crate) fn tidy(stored: &Items, key: &Key, now: Timestamp) -> Option<Write> {
+    let counts = key.partition.starts_with(PREFIX).then(|| counts(stored, key))?.ok()?;
+    let write = Write::update(key.clone()).when_present();
+    (counts.lapsed(now).count() >= PRUNED_FROM).then(|| without_lapsed(write, &counts, now))
+}
+
+fn add(additions: &mut Additions, place: &Place, buckets: Vec<String>, now: Timestamp) {
+    buckets.into_iter().for_each(|bucket| additions.add(key(place), bucket, 1, now.plus(MEMORY)));
+}
+
+fn change(place: &Place, send: &SendPlaces, by: i64, on_repeat: OnRepeat) -> Write {
+    let write = Write::update(key(place)).value(":by", by).kept_until(send.at.plus(MEMORY));
+    let buckets = place.buckets_of_send(send.at, send.solved_puzzle);
+    buckets.iter().fold(write, |write, bucket| write.add(format!("#{bucket} :by"), on_repeat))
+}
+
+fn without_lapsed(write: Write, read: &Counts, now: Timestamp) -> Write {
+    read.lapsed(now).take(PRUNED_AT_ONCE).fold(write, |write, name| write.remove(format!("#{name}")))
+}
+
 impl Store {
-    /// In the order of `places`. `None` if they cannot be had in time.
-    /// They may lag, since a send is judged again on what [`Self::count_in`] gives.
-    pub async fn counts_of(&self, places: &[Place]) -> Option<Vec<Counts>> {
-        self.briefly(async {
-            let items = self.read_loosely(places.iter().map(key)).await?;
-            places.iter().map(|place| counts(&items, place)).collect()
-        })
-        .await
-    }
-
-    /// Adds to `buckets`, drops those of `read` that have lapsed, and gives the counts as they were just before.
-    pub async fn count_in(
-        &self,
-        place: &Place,
-        read: &Counts,
-        buckets: &[String],
-        by: i64,
-        now: Timestamp,
-    ) -> Option<Counts> {
-        let lapsed = read.lapsed(now).take(PRUNED_AT_ONCE);
-        let write =
-            lapsed.fold(change(place, buckets, by, now), |write, name| write.remove(format!("#{name}")));
-        let mut before = self
-            .briefly(async {
-                let (Ok(stored) | Err(stored)) = self.update(write).await?;
-                counts(&stored, place)
-            })
-            .await?;
-        buckets.iter().for_each(|bucket| *before.0.entry(bucket.clone()).or_default() -= by);
-        Some(before)
-    }
-
     /// True for one caller in an hour.
     pub async fn may_announce(&self, place: &Place, read: &Counts, now: Timestamp) -> bool {
         let long_ago = now.minus(HOUR);
@@ -94,11 +97,6 @@ impl Store {
             .value(":longAgo", long_ago)
             .once();
         read.0.get(ANNOUNCED_AT).is_none_or(|at| *at <= long_ago.0)
-            && self.briefly(self.update(write)).await.is_some_and(|written| written.is_ok())
-    }
-
-    async fn briefly<T>(&self, call: impl Future<Output = Result<T, StoreError>>) -> Option<T> {
-        let late = StoreError::Call { operation: "for the adaptive guard", cause: "timed out".to_owned() };
-        self.within(TIME_LIMIT, call).await.unwrap_or(Err(late)).map_err(log::note_fault).ok()
+            && self.write(write).await.map_err(log::note_fault).is_ok_and(|written| written.is_ok())
     }
 }

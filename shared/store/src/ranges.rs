@@ -1,4 +1,4 @@
-//! The sends and the verified codes of each range of phone numbers.
+//! The sends and the verified codes of each range of phone numbers. The worker counts both.
 
 use std::collections::BTreeMap;
 
@@ -6,7 +6,7 @@ use rules::pumping::{PERIOD, Prefix, Traffic, period};
 use rules::time::Timestamp;
 
 use crate::stream::Additions;
-use crate::{Items, Key, Store, StoreError, Take, Write};
+use crate::{Items, Key, StoreError};
 
 /// This period's item and the one before. Each has `s<narrow>` for sends and `c<narrow>` for verified codes.
 pub fn keys(prefix: &Prefix, now: Timestamp) -> [Key; 2] {
@@ -31,25 +31,15 @@ pub fn traffic(
     Ok(traffic)
 }
 
-pub fn take<'a>(store: &'a Store, prefix: &'a Prefix, at: Timestamp) -> Take<'a> {
-    Box::pin(
-        async move { Ok(store.update(count_sends(prefix, 1, at).once()).await.map(|_| refund(prefix, at))?) },
-    )
-}
-
-pub fn refund(prefix: &Prefix, then: Timestamp) -> Write {
-    count_sends(prefix, -1, then)
+pub fn count_sent(additions: &mut Additions, prefix: &Prefix, at: Timestamp) {
+    count(additions, 's', prefix, at);
 }
 
 pub fn count_verified(additions: &mut Additions, prefix: &Prefix, at: Timestamp) {
-    let [key, _] = keys(prefix, at);
-    additions.add(key, format!("c{}", prefix.narrow), 1, at.plus(2 * PERIOD));
+    count(additions, 'c', prefix, at);
 }
 
-fn count_sends(prefix: &Prefix, by: i32, at: Timestamp) -> Write {
+fn count(additions: &mut Additions, letter: char, prefix: &Prefix, at: Timestamp) {
     let [key, _] = keys(prefix, at);
-    Write::update(key)
-        .add(format!("#s{} :by", prefix.narrow))
-        .value(":by", by)
-        .kept_until(at.plus(2 * PERIOD))
+    additions.add(key, format!("{letter}{}", prefix.narrow), 1, at.plus(2 * PERIOD));
 }

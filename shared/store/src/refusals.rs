@@ -12,7 +12,7 @@ use uuid::Uuid;
 
 use crate::keys::{sortable, target_partition, user_partition};
 use crate::stream::Fact;
-use crate::{Key, Store, StoreError, Write, history, statistics};
+use crate::{Key, OnRepeat, Store, StoreError, Write, history, statistics};
 
 /// In an hour and for each reason, so that a flood for one reason hides no other.
 const KEPT_FOR_A_SUBJECT: u32 = 10;
@@ -51,10 +51,9 @@ impl Refusal<'_> {
         let (challenge, reason) = (challenge.unwrap_or_default(), short_fingerprint(&self.reason));
         let key = Key::new(partition, format!("REFUSED#{challenge}#{}#{reason}", sortable(hour)));
         Write::merge(key, &Latest { at: self.at, allowance, charts: self.charts.clone() })
-            .add("#count :one")
+            .add("#count :one", OnRepeat::Recognised)
             .value(":one", 1)
             .kept_until(hour.plus(2 * HOUR))
-            .once()
     }
 }
 

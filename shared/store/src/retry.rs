@@ -9,7 +9,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use crate::{Store, StoreError};
 
-const TRY_TIMEOUT: Duration = Duration::from_secs(1);
+pub const TRY_TIMEOUT: Duration = Duration::from_secs(1);
 pub const RETRY_TIME: Duration = Duration::from_secs(2);
 /// DynamoDB finishes a transaction that has stalled when it is repeated 5 seconds after its first try.
 const RETRY_TIME_IN_PROGRESS: Duration = Duration::from_secs(6);

@@ -20,7 +20,7 @@ impl Store {
     pub async fn new_facts(&self, records: &[Value]) -> Result<Vec<Fact>, StoreError> {
         let mut by_second = BTreeMap::<i64, BTreeMap<String, Fact>>::new();
         for (id, fact) in records.iter().flat_map(|record| facts(&record["dynamodb"])) {
-            if !statistics::names(&fact).is_empty() {
+            if fact.to_count().is_some() || !statistics::names(&fact).is_empty() {
                 by_second.entry(fact.at().epoch_seconds()).or_default().insert(id, fact);
             }
         }

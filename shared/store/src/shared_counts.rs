@@ -26,7 +26,7 @@ impl Store {
 
     /// A fault here leaves a count too high, which is logged and changes no reply.
     pub async fn give_back(&self, refunds: Vec<Write>) {
-        let outcomes = join_all(refunds.into_iter().map(|write| self.update(write.at_most_once()))).await;
+        let outcomes = join_all(refunds.into_iter().map(|write| self.write(write.at_most_once()))).await;
         outcomes.into_iter().filter_map(Result::err).for_each(log::note_fault);
     }
 }

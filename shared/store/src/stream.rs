@@ -3,14 +3,16 @@
 use std::collections::{BTreeMap, HashMap};
 
 use futures_util::{StreamExt, stream};
+use rules::adaptive::ToCount;
 use rules::digest::short_fingerprint;
 use rules::history::{Audit, Dispatch, Event, Receipts};
+use rules::target::Target;
 use rules::time::Timestamp;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::refusals::Refusals;
-use crate::{Key, Store, StoreError, Write, decode};
+use crate::{Key, OnRepeat, Store, StoreError, Write, decode, places};
 
 /// An expression holds 4 kB at most.
 const ADDED_AT_ONCE: usize = 200;
@@ -30,6 +32,17 @@ pub enum Fact {
 }
 
 impl Fact {
+    /// What a request left for the worker to count, with its target and its time.
+    pub fn to_count(&self) -> Option<(&ToCount, &Target, Timestamp)> {
+        match self {
+            Self::Event(event) => Some((event.to_count.as_ref()?, &event.target, event.at)),
+            Self::Sent(Dispatch { request: Some(request), target, .. }) => {
+                Some((request.to_count.as_ref()?, target, request.at))
+            }
+            _ => None,
+        }
+    }
+
     pub(crate) fn at(&self) -> Timestamp {
         match self {
             Self::Event(Event { at, .. }) | Self::Audit(Audit { at, .. }) | Self::Unrecorded { at, .. } => {
@@ -92,21 +105,28 @@ impl Additions {
 
 impl Store {
     /// Some of these loosen a limit, so none is repeated once it may have applied.
-    pub async fn add_up(&self, additions: Additions) -> Result<(), StoreError> {
+    pub async fn add_up(&self, additions: Additions, now: Timestamp) -> Result<(), StoreError> {
         let mut writes = Vec::new();
         for (key, (until, counts)) in additions.0 {
             for some in Vec::from_iter(counts).chunks(ADDED_AT_ONCE) {
-                let write = Write::update(key.clone()).kept_until(until).at_most_once();
+                let write = Write::update(key.clone()).kept_until(until);
                 writes.push(some.iter().enumerate().fold(write, |write, (n, (name, count))| {
                     write
-                        .add(format!("#n{n} :n{n}"))
+                        .add(format!("#n{n} :n{n}"), OnRepeat::NotRepeated)
                         .name(&format!("#n{n}"), name)
                         .value(&format!(":n{n}"), count)
                 }));
             }
         }
-        let calls: Vec<_> = writes.into_iter().map(|write| self.update(write)).collect();
+        let calls: Vec<_> = writes.into_iter().map(|write| self.add_and_tidy(write, now)).collect();
         let outcomes: Vec<_> = stream::iter(calls).buffer_unordered(WRITES_AT_ONCE).collect().await;
-        outcomes.into_iter().try_for_each(|outcome| outcome.map(drop))
+        outcomes.into_iter().collect()
+    }
+
+    async fn add_and_tidy(&self, write: Write, now: Timestamp) -> Result<(), StoreError> {
+        let key = write.key().clone();
+        let (Ok(stored) | Err(stored)) = self.update(write).await?;
+        let Some(tidy) = places::tidy(&stored, &key, now) else { return Ok(()) };
+        self.write(tidy).await.map(drop)
     }
 }

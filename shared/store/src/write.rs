@@ -40,6 +40,19 @@ pub(crate) enum Repeat {
     Never,
 }
 
+/// What becomes of an addition whose reply is lost.
+#[derive(Clone, Copy)]
+pub(crate) enum OnRepeat {
+    /// It leaves a mark, which its repeat finds.
+    Recognised,
+    /// For one that loosens a limit: losing it is safe, and making it twice is not.
+    NotRepeated,
+    /// It adds to a set, or the write's own condition refuses a repeat.
+    ChangesNothing,
+    /// Only for a count that is safe when it is too high.
+    CountsAgain,
+}
+
 /// How many of an item's latest writes [`Write::once`] can tell apart, at best.
 const REMEMBERED_WRITES: u32 = 8;
 
@@ -150,7 +163,7 @@ impl Write {
         if matches!(self.action, Action::Put { .. }) {
             return self.with_raw(name, set);
         }
-        let mut write = self.add(format!("#{name} :more_{name}"));
+        let mut write = self.add(format!("#{name} :more_{name}"), OnRepeat::ChangesNothing);
         write.values.insert(format!(":more_{name}"), set);
         write
     }
@@ -183,9 +196,14 @@ impl Write {
         self.clause("SET", clause)
     }
 
-    #[expect(clippy::should_implement_trait, reason = "it is named after DynamoDB's verb")]
-    pub fn add(self, clause: impl Into<String>) -> Self {
-        self.clause("ADD", clause)
+    /// Adding is not harmless to repeat, so the caller says what a repeat after a lost reply does.
+    pub(crate) fn add(self, clause: impl Into<String>, on_repeat: OnRepeat) -> Self {
+        let write = self.clause("ADD", clause);
+        match on_repeat {
+            OnRepeat::Recognised if !matches!(write.repeat, Repeat::KnownBy(..)) => write.once(),
+            OnRepeat::NotRepeated => write.at_most_once(),
+            OnRepeat::Recognised | OnRepeat::ChangesNothing | OnRepeat::CountsAgain => write,
+        }
     }
 
     pub fn remove(self, path: impl Into<String>) -> Self {
@@ -202,7 +220,7 @@ impl Write {
         Self { repeat: Repeat::KnownBy(name.to_owned(), attribute(value)), ..self }
     }
 
-    /// For adding to a count. A repeat adds again only if other writers have overwritten the mark by then.
+    /// A repeat applies again only if other writers have overwritten the mark by then.
     pub(crate) fn once(self) -> Self {
         let (name, mark) = (format!("w{}", random::below(REMEMBERED_WRITES)), random::id());
         self.with(&name, &mark)
@@ -210,7 +228,6 @@ impl Write {
             .known_by(&name, mark)
     }
 
-    /// For a write that loosens a limit: losing it is safe, and making it twice is not.
     pub(crate) fn at_most_once(self) -> Self {
         Self { repeat: Repeat::Never, ..self }
     }

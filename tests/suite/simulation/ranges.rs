@@ -27,6 +27,7 @@ async fn simulate(name: &str, requests: u32, pumped: impl Fn(&mut StdRng) -> Str
         let honest = n % 6 == 0;
         let phone = if honest { anywhere(&mut random) } else { pumped(&mut random) };
         let ip = format!("2001:db8:{:x}:{:x}::1", random.random::<u16>(), random.random::<u16>());
+        app.work().await;
         app.aws.take_calls();
         let reply = app.from_ip(&ip, app.request(about(&phone, "signup"))).await;
         asked[usize::from(honest)] += 1.0;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use countersign_tests::*;
-use rules::adaptive::{Counts, Doubt, Evidence, Place};
+use rules::adaptive::{Anomaly, Counts, Evidence, Place};
 use rules::time::Timestamp;
 use serde_json::Value;
 
@@ -57,15 +57,15 @@ impl World for Rules {
             counts.clone()
         });
         let evidence = Evidence { country, network, new_countries, solved_puzzle, ..Evidence::default() };
-        match evidence.doubt(now).filter(|_| !ask.is_returning) {
+        match evidence.anomaly(now).filter(|_| !ask.is_returning) {
             Some(doubt) if self.has_turnstile && !solved_puzzle => {
                 self.add(
                     &places[0],
-                    Vec::from_iter((doubt == Doubt::Surge).then(|| Place::bucket_of_puzzle(now))),
+                    Vec::from_iter((doubt == Anomaly::Surge).then(|| Place::bucket_of_puzzle(now))),
                 );
                 return Answer::Puzzle;
             }
-            None | Some(Doubt::Surge) => {}
+            None | Some(Anomaly::Surge) => {}
             Some(_) => return Answer::Refused,
         }
         places.truncate(if evidence.is_among_new_countries(now) && !ask.is_returning { 3 } else { 2 });
@@ -106,6 +106,7 @@ impl Service {
 
     async fn call(&mut self, at: u32, path: &str, ask: &Ask, field: &str, value: Value) -> Reply {
         self.app.advance(at - std::mem::replace(&mut self.now, at)).await;
+        self.app.work().await;
         self.app.aws.take_calls();
         let token = self.device_tokens.get(&ask.phone).filter(|_| ask.is_returning).cloned();
         let body = with(with(about(&ask.phone, "signup"), "deviceToken", token), field, value);

@@ -140,7 +140,7 @@ pub struct Guard {
     pub per_hour: u32,
     pub per_day: u32,
     pub countries: BTreeMap<String, Budget>,
-    pub shards: usize,
+    shards: Option<usize>,
     pub prefix: PrefixRule,
     pub adaptive: Adaptive,
 }
@@ -191,6 +191,16 @@ pub struct Turnstile {
     pub base_url: Option<ServiceUrl>,
 }
 
+const SHARDS: usize = 8;
+const SHARDS_OF_A_HUGE_BUDGET: usize = 16;
+
+impl Guard {
+    /// Releases that share a table must agree on this, so it grows only for a budget that eight shards cannot carry.
+    pub fn shards(&self) -> usize {
+        self.shards.unwrap_or(if self.per_hour > 1_000_000 { SHARDS_OF_A_HUGE_BUDGET } else { SHARDS })
+    }
+}
+
 impl Default for Guard {
     fn default() -> Self {
         Self {
@@ -200,7 +210,7 @@ impl Default for Guard {
             per_hour: 5_000,
             per_day: 25_000,
             countries: BTreeMap::new(),
-            shards: 8,
+            shards: None,
             prefix: PrefixRule::default(),
             adaptive: Adaptive::Watch,
         }

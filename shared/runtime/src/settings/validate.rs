@@ -109,7 +109,7 @@ impl Settings {
 
     fn check_guard(&self) -> Result<(), StartError> {
         // Near the end of a budget a request reads every shard, in a batch of at most 100 items.
-        within("guard.shards", self.guard.shards, 2..=64)?;
+        within("guard.shards", self.guard.shards(), 2..=64)?;
         within("guard.per_hour", self.guard.per_hour, 1..=u32::MAX)?;
         within("guard.mail_per_day", self.guard.mail_per_day.unwrap_or(1), 1..=u32::MAX)?;
         within("guard.per_day", self.guard.per_day, 1..=u32::MAX)?;
