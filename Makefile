@@ -96,7 +96,7 @@ test-install: package
 
 # Two builds, so that the functions are as deployed: the emulator turns on more features of the crates they share.
 release-binaries: $(DEPLOY_TOOLS)/.installed
-	$(LAMBDA_BUILD) $(FUNCTIONS:%=--bin %) --bin bare-verify
+	$(LAMBDA_BUILD) $(FUNCTIONS:%=--bin %) --bin bare-verify --bin bare-request
 	$(LAMBDA_BUILD) --bin countersign
 
 ## Measure the release binaries, and rewrite the figures in docs/performance.md.

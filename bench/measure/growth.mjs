@@ -6,8 +6,8 @@ const [FIRST, FACTOR] = [5, 10];
 
 export async function growth(rig) {
   const table = await rig.createTable("growth");
-  // The target's quota would refuse a long history that is made in a second, and the adaptive guard writes for a random sample.
-  const settings = 'adaptive = "off"\n[limits]\nper_target = []\n';
+  // The target's quota would refuse a long history that is made in a second.
+  const settings = "[limits]\nper_target = []\n";
   const variables = { OTP_TABLE: "growth", OTP_CONFIG: rig.settings("growth.toml", settings) };
   const [request, verify] = [await rig.function("otp-request", variables), await rig.function("otp-verify", variables)];
   rig.proxy.meter = true;

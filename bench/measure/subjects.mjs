@@ -8,7 +8,7 @@ const times = (count, make) => Array.from({ length: count }, make);
 
 export async function subjects(rig) {
   await build({
-    entryPoints: ["node", "node-secrets", "better-auth"].map((name) =>
+    entryPoints: ["node", "node-request", "node-secrets", "better-auth"].map((name) =>
       join(import.meta.dirname, `../peers/${name}.mjs`),
     ),
     outdir: rig.folder,
@@ -58,6 +58,8 @@ export async function subjects(rig) {
     { name: "otp-request", ...request },
     { name: "otp-verify", ...verify },
     { name: "Bare Rust", command: [rig.binary("bare-verify")], events: peerEvents },
+    { name: "Bare Rust request", command: [rig.binary("bare-request")], events: request.events },
+    { name: "Node request", command: node("node-request"), events: request.events },
     { name: "Node", command: node("node"), events: peerEvents },
     { name: "Better Auth", command: node("better-auth"), events: (count) => times(count, signIn) },
     // As in the template: otp-verify reads one secret, and otp-request two.

@@ -31,9 +31,7 @@ export async function sustained(rig) {
 async function filled(rig, size, verification) {
   const OTP_TABLE = `sustained-${size}`;
   const [table, lanes] = [await rig.createTable(OTP_TABLE), []];
-  // No worker tells the ranges of their verified codes here, so they would be blocked.
-  const OTP_CONFIG = rig.settings("sustained.toml", "prefix.narrow_sends = 1000000\nprefix.wide_sends = 1000000\n");
-  const start = (name) => rig.function(name, { OTP_TABLE, OTP_CONFIG });
+  const start = (name) => rig.function(name, { OTP_TABLE });
   while (lanes.length < LANES) lanes.push({ request: await start("otp-request"), verify: await start("otp-verify") });
   for (let round = 0; round < 10; round++) await Promise.all(lanes.map(verification));
   const items = await table.items();

@@ -1,7 +1,7 @@
 // On paper: one verification's measured keys and capacity, multiplied up to the peak rate.
 
 import { PEAK_A_SECOND } from "../assumptions.mjs";
-import { guardSampling, shards, stackThrottle } from "../rig/repository.mjs";
+import { busyCountrySeconds, shards, stackThrottle } from "../rig/repository.mjs";
 import { sum } from "../statistics.mjs";
 import { stepsOf, total } from "./cost.mjs";
 import { figure, table } from "./format.mjs";
@@ -16,11 +16,13 @@ const RANGE_PERIODS = 2;
 /** The keys that verifications share, each with the units that one verification puts on its busiest partition. */
 function partitions(steps) {
   const sharded = Object.entries(shards).map(([kind, count]) => [kind, `one of ${count} shards`, 1 / count, 1 / count]);
+  // A process is always in a request, and reads a busy country once in so many seconds.
+  const requestSeconds = steps[0].ms / 1000;
   // Each has the share of that kind's reads, and of its writes, that falls on one partition.
   const kinds = [
     ...sharded,
     ["PREFIX", `a range with ${BUSIEST_RANGE * 100}% of the traffic`, BUSIEST_RANGE / RANGE_PERIODS, BUSIEST_RANGE],
-    ["GUARD#country", "with all the traffic", 1, 1 / guardSampling],
+    ["GUARD#country", "with all the traffic", requestSeconds / busyCountrySeconds, 1],
   ];
   return kinds.map(([kind, which, readShare, writeShare]) => {
     const own = (step) => step.touches.filter(({ key }) => key.startsWith(`${kind}#`));

@@ -18,7 +18,8 @@ ${rounds} rounds, each of one cold start and ${calls} warm calls. Starting a pro
 }
 
 export function comparison(samples, { calls }) {
-  const names = [...OURS, "Bare Rust", "Node", "Better Auth"].flatMap((name) => [name, `${name} with secrets`]);
+  const peers = ["Bare Rust", "Bare Rust request", "Node", "Node request", "Better Auth"];
+  const names = [...OURS, ...peers].flatMap((name) => [name, `${name} with secrets`]);
   const [early, late] = [`calls 2 to ${calls + 1}`, `after ${calls * SETTLING_BLOCKS} calls`];
   const figures = table(
     [
@@ -36,8 +37,8 @@ export function comparison(samples, { calls }) {
     const row = (label, kind, variant = "") => {
       const over = (peer) =>
         samples[peer + variant] && median(samples[peer + variant][kind]) / median(samples[name + variant][kind]);
-      const [node, betterAuth] = [over("Node"), over("Better Auth")];
-      return [name, label, `${figure(node)}×`, betterAuth ? `${figure(betterAuth)}×` : ""];
+      const all = [over("Node"), name === "otp-request" && over("Node request"), over("Better Auth")];
+      return [name, label, ...all.map((ratio) => (ratio ? `${figure(ratio)}×` : ""))];
     };
     return [
       row("Start to first reply", "cold"),
@@ -48,7 +49,7 @@ export function comparison(samples, { calls }) {
       row("Peak memory", "memory"),
     ];
   });
-  return `${figures}\n\n${table(["Function", "Measure", "Better than Node by", "Better than Better Auth by"], ratios)}`;
+  return `${figures}\n\n${table(["Function", "Measure", "Better than Node by", "Than Node request by", "Than Better Auth by"], ratios)}`;
 }
 
 export function phaseTable(samples) {

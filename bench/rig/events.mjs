@@ -1,4 +1,5 @@
 // API Gateway events. Each comes from a new address and names a new phone, so that no limit is met.
+import { randomUUID } from "node:crypto";
 import { read } from "./repository.mjs";
 
 const sample = JSON.parse(read("events/otp-verify-phone.json"));
@@ -12,6 +13,8 @@ export function post(path, body) {
   // It is stored with each event, so its length counts towards capacity.
   event.headers["user-agent"] =
     "Mozilla/5.0 (Linux; Android 10; K) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Mobile Safari/537.36";
+  // As the npm client sends with every call.
+  event.headers["idempotency-key"] = randomUUID();
   return event;
 }
 

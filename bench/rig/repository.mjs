@@ -15,9 +15,9 @@ export const memoryMiB = number("template.yaml", /MemorySize: (\d+)/);
 export const stackThrottle = number("template.yaml", /RequestsPerSecond:\s+Type: Number\s+Default: (\d+)/);
 export const fullBatch = number("template.yaml", /BatchSize: (\d+)\s+(?:#.*\s+)*MaximumBatchingWindow/);
 export const streamFilters = [...read("template.yaml").matchAll(/- Pattern: '(.*)'/g)].map(([, x]) => JSON.parse(x));
-export const guardSampling = number("shared/engine/src/adaptive.rs", /const SAMPLED: u\d+ = (\d+)/);
+export const busyCountrySeconds = number("shared/engine/src/adaptive.rs", /const REMEMBERED_SECONDS: u\d+ = (\d+)/);
 export const shards = {
-  BUDGET: number("shared/runtime/src/settings/mod.rs", /shards: (\d+),/),
+  BUDGET: number("shared/runtime/src/settings/mod.rs", /SHARDS_OF_A_HUGE_BUDGET: usize = (\d+)/),
   RECENT: number("shared/store/src/keys.rs", /const SHARDS: u\d+ = (\d+)/),
   STATISTICS: number("shared/store/src/statistics.rs", /const SHARDS: u\d+ = (\d+)/),
 };
