@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from deploy import build, parameters, region, smoke, template
+from deploy import build, client_secrets, parameters, region, smoke, template
 from deploy.archive import Archive
 from deploy.checks import checked_parameters
 from deploy.errors import DeployError
@@ -56,7 +56,10 @@ def deploy(arguments: argparse.Namespace) -> tuple[DeployedStack, bool]:
         given = archive.with_architecture(given, previous)
     values = checked_parameters(given, previous, region_name, config, countersign)
     values["Build"] = archive.build if archive else "checkout"
-    if not previous:
+    secrets = client_secrets.needed(values, config, countersign)
+    if previous:
+        client_secrets.check(name, secrets, "deploy again")
+    else:
         print(f"{name} will be a new stack in {region_name}, with an empty table.", flush=True)
     print(f"Deploying {name}: stage {values['Stage']}, for {values['Architecture']}.", flush=True)
     code = archive.code if archive else build.build(values["Architecture"])
@@ -70,6 +73,8 @@ def deploy(arguments: argparse.Namespace) -> tuple[DeployedStack, bool]:
     # SAM exits with 0 when its question is answered with no.
     if any(as_described(stack.parameters.get(key, "")) != as_described(it) for key, it in changed.items()):
         raise DeployError("the change set was not run")
+    if not previous:
+        client_secrets.check(name, secrets, "deploy again. The stack has been made")
     return stack, values["DomainName"] not in ("", previous.get("DomainName"))
 
 

@@ -5,12 +5,13 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 from deploy.errors import DeployError
 
 
-def check(path: Path, countersign: Path, parameters: dict[str, str]) -> dict[str, str]:
-    """Runs the functions' own start-up on the file, and gives the parameters that follow from it."""
+def report(path: Path, countersign: Path, parameters: dict[str, str]) -> dict[str, Any]:
+    """Runs the functions' own start-up on the file."""
     if not path.is_file():
         raise DeployError(f"there is no settings file {path}; `countersign init` writes one")
     variables = {
@@ -22,13 +23,19 @@ def check(path: Path, countersign: Path, parameters: dict[str, str]) -> dict[str
     checked = subprocess.run(command, env=os.environ | variables, stdout=subprocess.PIPE, check=False)
     if not checked.stdout:
         raise DeployError(f"{countersign} could not check {path}, for the reason above")
-    report = json.loads(checked.stdout)
+    found: dict[str, Any] = json.loads(checked.stdout)
     if checked.returncode:
-        raise DeployError(f"the functions would not start with {path}: {report['error']['message']}")
-    for warning in report["warnings"]:
+        raise DeployError(f"the functions would not start with {path}: {found['error']['message']}")
+    return found
+
+
+def check(path: Path, countersign: Path, parameters: dict[str, str]) -> dict[str, str]:
+    """Prints the file's warnings, and gives the parameters that follow from it."""
+    found = report(path, countersign, parameters)
+    for warning in found["warnings"]:
         print(f"Warning: {warning}", file=sys.stderr)
     return {
         "SettingsFile": path.name,
-        "SesSenderInSettings": json.dumps(report["namesSesSender"]),
-        "AwsSmsInSettings": json.dumps(report["usesAwsSms"]),
+        "SesSenderInSettings": json.dumps(found["namesSesSender"]),
+        "AwsSmsInSettings": json.dumps(found["usesAwsSms"]),
     }

@@ -9,6 +9,7 @@ use otp_worker::Worker;
 use runtime::clock::SystemClock;
 use runtime::environment::Environment;
 use runtime::settings::ProviderName;
+use runtime::settings::Settings;
 use runtime::{Runtime, StartError};
 use serde_json::json;
 
@@ -90,9 +91,15 @@ pub async fn check(path: &Path, shell: &Environment) -> Outcome {
             "warnings": warnings,
             // The stack has resources for these services only if they are used.
             "namesSesSender": runtime.settings.providers.ses.from.as_ref().is_some_and(|from| !from.is_empty()),
+            "clientsSecrets": clients_secrets(&runtime.settings),
             "usesAwsSms": runtime.settings.channels.uses(ProviderName::AwsSms),
         }),
     ))
+}
+
+fn clients_secrets(settings: &Settings) -> Vec<String> {
+    let all = ["OTP_RSA_KEY".to_owned()].into_iter().chain(settings.client_secret_names());
+    all.filter(|_| settings.has_clients()).collect()
 }
 
 /// What the functions build on top of the runtime.

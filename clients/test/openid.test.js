@@ -83,7 +83,7 @@ async function follow(page, address) {
 async function signInByCode(page, email) {
   const count = (await server.messages(email)).length + 1;
   await page.locator("[name=target]").fill(email);
-  await page.getByRole("button", { name: /code/i }).first().click();
+  await page.keyboard.press("Enter");
   await page.locator("[autocomplete=one-time-code]").waitFor();
   await page.keyboard.type(await server.code(email, count));
 }

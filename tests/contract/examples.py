@@ -8,9 +8,11 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from urllib.parse import parse_qsl, urlsplit
 
 import jwt
 import pyotp
+import requests
 
 from deploy.revision import REPOSITORY
 from tests.contract.ways_in import new_identity, new_passkey
@@ -18,6 +20,8 @@ from tests.stack.flows import PASSWORD
 
 OPENAPI = REPOSITORY / "docs/openapi.json"
 numbers = itertools.count()
+CLIENT = {"client_id": "shop", "redirect_uri": "https://shop.example.com/callback"}
+AUTHORIZATION = CLIENT | {"response_type": "code", "scope": "openid offline_access"}
 
 
 @dataclass
@@ -26,6 +30,7 @@ class Example:
     bearer: str | None = None
     id: str | None = None
     language: str | None = None
+    query: dict | None = None
 
     @property
     def path_parameters(self):
@@ -79,6 +84,25 @@ class Examples:
         self.prove("signup", tokens["accessToken"], phone=phone)
         return tokens, phone
 
+    def as_client(self, **form):
+        return CLIENT | {"client_secret": self.keys["OTP_CLIENT_SECRET_SHOP"]} | form
+
+    def browse(self, method, path, **parts):
+        with requests.Session() as session:
+            session.trust_env = False
+            return session.request(method, self.service.url + path, allow_redirects=False, **parts)
+
+    def client_code(self):
+        """The form that redeems a new code."""
+        bearer = {"authorization": f"Bearer {self.sign_in()['accessToken']}"}
+        cookie = self.browse("POST", "/oauth/session", json={}, headers=bearer).headers["set-cookie"]
+        back = self.browse("GET", "/oauth/authorize", params=AUTHORIZATION, headers={"cookie": cookie})
+        code = dict(parse_qsl(urlsplit(back.headers["location"]).query))["code"]
+        return self.as_client(grant_type="authorization_code", code=code)
+
+    def client_tokens(self):
+        return self.browse("POST", "/oauth/token", data=self.client_code()).json()
+
     @cached_property
     def user(self):
         """For the operations that any account serves, in whatever state the others left it."""
@@ -91,6 +115,7 @@ class Examples:
     def of(self, operation):
         call = self.service.call
         admin, backend, voice = (self.keys[f"OTP_{name}_KEY"] for name in ["ADMIN", "API", "VOICE"])
+        users = self.keys["OTP_USERS_KEY"]
         match operation:
             case "getPublicKeys" | "getDiscovery" | "getScript" | "challengePasskey":
                 return Example()
@@ -135,6 +160,26 @@ class Examples:
                 return Example(None, backend, self.user["id"])
             case "updateUser":
                 return Example({"onboardingStatus": "completed"}, backend, self.user["id"])
+            case "createUser":
+                return Example({"email": new_email(), "appMetadata": {"role": "editor"}}, users)
+            case "listUsers":
+                return Example(None, users)
+            case "searchUsers":
+                return Example({"target": self.user["email"]}, users)
+            case "deleteUser" | "signOutUser":
+                return Example(None, users, self.sign_in()["user"]["id"])
+            case "authorize":
+                return Example(query=AUTHORIZATION)
+            case "endBrowserSignIn" | "getAccountPage":
+                return Example()
+            case "keepPageSignIn":
+                return Example({"request": None}, self.sign_in()["accessToken"])
+            case "getClientTokens":
+                return Example(self.client_code())
+            case "revokeClientToken":
+                return Example(self.as_client(token=self.client_tokens()["refresh_token"]))
+            case "getUserInfo":
+                return Example(None, self.client_tokens()["access_token"])
             case "preCall":
                 return Example(self.caller, voice)
             case "checkVoiceToken":
@@ -171,6 +216,9 @@ class Examples:
                 return Example(None, token)
             case "confirmTotp":
                 return Example({"code": pyotp.parse_uri(call("/auth/totp")["uri"]).now()}, token)
+            case "renewRecoveryCodes":
+                call("/auth/totp/confirm", {"code": pyotp.parse_uri(call("/auth/totp")["uri"]).now()})
+                return Example(None, token)
             case "addPasskey":
                 return Example(passkey(), token)
             case "renamePasskey":

@@ -38,6 +38,7 @@ channels = { whatsapp = ["log"], voice = ["log"] }
 identity_providers.google = { client_ids = ["app"], jwks_url = "KEYS" }
 limits = { per_target = [], per_ip = [], per_account = [] }
 contexts.signup.cooldown_seconds = 0
+clients.shop = { redirect_uris = ["https://shop.example.com/callback"], confidential = true }
 """
 
 
@@ -102,7 +103,7 @@ class Schema(unittest.TestCase):
             with self.subTest(name):
                 example = self.examples.of(name)
                 parts = {"body": example.body} if example.body else {}
-                case = operation.Case(path_parameters=example.path_parameters, **parts)
+                case = operation.Case(path_parameters=example.path_parameters, query=example.query, **parts)
                 reply = self.send(case, example)
                 self.assertLess(reply.status_code, 300, reply.text)
 

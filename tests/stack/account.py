@@ -1,6 +1,7 @@
 """An AWS account on loopback, for the real deployment tools. The built binaries answer behind its gateway."""
 
 import io
+import json
 import re
 import struct
 import zipfile
@@ -100,6 +101,9 @@ class Account:
                 return lambda_service.answer(self.functions, authorize, self.invoke, method, path, body)
             case "cloudformation", _:
                 return self.stacks.answer(authorize, dict(parse_qsl(body.decode(), keep_blank_values=True)))
+            case "secretsmanager", _ if caller == OPERATOR:
+                secret = json.dumps(self.local.recorder.secrets[json.loads(body)["SecretId"]])
+                return 200, {}, json.dumps({"SecretString": secret}).encode()
             case "s3", "PUT" if caller == OPERATOR:
                 self.objects[path] = body
                 return 200, {}, b""

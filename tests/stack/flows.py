@@ -119,3 +119,4 @@ def run_all(local):
         flow(local)
         local.drain_stream()
     local.functions["OtpTasks"].invoke(sample("otp-worker-sweep.json"))
+    assert local.call("GET", "/api/v1/users", None, local.dev.variables["OTP_USERS_KEY"])["users"]

@@ -4,17 +4,28 @@ import json
 import tempfile
 from pathlib import Path
 
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
+
 from deploy.revision import REPOSITORY
 from tests.stack.loopback import client, fetch
 from tests.stack.processes import Dev, Function
 from tests.stack.recorder import Recorder
 from tests.stack.template import EVERYTHING, REGION, Stack, passes
 
+RSA_KEY = (
+    rsa.generate_private_key(65537, 2048)
+    .private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    .decode()
+)
 ROOT_SECRETS = ["OTP_SECRET", "OTP_API_KEY", "OTP_ADMIN_KEY"]
 PROVIDER_SECRETS = ["OTP_VOICE_KEY", "OTP_TWILIO_COMPAT_KEY", "TELEGRAM_BOT_TOKEN", "TELEGRAM_WEBHOOK_SECRET"]
 SETTINGS = """
 allowed_countries = ["GB"]
 limits = {{ per_target = [], per_ip = [] }}
+clients.shop.redirect_uris = ["https://shop.example.com/callback"]
 contexts.queued = {{ dispatch = "queued" }}
 telegram = {{ base_url = "{telegram}", bot_username = "test_bot" }}
 """
@@ -35,7 +46,8 @@ class LocalStack:
         self.stack, self.dev, self.runtime = Stack(**parameters), Dev(cleanups), runtime
         keys = self.dev.variables
         secrets = {
-            self.stack.ref("RootSecret"): {name: keys[name] for name in ROOT_SECRETS},
+            self.stack.ref("RootSecret"): {name: keys[name] for name in ROOT_SECRETS}
+            | {"OTP_RSA_KEY": RSA_KEY},
             self.stack.ref("ProviderSecret"): {name: keys[name] for name in PROVIDER_SECRETS},
             self.stack.ref("AuthSecret"): {name: keys[name] for name in ["OTP_TOTP_KEY", "OTP_USERS_KEY"]},
         }

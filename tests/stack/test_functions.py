@@ -64,7 +64,7 @@ class Functions(unittest.TestCase):
         documented = [f"{method.upper()} {path}" for path, methods in paths.items() for method in methods]
         for route in documented + NOT_IN_OPENAPI:
             with self.subTest(route):
-                method, path = route.format(id=uuid.uuid4(), sid="VA" + "0" * 32).split()
+                method, path = route.format(id=uuid.uuid4(), language="de", sid="VA" + "0" * 32).split()
                 # With no key and no body, only a function that lacks the route says 404 or 405.
                 self.assertNotIn(self.local.request(method, path)[0], (404, 405, 500, 503))
                 self.assertNotIn(self.local.request(method, f"{path}/")[0], (404, 405, 500, 503))

@@ -4,6 +4,7 @@ import platform
 import tarfile
 import unittest
 from contextlib import ExitStack
+from unittest.mock import patch
 
 from tests.stack import tools
 from tests.stack.account import DOMAIN, OPERATOR, RELEASE_ROLE, Account
@@ -39,6 +40,15 @@ class MakeDeploy(unittest.TestCase):
         self.assertIn(cause, output)
         self.assertNotIn("Traceback", output)
         self.assertEqual((self.account.objects, self.account.stacks.change_set), ({}, None))
+
+    def test_a_client_that_lacks_its_keys_stops_the_deployment_with_the_command(self):
+        self.account.stacks.put(Stack())
+        client = 'clients.wiki = { redirect_uris = ["https://wiki.example.com/"], confidential = true }\n'
+        self.checkout.write("config/countersign.toml", SETTINGS + client)
+        self.assert_refused("lack a key; add OTP_CLIENT_SECRET_WIKI to")
+        root = self.local.stack.ref("RootSecret")
+        with patch.dict(self.local.recorder.secrets, {root: {}}):
+            self.assert_refused(f"`countersign rotate-secret add-rsa --secret-id {root}`")
 
     @ON_X86_64
     def test_an_arm_laptop_deploys_staging_to_a_region_without_ses_and_a_release_follows(self):
