@@ -9,59 +9,56 @@ export interface TokenStorage {
 
 /** Reads an asynchronous storage from a copy, and writes to it in order. Any other storage is used as it is. */
 export class BufferedStorage implements SyncStorage {
-  readonly #copy?: Map<string, string | null>;
+  readonly #storage: TokenStorage;
+  readonly #keys: string[];
+  #copy?: Record<string, string | null>;
   #writing: Promise<unknown> = Promise.resolve();
-  #failure?: { error: unknown };
+  #failures: unknown[] = [];
 
-  constructor(
-    private readonly storage: TokenStorage,
-    private readonly keys: [string, ...string[]],
-  ) {
-    const first = storage.getItem(keys[0]);
-    if (!first || typeof first === "string") return;
-    this.#copy = new Map();
+  constructor(storage: TokenStorage, keys: [string, ...string[]]) {
+    this.#storage = storage;
+    this.#keys = keys;
+    const first = storage.getItem(keys[0]) as Partial<Promise<unknown>> | null;
+    if (!first?.then) return;
+    this.#copy = {};
     // The next call that needs the storage reads it again, and reports a fault.
-    Promise.all([first, this.load()]).catch(() => {});
+    first.then(() => this.load()).catch(() => {});
   }
 
   getItem(key: string): string | null {
-    return (this.#copy ? this.#copy.get(key) : (this.storage.getItem(key) as string | null)) ?? null;
+    return (this.#copy ? this.#copy[key] : (this.#storage.getItem(key) as string | null)) ?? null;
   }
 
   setItem(key: string, value: string): void {
-    this.#write(key, value, () => this.storage.setItem(key, value));
+    this.#write(key, value);
   }
 
   removeItem(key: string): void {
-    this.#write(key, null, () => this.storage.removeItem(key));
+    this.#write(key, null);
   }
 
   /** Brings the copy up to date, since another client may share the storage. */
   async load(): Promise<void> {
-    while (this.#copy) {
-      const writing = this.#writing;
-      await writing;
-      const values = await Promise.all(this.keys.map((key) => this.storage.getItem(key)));
-      // After a write in between, what was read is out of date.
-      if (writing !== this.#writing) continue;
-      for (const [place, key] of this.keys.entries()) this.#copy.set(key, values[place] ?? null);
-      return;
-    }
+    if (!this.#copy) return;
+    const writing = this.#writing;
+    const copy: Record<string, string | null> = {};
+    await writing;
+    for (const key of this.#keys) copy[key] = await this.#storage.getItem(key);
+    // After a write in between, what was read is out of date.
+    if (writing !== this.#writing) return this.load();
+    this.#copy = copy;
   }
 
   /** Rejects if a write has failed, as a synchronous storage would have thrown. */
   async saved(): Promise<void> {
     await this.#writing;
-    const failure = this.#failure;
-    this.#failure = undefined;
-    if (failure) throw failure.error;
+    for (const error of this.#failures.splice(0)) throw error;
   }
 
-  #write(key: string, value: string | null, write: () => unknown): void {
+  #write(key: string, value: string | null): void {
+    const write = (): unknown => (value === null ? this.#storage.removeItem(key) : this.#storage.setItem(key, value));
     if (!this.#copy) return void write();
-    this.#copy.set(key, value);
-    this.#writing = this.#writing.then(write).catch((error) => {
-      this.#failure = { error };
-    });
+    this.#copy[key] = value;
+    this.#writing = this.#writing.then(write).catch((error) => this.#failures.push(error));
   }
 }

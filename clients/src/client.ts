@@ -53,15 +53,18 @@ export class Countersign {
 
   constructor(readonly options: ClientOptions = {}) {
     const key = `countersign:${options.url ?? ""}`;
-    const [devices, trusted] = [`${key}:devices`, `${key}:trusted`];
-    const storage = new BufferedStorage(options.storage ?? browserStorage("localStorage"), [key, devices, trusted]);
+    const storage = new BufferedStorage(options.storage ?? browserStorage("localStorage"), [
+      key,
+      `${key}:devices`,
+      `${key}:trusted`,
+    ]);
     this.#storage = storage;
     this.#session = new Session(key, storage, (refreshToken, idempotencyKey) =>
       this.#spend("/auth/refresh", { refreshToken }, { idempotencyKey }),
     );
     if (options.apiKey) return;
-    this.#devices = new DeviceTokens(devices, storage);
-    this.#trusted = new TrustedDevices(trusted, storage);
+    this.#devices = new DeviceTokens(`${key}:devices`, storage);
+    this.#trusted = new TrustedDevices(`${key}:trusted`, storage);
   }
 
   async requestCode(body: Schemas["CodeRequest"], options?: CallOptions): Promise<Schemas["CodeSent"]> {

@@ -91,11 +91,14 @@ export class Session {
   /** Tabs take turns, because a refresh token that is used twice ends the sign-in. */
   async exclusively<T>(work: () => Promise<T>): Promise<T> {
     const locks = globalThis.navigator?.locks;
-    const turn = (): Promise<T> =>
-      this.storage
-        .load()
-        .then(work)
-        .finally(() => this.storage.saved());
+    const turn = async (): Promise<T> => {
+      await this.storage.load();
+      try {
+        return await work();
+      } finally {
+        await this.storage.saved();
+      }
+    };
     return locks ? locks.request(this.key, turn) : turn();
   }
 

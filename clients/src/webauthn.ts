@@ -57,16 +57,13 @@ function asJson(credential: PublicKeyCredential): object {
   try {
     return credential.toJSON();
   } catch {
-    const { id, type } = credential;
-    const fields = credential.response as unknown as Record<string, ArrayBuffer | null | undefined>;
-    const names = ["clientDataJSON", "attestationObject", "authenticatorData", "signature", "userHandle"];
-    return { id, type, response: Object.fromEntries(names.map((name) => [name, base64(fields[name])])) };
+    const fields = credential.response as unknown as Record<string, ArrayBuffer>;
+    const response: Record<string, string> = {};
+    // The service needs no other field, and takes either kind of Base64.
+    for (const name of ["clientDataJSON", "attestationObject", "authenticatorData", "signature"])
+      response[name] = btoa(String.fromCharCode(...new Uint8Array(fields[name] as ArrayBuffer)));
+    return { id: credential.id, response };
   }
-}
-
-/** The service takes either kind of Base64. */
-function base64(bytes?: ArrayBuffer | null): string | undefined {
-  return bytes ? btoa(String.fromCharCode(...new Uint8Array(bytes))) : undefined;
 }
 
 async function askBrowser(
