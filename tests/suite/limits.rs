@@ -122,6 +122,8 @@ async fn a_locked_target_answers_right_and_wrong_codes_alike() {
     let app = locking_after_three().await;
     let sent = app.send(PHONE, "2fa").await;
     fail(&app, 3).await;
+    // The hour's first refusal also makes its count.
+    app.guess(&sent.id, &wrong(&sent.code)).await.refused(429, "OTP_LOCKED");
     let mut seen = Vec::new();
     for code in [sent.code.clone(), wrong(&sent.code)] {
         app.aws.take_calls();

@@ -14,7 +14,9 @@ LIMIT_SECONDS = 600
 
 def passes(binary: str, name: str) -> bool:
     with tempfile.TemporaryFile("w+", errors="replace") as output:
-        test = subprocess.Popen([binary, "--exact", name], stdout=output, stderr=output, start_new_session=True)
+        test = subprocess.Popen(
+            [binary, "--exact", name], stdout=output, stderr=output, start_new_session=True
+        )
         try:
             verdict = "FAILED" if test.wait(LIMIT_SECONDS) else "ok"
         except subprocess.TimeoutExpired:
