@@ -89,6 +89,13 @@ impl Lambda {
         }
     }
 
+    /// For a process that logs more than a pipe holds, and would stop until someone read it.
+    pub fn without_logs(mut self) -> Self {
+        let mut logs = self.process.stdout.take().unwrap();
+        tokio::spawn(async move { tokio::io::copy(&mut logs, &mut tokio::io::sink()).await });
+        self
+    }
+
     /// The most memory that the process has held, in MiB.
     pub fn peak_memory(&self) -> u64 {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.process.id().unwrap())).unwrap();

@@ -83,7 +83,7 @@ async fn a_code_passes_overdue_webhooks(count: usize) -> u64 {
     app.copy(&code, 1, |_, job| job["timeSk"] = json!(format!("{:014}", app.started_at.minus(1).0))).await;
     pile_up(&app, count, an_hour_ago, an_hour_ago).await;
 
-    let mut worker = Lambda::start("otp-worker", &app.variables).await;
+    let mut worker = Lambda::start("otp-worker", &app.variables).await.without_logs();
     let comes_back = async {
         wait_for_message(&app, PHONE, "code").await;
         receiver.turn(State::Up);
