@@ -147,7 +147,7 @@ backlogs:
 	cargo test $(CARGO_FLAGS) within_the_workers_memory -- --ignored --nocapture
 
 simulate:
-	cargo test $(CARGO_FLAGS) simulation -- --ignored --nocapture
+	SIMULATION_SEEDS=20 cargo test $(CARGO_FLAGS) simulation -- --include-ignored --nocapture
 
 generate: $(TOOLS)
 	cargo build $(CARGO_FLAGS) --bin countersign

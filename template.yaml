@@ -704,6 +704,28 @@ Resources:
       RouteKey: ANY /functions/v1/otp-request/{proxy+}
       Target: !Sub integrations/${OtpRequestIntegration}
 
+  # The gateway prefers these two to BackendRoute, which is less specific.
+  RelayRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /api/v1/relay
+      Target: !Sub integrations/${OtpRequestIntegration}
+
+  RelayReportRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: ANY /api/v1/relay/{proxy+}
+      Target: !Sub integrations/${OtpRequestIntegration}
+
+  SupabaseRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: POST /hooks/supabase/{proxy+}
+      Target: !Sub integrations/${OtpRequestIntegration}
+
   OtpVerifyPermission:
     Type: AWS::Lambda::Permission
     Properties:
@@ -1145,6 +1167,21 @@ Resources:
       AlarmDescription: The adaptive guard is refusing requests or asking for puzzles. See The guard is acting in docs/runbook.md.
       Namespace: Countersign
       MetricName: GuardStopped
+      Dimensions: [{ Name: Stack, Value: !Ref AWS::StackName }]
+      Statistic: Sum
+      Period: 300
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  RouteAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A route takes codes, and few or none are entered. See A route has collapsed in docs/runbook.md.
+      Namespace: Countersign
+      MetricName: RouteCollapsed
       Dimensions: [{ Name: Stack, Value: !Ref AWS::StackName }]
       Statistic: Sum
       Period: 300

@@ -10,6 +10,8 @@ const { outputFiles } = buildSync({
   target,
   bundle: true,
   minify: true,
+  // Names that only the form itself uses, which a minifier cannot know.
+  mangleProps: /^(pageLanguage|onFull|onExpiry|internals|readSms|recover|actions|channels|letters)$/,
   charset: "utf8",
   write: false,
 });

@@ -18,7 +18,7 @@ pub struct Request {
     #[arg(long, default_value = DEFAULT_CONTEXT)]
     context: String,
     /// By default sms for a phone, and email for an address.
-    #[arg(long, value_parser = ["sms", "whatsapp", "voice", "email"])]
+    #[arg(long, value_parser = ["sms", "whatsapp", "telegram", "voice", "email", "auto"])]
     channel: Option<String>,
     /// The message's language, such as es.
     #[arg(long)]

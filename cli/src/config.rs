@@ -21,7 +21,7 @@ pub const DEFAULT_PATH: &str = "config/countersign.toml";
 const COMMENTED: &str = include_str!("../assets/countersign.toml");
 
 /// The secrets that start-up may ask for.
-pub(crate) const SECRETS: [&str; 13] = [
+pub(crate) const SECRETS: [&str; 14] = [
     "OTP_RSA_KEY",
     "OTP_SECRET",
     "OTP_SECRET_PREVIOUS",
@@ -30,6 +30,7 @@ pub(crate) const SECRETS: [&str; 13] = [
     "SMTP_CLIENT_SECRET",
     "SMTP_PASSWORD",
     "TELEGRAM_BOT_TOKEN",
+    "TELEGRAM_GATEWAY_TOKEN",
     "TELEGRAM_WEBHOOK_SECRET",
     "TURNSTILE_SECRET",
     "TWILIO_AUTH_TOKEN",

@@ -10,6 +10,7 @@ pub fn warnings(settings: &Settings) -> Vec<String> {
             channel == Channel::Whatsapp || settings.providers.twilio_verify.bind_template_sid.is_none()
         }
         ProviderName::Meta | ProviderName::Twilio => channel == Channel::Whatsapp,
+        ProviderName::TelegramGateway => true,
         _ => false,
     };
     for (key, channel, providers) in settings.channels.lists() {
@@ -29,6 +30,18 @@ pub fn warnings(settings: &Settings) -> Vec<String> {
     if settings.channels.uses(ProviderName::Meta) {
         let shortest = settings.contexts.values().map(|policy| policy.ttl_seconds).min().unwrap_or_default();
         warnings.push(format!("providers.meta.template: set its message_send_ttl_seconds to {shortest} at Meta, or a code may arrive after it has expired."));
+    }
+    for channel in settings.routing.auto.iter().filter(|it| **it != Channel::Sms) {
+        if settings
+            .channels
+            .lists()
+            .all(|(_, listed_for, providers)| listed_for != *channel || providers.is_empty())
+        {
+            warnings.push(format!(
+                "routing.auto: {} has no provider, so it is never used.",
+                <&str>::from(channel)
+            ));
+        }
     }
     if settings.turnstile.enabled
         && settings.turnstile.when == Puzzle::Suspicious

@@ -10,7 +10,7 @@ export interface Sent {
   challengeId?: string;
   /** Masked. */
   target: string;
-  channel?: Schemas["Channel"];
+  channel?: Schemas["ChannelChoice"];
   codeLength: number;
   expiresIn: number;
   resendIn: number;

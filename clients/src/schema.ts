@@ -439,6 +439,46 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/v1/relay": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Send another service's code
+         * @description It needs `OTP_API_KEY` as bearer. The code is not stored, and cannot be verified here.
+         */
+        post: operations["relayCode"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/relay/verified": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Say that a relayed code was entered
+         * @description It needs `OTP_API_KEY` as bearer, and counts once however often it is said.
+         */
+        post: operations["reportRelayedCode"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/v1/users": {
         parameters: {
             query?: never;
@@ -1259,7 +1299,12 @@ export interface components {
             } | null;
         };
         /** @enum {string} */
-        Channel: "sms" | "whatsapp" | "email" | "voice";
+        Channel: "sms" | "whatsapp" | "email" | "voice" | "telegram";
+        /**
+         * @description A channel, or `auto` to leave the choice to the service.
+         * @enum {string}
+         */
+        ChannelChoice: "sms" | "whatsapp" | "email" | "voice" | "telegram" | "auto";
         ClientTokens: {
             access_token: string;
             /** Format: int32 */
@@ -1288,11 +1333,19 @@ export interface components {
             email?: string | null;
             phone?: string | null;
         };
+        CodeRelayed: {
+            channel: components["schemas"]["Channel"];
+            /**
+             * Format: uuid
+             * @description Another code to the same target within ten minutes is a resend, and has the same id.
+             */
+            id: string;
+        };
         /** @description Give exactly one of `phone` and `email`. */
         CodeRequest: {
             /** @description Text that the code is tied to. Verifying must repeat it, and the proof carries it. */
             bind?: string | null;
-            channel?: components["schemas"]["Channel"] | null;
+            channel?: components["schemas"]["ChannelChoice"] | null;
             /**
              * @description What the code is for: `signup`, `login`, `password_reset`, `2fa`, or one from the settings.
              * @example signup
@@ -1314,7 +1367,8 @@ export interface components {
         CodeSent: {
             /** Format: uuid */
             challengeId: string;
-            channel: components["schemas"]["Channel"];
+            /** @description The one that took the code. It is `auto` if the context is queued, and the choice is still to be made. */
+            channel: components["schemas"]["ChannelChoice"];
             codeLength: number;
             /**
              * Format: int32
@@ -1335,6 +1389,22 @@ export interface components {
             resendIn: number;
             /** @description Masked, such as `+44 •••• ••3456`. */
             target: string;
+        };
+        /** @description Give exactly one of `phone` and `email`. */
+        CodeToRelay: {
+            channel?: components["schemas"]["ChannelChoice"] | null;
+            /** @example 482913 */
+            code: string;
+            email?: string | null;
+            /**
+             * Format: int32
+             * @description The seconds for which the message says that the code lasts. By default 300.
+             */
+            expiresIn?: number | null;
+            /** @description A language tag. By default, `Accept-Language`, or else the language of the phone's country. */
+            locale?: string | null;
+            /** @example +447400123456 */
+            phone?: string | null;
         };
         CodeVerified: {
             /** Format: uuid */
@@ -1388,6 +1458,13 @@ export interface components {
             expiresIn: number;
             /** @description Masked. */
             target: string;
+        };
+        /** @description Give `id`, or else one of `phone` and `email` for the latest code that went there. */
+        EnteredCode: {
+            email?: string | null;
+            /** Format: uuid */
+            id?: string | null;
+            phone?: string | null;
         };
         /**
          * @description What clients branch on.
@@ -1445,6 +1522,10 @@ export interface components {
         HoldScope: "all" | "new_devices" | "known_device" | "adding" | "second_factor";
         Hour: {
             at: string;
+            /** @description What the `sent`, `refunded` and `stopped` counts come to, by the same names, at the prices in the settings. */
+            costs: {
+                [key: string]: number;
+            };
             /** @description Names such as `sent|sms|GB|sns`, `seconds|30`, `refused|cooldown` and `sign_in|pwd`. */
             counts: {
                 [key: string]: number;
@@ -2655,6 +2736,75 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["ProofRedeemed"];
                 };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    relayCode: {
+        parameters: {
+            query?: never;
+            header?: {
+                /** @description The person's address. */
+                "X-Client-Ip"?: string;
+                /** @description A repeat with the same key and code gets the first reply, and sends nothing. */
+                "Idempotency-Key"?: string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["CodeToRelay"];
+            };
+        };
+        responses: {
+            /** @description The code is on its way. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["CodeRelayed"];
+                };
+            };
+            /** @description A refusal. */
+            default: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ErrorReply"];
+                };
+            };
+        };
+    };
+    reportRelayedCode: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["EnteredCode"];
+            };
+        };
+        responses: {
+            /** @description It has been counted, or there was nothing to count. */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
             };
             /** @description A refusal. */
             default: {

@@ -30,7 +30,7 @@ use rules::history::{Failure, FailureKind, ProviderResult, Route};
 use rules::notice::Notice;
 use rules::target::{Channel, Target};
 use runtime::log::Metric;
-use runtime::settings::{Context, ProviderName};
+use runtime::settings::ProviderName;
 use runtime::{Runtime, StartError, log, random};
 pub use template_warnings::template_warnings;
 use tokio::time::{Instant, timeout};
@@ -76,20 +76,6 @@ impl Delivery {
             Some(provider) => provider.approve(verification).await,
             None => Ok(()),
         }
-    }
-
-    /// Each channel's providers in order, with those that keep failing last in their channel.
-    fn routes_by(&self, target: &Target, channels: impl IntoIterator<Item = Channel>) -> Vec<Route> {
-        let now = self.runtime.now();
-        let of_channel = |channel| {
-            let names = self.runtime.settings.channels.providers(channel, target).iter().map(<&str>::from);
-            let set_up = names.filter(|name| self.providers.contains_key(name));
-            let mut routes: Vec<Route> =
-                set_up.map(|name| Route { provider: name.to_owned(), channel }).collect();
-            routes.sort_by_key(|route| self.health.is_resting(route, now));
-            routes
-        };
-        channels.into_iter().flat_map(of_channel).collect()
     }
 
     /// Tries each route, and then again those that said "slow down". Gives each one's last try.
@@ -145,11 +131,12 @@ impl Delivery {
             let message = compose(route.channel);
             let sent = timeout(time, provider.send(&message)).await;
             let sent = sent.unwrap_or_else(|_| Err(Failure::new(FailureKind::Unanswered, "timed out")));
-            if let Err(failure) = &sent {
+            log::note_route(&route);
+            if let Some(failure) = sent.as_ref().err().filter(|it| !it.is_out_of_reach) {
                 log::note_fault(format!("{}: {}", route.provider, failure.detail));
             }
             let go_on = sent.as_ref().is_err_and(|failure| !failure.is_final());
-            if !sent.as_ref().is_err_and(Failure::is_throttle) {
+            if !sent.as_ref().is_err_and(|it| it.is_throttle() || it.is_out_of_reach) {
                 self.health.note(&route, go_on, self.runtime.now());
             }
             results.push(ProviderResult { route, message_id: sent.clone().ok(), failure: sent.err() });
@@ -165,8 +152,9 @@ impl Delivery {
 impl Sender for Delivery {
     async fn notify(&self, notice: Cleared<Notice>) -> Vec<ProviderResult> {
         let notice = &*notice;
-        let mut routes = self.routes_by(&notice.target, [notice.target.default_channel()]);
+        let mut routes = self.routes(&notice.target, notice.target.default_channel());
         routes.retain(|route| !route.is_twilio_verify());
+        routes.sort_by_key(|route| self.is_resting(route));
         self.try_until_taken(routes, INLINE_TRIES, DELIVERY_TIME, |_| self.composer.notice(notice)).await
     }
 
@@ -178,21 +166,20 @@ impl Sender for Delivery {
         self.turnstile.as_ref().map(|turnstile| turnstile as _)
     }
 
-    fn routes(&self, target: &Target, channel: Channel, policy: &Context) -> Vec<Route> {
-        let settings = &self.runtime.settings;
-        let fallback = policy.fallback_channel.filter(|fallback| {
-            *fallback != channel
-                && settings.serves(target, *fallback, policy)
-                && settings.allows_line(target, *fallback)
-        });
-        self.routes_by(target, [channel].into_iter().chain(fallback))
+    fn routes(&self, target: &Target, channel: Channel) -> Vec<Route> {
+        let names = self.runtime.settings.channels.providers(channel, target).iter().map(<&str>::from);
+        let set_up = names.filter(|name| self.providers.contains_key(name));
+        set_up.map(|name| Route { provider: name.to_owned(), channel }).collect()
+    }
+
+    fn is_resting(&self, route: &Route) -> bool {
+        self.health.is_resting(route, self.runtime.now())
     }
 
     async fn deliver(&self, outgoing: Cleared<CodeToSend<'_>>) -> Vec<ProviderResult> {
         let outgoing = &*outgoing;
         let most_tries = if outgoing.is_queued { u32::MAX } else { INLINE_TRIES };
-        let mut routes = self.routes(&outgoing.purpose.target, outgoing.channel, outgoing.policy);
-        routes.retain(|route| !outgoing.skip.contains(route));
+        let routes = outgoing.routes.to_vec();
         let time = Duration::from_secs(outgoing.lasts_seconds.into());
         let results = self
             .try_until_taken(routes, most_tries, time, |channel| self.composer.compose(outgoing, channel))

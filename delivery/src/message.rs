@@ -78,7 +78,7 @@ impl Composer {
         let template = match channel {
             Channel::Email => "email_text",
             Channel::Voice => "voice",
-            Channel::Sms | Channel::Whatsapp => "sms",
+            Channel::Sms | Channel::Whatsapp | Channel::Telegram => "sms",
         };
         let language = self.phrases.language(locale, template);
         let bind = outgoing
@@ -114,7 +114,7 @@ impl Composer {
                 let spoken = context! { code => speech::spelled_out(code), ..with_bind };
                 (String::new(), self.phrases.render(&language, "voice", &spoken), String::new())
             }
-            Channel::Whatsapp => {
+            Channel::Whatsapp | Channel::Telegram => {
                 (String::new(), self.phrases.render(&language, "sms", &with_bind), String::new())
             }
         };

@@ -19,6 +19,8 @@ from tests.stack.template import STACK, arn
 NOT_IN_OPENAPI = [
     "POST /telegram/webhook",
     "POST /receipts/twilio",
+    "POST /receipts/telegram",
+    "POST /hooks/supabase/send-sms",
     "POST /receipts/meta",
     "GET /receipts/meta",
     "GET /admin",

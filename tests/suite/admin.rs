@@ -228,7 +228,7 @@ async fn the_worker_keeps_the_counts() {
         json!(counts),
         json!({
             "sent|email||ses": 1, "delivered|email||ses": 1, "verified|email||ses": 1, "sent|sms|GB|sns": 1, "verified|sms|GB|sns": 1,
-            "seconds|10": 1, "seconds|30": 1, "refused|prefix": 1, "prefix|+447400": 1,
+            "seconds|10": 1, "seconds|30": 1, "refused|prefix": 1, "prefix|+447400": 1, "stopped|GB": 1,
             "registration|started": 1, "registration|finished": 1, "sign_in|pwd": 1,
         })
     );

@@ -49,6 +49,8 @@ mod receipts;
 mod records;
 mod recovery;
 mod registration;
+mod relay;
+mod routing;
 mod rulings;
 mod sessions;
 mod settings;

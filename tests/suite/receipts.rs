@@ -13,7 +13,7 @@ pub fn callback(app: &TestApp, form: &Value, signature: &str) -> Call {
     Call(app.call("POST", "/receipts/twilio").0.form(form)).header("x-twilio-signature", signature)
 }
 
-async fn from_twilio(app: &TestApp, sid: &str, status: &str, code: &str) {
+pub async fn from_twilio(app: &TestApp, sid: &str, status: &str, code: &str) {
     let form = json!({"MessageSid": sid, "MessageStatus": status, "ErrorCode": code, "To": PHONE});
     callback(
         app,

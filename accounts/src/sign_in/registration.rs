@@ -16,7 +16,6 @@ use rules::idempotency::Idempotency;
 use rules::notice::Notice;
 use rules::target::{Channel, Target};
 use runtime::Runtime;
-use runtime::settings::Context;
 use serde::Serialize;
 use store::{Decision, Items};
 use utoipa::ToSchema;
@@ -241,8 +240,12 @@ struct RegistrationSender<'a> {
 
 #[async_trait]
 impl Sender for RegistrationSender<'_> {
-    fn routes(&self, target: &Target, channel: Channel, policy: &Context) -> Vec<Route> {
-        self.inner.routes(target, channel, policy)
+    fn routes(&self, target: &Target, channel: Channel) -> Vec<Route> {
+        self.inner.routes(target, channel)
+    }
+
+    fn is_resting(&self, route: &Route) -> bool {
+        self.inner.is_resting(route)
     }
 
     async fn deliver(&self, outgoing: Cleared<CodeToSend<'_>>) -> Vec<ProviderResult> {

@@ -9,7 +9,7 @@ use runtime::environment::Environment;
 use runtime::settings::Settings;
 use runtime::{StartError, random};
 
-const GENERATED: [&str; 10] = [
+const GENERATED: [&str; 11] = [
     "OTP_SECRET",
     "OTP_TOTP_KEY",
     "OTP_PROXY_KEY",
@@ -20,12 +20,13 @@ const GENERATED: [&str; 10] = [
     "OTP_TWILIO_COMPAT_KEY",
     "TELEGRAM_WEBHOOK_SECRET",
     "TELEGRAM_BOT_TOKEN",
+    "TELEGRAM_GATEWAY_TOKEN",
 ];
 
 /// The variables that `dev` takes from the shell. None is AWS's, so it cannot reach a real account.
 pub fn inheritable(shell: &Environment) -> Environment {
-    const PREFIXES: [&str; 7] =
-        ["OTP_", "TWILIO_", "WHATSAPP_", "SMTP_", "TELEGRAM_", "TURNSTILE_", "SSL_CERT_"];
+    const PREFIXES: [&str; 8] =
+        ["OTP_", "TWILIO_", "WHATSAPP_", "SMTP_", "SUPABASE_HOOK_", "TELEGRAM_", "TURNSTILE_", "SSL_CERT_"];
     const OF_A_DEPLOYMENT: [&str; 3] = ["OTP_SECRET_IDS", "OTP_TABLE", "OTP_CONFIG"];
     let mut environment = Environment::default();
     for (name, value) in shell.variables() {
@@ -54,6 +55,7 @@ pub fn complete(
         ("OTP_TABLE", "countersign"),
         ("OTP_PUBLIC_URL", url),
         ("OTP_TELEGRAM_URL", &format!("{url}/dev/telegram")),
+        ("OTP_TELEGRAM_GATEWAY_URL", &format!("{url}/dev/telegram-gateway")),
         ("OTP_TELEGRAM_BOT", "countersign_dev_bot"),
         ("OTP_EMAIL_FROM", "codes@countersign.example"),
         ("OTP_SES_TOPIC", "arn:aws:sns:us-east-1:123456789012:ses-events"),
@@ -71,8 +73,9 @@ pub fn complete(
     // Letters and digits only, since Twilio's Go package refuses any other password.
     let mut fresh = BTreeMap::from_iter(names.map(|name| (name, random::code("0123456789abcdef", 64))));
     // 44 letters are Base64 for 33 bytes.
-    let webhook_key = random::code("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz", 44);
-    fresh.insert("OTP_WEBHOOK_SECRET".to_owned(), format!("whsec_{webhook_key}"));
+    let signing_key = || random::code("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz", 44);
+    fresh.insert("OTP_WEBHOOK_SECRET".to_owned(), format!("whsec_{}", signing_key()));
+    fresh.insert("SUPABASE_HOOK_SECRET".to_owned(), format!("v1,whsec_{}", signing_key()));
     let secrets = match data {
         Some(data) => {
             kept_secrets(data, fresh).map_err(|error| StartError::new(data.display().to_string(), error))?

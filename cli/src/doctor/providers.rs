@@ -11,7 +11,7 @@ use super::finding::{Check, Finding};
 use super::how_to_set;
 
 /// Each provider, and what to look at if it refuses.
-const CREDENTIALS: [(ProviderName, &str); 5] = [
+const CREDENTIALS: [(ProviderName, &str); 6] = [
     (ProviderName::Twilio, "TWILIO_AUTH_TOKEN and providers.twilio.account_sid"),
     (
         ProviderName::TwilioVerify,
@@ -19,6 +19,7 @@ const CREDENTIALS: [(ProviderName, &str); 5] = [
     ),
     (ProviderName::Meta, "WHATSAPP_TOKEN, which may have expired, and providers.meta.phone_number_id"),
     (ProviderName::Smtp, "SMTP_PASSWORD (or SMTP_CLIENT_SECRET) and providers.smtp.username"),
+    (ProviderName::TelegramGateway, "TELEGRAM_GATEWAY_TOKEN"),
     (ProviderName::Http, "OTP_HTTP_PROVIDER_SECRET"),
 ];
 
@@ -39,6 +40,9 @@ pub async fn examine(runtime: &Arc<Runtime>) -> Vec<Finding> {
                 format!("It could not be asked: {detail}."),
                 format!("Check the network, and the address and TLS under [providers.{name}]."),
             ),
+            Ok(Checked::NotTried) if provider == ProviderName::TelegramGateway => {
+                check.ok("Its token is set. Only a real message can test it.")
+            }
             Ok(Checked::NotTried) if shares_the_webhook_s_key(runtime) => check.warning(
                 "It has the webhook's key, so whoever runs its endpoint can forge events to your webhook.",
                 format!("Give it a key of its own. {}", how_to_set(credentials)),

@@ -75,14 +75,11 @@ export class CodeScreen {
     this.#shown = state;
     const isOver = status === "expired" || status === "spent";
     const isBusy = status === "sending" || status === "verifying";
+    const channel = sent?.channel;
+    const lead =
+      channel === "voice" ? "calling" : channel === "telegram" || channel === "whatsapp" ? channel : "sentTo";
     // The isolate keeps a number from being turned round in right-to-left text.
-    setText(
-      this.#lead,
-      say(
-        sent?.lead ?? (sent?.knownOnly ? "sentIfKnown" : sent?.channel === "voice" ? "calling" : "sentTo"),
-        `\u2066${sent?.target}\u2069`,
-      ),
-    );
+    setText(this.#lead, say(sent?.lead ?? (sent?.knownOnly ? "sentIfKnown" : lead), `\u2066${sent?.target}\u2069`));
     setText(this.#banner, devOtp ? say("devOtp", devOtp) : "");
 
     const urgency =

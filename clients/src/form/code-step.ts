@@ -10,13 +10,14 @@ import { signedIn } from "./sign-in.js";
 import type { Steps } from "./steps.js";
 
 export async function sendCode(steps: Steps, to: Wanted): Promise<void> {
-  const [{ challenge }, wanted] = [steps, { ...to, channel: to.phone ? channels(steps)[0] : undefined }];
+  const wanted: Wanted = { ...to, channel: to.phone && steps.has("channels") ? channels(steps)[0] : "auto" };
+  const { challenge } = steps;
   if (await challenge.request(wanted)) return;
   const { error } = challenge.getState();
   // Another tab has just asked for it. With a `bind`, that code may have been for something else.
   if (hasCode(error, "OTP_RATE_LIMIT") && error.earlierCode && !to.bind) {
     const sent: FormSent = { ...error.earlierCode, resendIn: error.retryAfter ?? 0, lead: "sentEarlier" };
-    challenge.adopt(wanted, { ...sent, channel: wanted.channel });
+    challenge.adopt(wanted, sent);
   } else if (error) throw error;
 }
 

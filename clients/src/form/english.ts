@@ -35,6 +35,8 @@ export const ENGLISH = {
   "newCode": "Send a new code",
   "resent": "We sent a new code.",
   "sentTo": "We sent a code to {}.",
+  "telegram": "We sent a code to {} on Telegram.",
+  "whatsapp": "We sent a code to {} on WhatsApp.",
   "calling": "We are calling {} with your code.",
   "called": "Answer the call to hear your new code.",
   "sentIfKnown": "If {} has an account, we sent it a code.",

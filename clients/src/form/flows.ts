@@ -60,7 +60,7 @@ export function formTransport(steps: Steps): Transport<Wanted, Outcome> {
   };
 }
 
-/** The channels that a phone's code may go by. The first is tried first. */
+/** The channels that a person may ask for by name. The page's first is tried first. */
 export function channels(steps: Steps): Schemas["Channel"][] {
   return (steps.attribute("channels")?.match(/sms|whatsapp/g) ?? ["sms"]) as Schemas["Channel"][];
 }

@@ -8,7 +8,7 @@ use runtime::settings::ProviderName;
 use runtime::{Runtime, StartError};
 use serde_json::Value;
 
-use super::{http, meta, sender, smtp, twilio, twilio_verify};
+use super::{http, meta, sender, smtp, telegram_gateway, twilio, twilio_verify};
 
 const SMTP_TIME: Duration = Duration::from_secs(10);
 
@@ -31,6 +31,10 @@ pub async fn check_provider(runtime: &Arc<Runtime>, name: ProviderName) -> Resul
             .await
             .unwrap_or_else(|_| Err(Failure::new(FailureKind::Unanswered, "timed out")))
             .map(|()| Value::Null),
+        // Its only check is billed.
+        ProviderName::TelegramGateway => {
+            return telegram_gateway::TelegramGateway::new(runtime).map(|_| Checked::NotTried);
+        }
         ProviderName::Http => return http::Http::new(runtime).map(|_| Checked::NotTried),
         ProviderName::AwsSms | ProviderName::Log | ProviderName::Ses | ProviderName::Sns => {
             return Ok(Checked::NotTried);

@@ -10,6 +10,7 @@ mod oauth;
 mod ses;
 mod smtp;
 mod sns;
+mod telegram_gateway;
 mod twilio;
 mod twilio_verify;
 pub mod twiml;
@@ -67,6 +68,7 @@ pub fn set_up(runtime: &Arc<Runtime>, sink: LogSink) -> Result<Providers, StartE
             ProviderName::Ses => ses::Ses::new(runtime)?.map(|ses| Box::new(ses) as _),
             ProviderName::Smtp => Some(Box::new(smtp::Smtp::new(runtime)?)),
             ProviderName::Sns => Some(Box::new(sns::Sns::new(runtime))),
+            ProviderName::TelegramGateway => Some(Box::new(telegram_gateway::TelegramGateway::new(runtime)?)),
             ProviderName::Twilio => Some(Box::new(twilio::Twilio::new(runtime)?)),
             ProviderName::TwilioVerify => Some(Box::new(twilio_verify::TwilioVerify::new(runtime)?)),
         };

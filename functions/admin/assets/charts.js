@@ -1,5 +1,6 @@
 import { make, panel, sized, table } from "./dom.js";
 import { overTime } from "./over-time.js";
+import { spend } from "./spend.js";
 import { GUARD_RULES, methodWords, plain, resultWords } from "./words.js";
 
 const STAGES = ["sent", "delivered", "verified"];
@@ -65,6 +66,7 @@ export function charts(hours) {
   return [
     overTime(hours, STAGES, (some) => STAGES.map((stage) => totals(some, stage, 0).get(stage) ?? 0)),
     guardReport(hours),
+    spend(hours),
     ...["channel", "country", "provider"].map((name, n) => funnel(hours, name, n + 1)),
     bars(
       "Time to verify",

@@ -28,6 +28,7 @@ pub fn routes() -> Router {
         "over-time.js",
         "search.js",
         "slot.js",
+        "spend.js",
         "standing.js",
         "story.js",
         "ways-in.js",

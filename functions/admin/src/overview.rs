@@ -24,6 +24,8 @@ pub struct Hour {
     at: String,
     /// Names such as `sent|sms|GB|sns`, `seconds|30`, `refused|cooldown` and `sign_in|pwd`.
     counts: BTreeMap<String, i64>,
+    /// What the `sent`, `refunded` and `stopped` counts come to, by the same names, at the prices in the settings.
+    costs: BTreeMap<String, f64>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -64,9 +66,16 @@ impl Record {
 pub async fn statistics(Call { app, admin }: Call) -> Result<Json<Vec<Hour>>, Refusal> {
     let mut counts = app.codes.statistics(&admin, WEEK_HOURS).await?;
     let now = period(app.runtime.now(), HOUR);
-    let hour = |hour: i64| Hour {
-        at: Timestamp(hour * 3_600_000).rfc3339(),
-        counts: counts.remove(&hour).unwrap_or_default(),
+    let cost = |(name, count): (&String, &i64)| {
+        Some((name.clone(), *count as f64 * engine::price_of_count(name, &app.runtime.settings.prices)?))
+    };
+    let hour = |hour: i64| {
+        let counts = counts.remove(&hour).unwrap_or_default();
+        Hour {
+            at: Timestamp(hour * 3_600_000).rfc3339(),
+            costs: counts.iter().filter_map(cost).collect(),
+            counts,
+        }
     };
     Ok(Json((now + 1 - i64::from(WEEK_HOURS)..=now).map(hour).collect()))
 }

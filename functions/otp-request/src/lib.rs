@@ -1,4 +1,7 @@
-//! `POST /functions/v1/otp-request`.
+//! `POST /functions/v1/otp-request`, and the routes that relay other services' codes.
+
+mod relay;
+mod supabase;
 
 use std::sync::Arc;
 
@@ -9,24 +12,28 @@ use axum::http::HeaderMap;
 use axum::routing::post;
 use axum::{Json, Router};
 use delivery::Delivery;
-use engine::{Request, Sent};
+use engine::{Relays, Request, Sent};
 use rules::Error;
 use rules::challenge::{Lane, Wording};
 use rules::digest::fingerprint;
 use rules::error::Limit;
-use rules::target::{Channel, Target};
+use rules::target::{Channel, ChannelChoice, Target};
 use runtime::Runtime;
 use serde::Serialize;
 use utoipa::{OpenApi, ToSchema};
 use uuid::Uuid;
 
 #[derive(OpenApi)]
-#[openapi(paths(request_code))]
+#[openapi(paths(request_code, relay::relay, relay::verified))]
 pub struct Api;
 
 pub fn routes(runtime: &Arc<Runtime>, delivery: &Arc<Delivery>) -> Router {
     let requests = Arc::new(CodeRequests::new(runtime, delivery.clone()));
     Router::new()
+        .route("/api/v1/relay", post(relay::relay))
+        .route("/api/v1/relay/verified", post(relay::verified))
+        .route("/hooks/supabase/send-sms", post(supabase::send_sms))
+        .with_state((runtime.clone(), Arc::new(Relays::new(runtime, delivery.clone()))))
         .route("/functions/v1/otp-request", post(request_code))
         .with_state((runtime.clone(), requests))
 }
@@ -42,8 +49,8 @@ request_body! {
         /// What the code is for: `signup`, `login`, `password_reset`, `2fa`, or one from the settings.
         #[schema(example = "signup")]
         "context" => context: String,
-        /// By default `sms` for a phone and `email` for an address.
-        "channel" => channel: Option<Channel>,
+        /// By default `sms` for a phone and `email` for an address. `auto` chooses among `routing.auto`.
+        "channel" => channel: Option<ChannelChoice>,
         /// A language tag. By default, `Accept-Language`.
         "locale" => locale: Option<String>,
         /// Text that the code is tied to. Verifying must repeat it, and the proof carries it.
@@ -67,7 +74,8 @@ struct CodeSent {
     /// Seconds until `resendAvailableAt`, for a device whose clock is wrong.
     resend_in: u32,
     code_length: usize,
-    channel: Channel,
+    /// The one that took the code. It is `auto` if the context is queued, and the choice is still to be made.
+    channel: ChannelChoice,
     /// Masked, such as `+44 •••• ••3456`.
     target: String,
     fallback: Fallback,
@@ -118,6 +126,7 @@ async fn request_code(
     let reply = async {
         let device_token = body.device_token.0.clone();
         let request = request(&runtime, body, &client, idempotency_key(&headers)?)?;
+        let is_undecided = request.is_auto && policy.is_some_and(|policy| policy.is_queued());
         let (target, mut other_channels) =
             (request.target.masked().to_owned(), channels_for(&runtime, &request));
         let sent = requests.request(request, client.bearer.as_deref(), device_token.as_deref()).await;
@@ -141,7 +150,7 @@ async fn request_code(
             resend_available_at: issued.resend_at.rfc3339(),
             resend_in: issued.resend_in,
             code_length: issued.code_length,
-            channel: issued.channel,
+            channel: if is_undecided { ChannelChoice::Auto } else { issued.channel.into() },
             target,
             fallback: Fallback {
                 dev_otp: dev_code.map(|code| code.reveal().to_owned()),
@@ -164,20 +173,21 @@ fn request(
         body.email.as_ref().map(AsSent::as_str),
         runtime.settings.default_region.as_deref(),
     )?;
-    let channel = body.channel.unwrap_or(target.default_channel());
+    let channel = body.channel.unwrap_or(target.default_channel().into());
     let (bind, locale) =
         (body.bind.as_deref().unwrap_or_default(), body.locale.as_deref().unwrap_or_default());
-    Ok(Request {
+    let request = Request {
         idempotency: idempotency_key
             .map(|key| fingerprint(&[key, &body.context, channel.into(), bind, locale])),
         wording: Wording { locale: client.locale_or(body.locale.as_deref()), ..Wording::default() },
+        channel: target.default_channel(),
+        is_auto: false,
         target,
         context: body.context,
         private: false,
         lane: Lane::Public,
         owner: None,
         account: None,
-        channel,
         bind: body.bind,
         human: client.human(body.turnstile_token),
         caller: client.caller.clone(),
@@ -185,7 +195,9 @@ fn request(
         is_signed_in: false,
         withheld: false,
         code: None,
-    })
+        relayed: None,
+    };
+    Ok(request.by(Some(channel), &runtime.settings))
 }
 
 fn channels_for(

@@ -9,7 +9,7 @@ use rules::Error;
 use rules::challenge::Wording;
 use rules::code::Code;
 use rules::history::Caller;
-use rules::target::{Channel, Target};
+use rules::target::ChannelChoice;
 use runtime::languages;
 use runtime::settings::Settings;
 use serde_json::Value;
@@ -46,8 +46,7 @@ pub async fn create(call: Call, body: Body) -> Result<(StatusCode, Json<Value>),
         text => Ok(text.map(str::to_owned)),
     };
     let is_short = |text: &str| text.chars().count() <= MAX_NAME_LENGTH;
-    let is_code =
-        |code: &str| (4..=10).contains(&code.len()) && code.bytes().all(|c| c.is_ascii_alphanumeric());
+    let is_code = |code: &str| Code::chosen(code).is_some();
     checked("CustomCode", &|_| call.policy.allow_custom_code, "this service does not allow custom codes")?;
     // Every call comes from the team's server, so only this can say whose it is.
     let ip = form
@@ -57,8 +56,8 @@ pub async fn create(call: Call, body: Body) -> Result<(StatusCode, Json<Value>),
         .map_err(|_| Fault::invalid("DeviceIp", "it is not an IP address"))?;
     let target = call.target(form.required("To")?)?;
     let of_country = || languages::of_country(&target.line()?.country);
+    let channel = channel(form.required("Channel")?)?;
     let request = Request {
-        channel: channel(&call, &target, form.required("Channel")?)?,
         limit_keys: form.limit_keys(&call)?,
         wording: Wording {
             locale: checked("Locale", &is_short, "it is too long")?.or_else(of_country).unwrap_or_default(),
@@ -70,6 +69,7 @@ pub async fn create(call: Call, body: Body) -> Result<(StatusCode, Json<Value>),
         code: checked("CustomCode", &is_code, "it must be 4 to 10 letters or digits")?.map(Code::drawn),
         ..Request::private(&target, &call.service_sid, "", &Caller { ip, ..Caller::default() })
     };
+    let request = request.by(Some(channel), &call.app.runtime.settings);
     let issued = call.app.requests.request(&request).await.map_err(Fault::of_send)?.issued;
     Ok((
         StatusCode::CREATED,
@@ -77,20 +77,11 @@ pub async fn create(call: Call, body: Body) -> Result<(StatusCode, Json<Value>),
     ))
 }
 
-fn channel(call: &Call, target: &Target, name: &str) -> Result<Channel, Fault> {
-    let settings = &call.app.runtime.settings;
-    let is_open = |channel: &Channel| {
-        settings.serves(target, *channel, &call.policy) && settings.allows_line(target, *channel)
-    };
-    match name.to_ascii_lowercase().as_str() {
-        "call" => Ok(Channel::Voice),
-        "auto" => {
-            Ok([Channel::Sms, Channel::Voice].into_iter().find(is_open).unwrap_or(target.default_channel()))
-        }
-        name => name
-            .parse()
-            .map_err(|_| Fault::invalid("Channel", "only sms, call, email, whatsapp and auto are supported")),
-    }
+fn channel(name: &str) -> Result<ChannelChoice, Fault> {
+    let name = if name.eq_ignore_ascii_case("call") { "voice" } else { name };
+    let unknown =
+        |_| Fault::invalid("Channel", "only sms, call, email, whatsapp, telegram and auto are supported");
+    name.parse().map_err(unknown)
 }
 
 pub async fn fetch(call: Call) -> Result<Json<Value>, Fault> {

@@ -68,8 +68,8 @@ impl<S: Sync> FromRequestParts<S> for Client {
         let is_backend = runtime
             .is_some_and(|runtime| runtime.environment.key_matches("OTP_API_KEY", header("x-api-key")));
         let vouched = |name| header(name).filter(|_| is_backend);
-        let ip: IpAddr = match vouched("x-client-ip") {
-            Some(text) => address(text).ok_or(Error::bad("X-Client-Ip", Problem::NotAnIp))?,
+        let ip: IpAddr = match if is_backend { client_ip(&parts.headers)? } else { None } {
+            Some(ip) => ip,
             None => runtime
                 .and_then(|runtime| address_from_proxy(runtime, &parts.headers))
                 .or(parts.extensions.get::<Peer>().and_then(|peer| peer.ip))
@@ -89,6 +89,13 @@ impl<S: Sync> FromRequestParts<S> for Client {
             bearer,
         })
     }
+}
+
+/// The address in `X-Client-Ip`. Believe it only from the team's backend.
+pub fn client_ip(headers: &HeaderMap) -> Result<Option<IpAddr>, Error> {
+    let parse =
+        |text| address(text).map(|ip| ip.to_canonical()).ok_or(Error::bad("X-Client-Ip", Problem::NotAnIp));
+    header_text(headers, "x-client-ip").map(parse).transpose()
 }
 
 /// The address that the team's CDN reports, if the request came through it.

@@ -3,7 +3,7 @@
 use rules::Error;
 use rules::code::Code;
 use rules::error::Problem;
-use rules::target::{Channel, Target};
+use rules::target::{ChannelChoice, Target};
 use serde_json::{Map, Value};
 use uuid::Uuid;
 
@@ -156,7 +156,7 @@ impl FromField for Code {
     }
 }
 
-impl FromField for Channel {
+impl FromField for ChannelChoice {
     fn from_field(name: &'static str, value: &Value) -> Result<Self, Error> {
         text_of(name, value)?.trim().parse().map_err(|_| Error::bad(name, Problem::UnknownChannel))
     }

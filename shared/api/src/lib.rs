@@ -16,7 +16,7 @@ use axum::http::{HeaderMap, HeaderValue, Method};
 use axum::middleware::{self, Next};
 use axum::response::Response;
 pub use body::{BODY_LIMIT, Body, Keyed, PROVIDER_BODY_LIMIT, PathId, idempotency_key, read_body};
-pub use caller::{Client, Peer};
+pub use caller::{Client, Peer, client_ip};
 pub use fields::{AsSent, Email, Fields, FromField, FromFields, Hint, text_of};
 pub use lambda::{answer_event, serve};
 pub use refusal::{EarlierCode, ErrorReply, Outcome, Refusal};

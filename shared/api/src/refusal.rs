@@ -107,7 +107,8 @@ pub fn word(mut response: Response, runtime: &Runtime, accept_language: &str) ->
 pub fn outcome(response: &Response) -> &'static str {
     match response.extensions().get::<Refusal>() {
         Some(refusal) => refusal.error.reason(),
+        None if let Some(outcome) = response.extensions().get::<Outcome>() => outcome.0,
         None if response.status().is_success() || response.status().is_redirection() => "ok",
-        None => response.extensions().get::<Outcome>().map_or("refused", |outcome| outcome.0),
+        None => "refused",
     }
 }

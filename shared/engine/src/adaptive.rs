@@ -50,7 +50,7 @@ impl BusyCountries {
 }
 
 impl<'a> AdaptiveGuard<'a> {
-    /// `None` if it is off, or the send costs nothing.
+    /// `None` if it is off, the send costs nothing, or nobody will say that its code was entered.
     pub fn new(
         runtime: &'a Runtime,
         store: &'a Store,
@@ -60,7 +60,7 @@ impl<'a> AdaptiveGuard<'a> {
         now: Timestamp,
     ) -> Option<Self> {
         let country = guard::paid_country(runtime, &request.target)
-            .filter(|_| runtime.settings.guard.adaptive != Adaptive::Off)?;
+            .filter(|_| runtime.settings.guard.adaptive != Adaptive::Off && request.is_reported())?;
         let is_exempt = request.is_signed_in || !matches!(quota, Quota::Lane(Lane::Public));
         Some(Self {
             runtime,

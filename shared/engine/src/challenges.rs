@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use rules::Error;
-use rules::challenge::Challenge;
-use rules::history::{Audit, Caller};
+use rules::challenge::{Challenge, Purpose};
+use rules::history::{Audit, Caller, Event, EventKind};
 use rules::target::Target;
 use rules::target_state::TargetState;
-use runtime::{Runtime, log};
-use store::stream::Additions;
-use store::{Key, Store, challenges, counters, history, places, ranges, targets};
+use runtime::Runtime;
+use runtime::log::{self, Metric};
+use store::{Key, Store, Write, challenges, history, targets};
 use uuid::Uuid;
 
-use crate::guard;
+use crate::verdict::verification;
 
 pub struct Challenges {
     runtime: Arc<Runtime>,
@@ -46,31 +46,34 @@ impl Challenges {
     }
 
     /// For a caller who checked the code itself. It is audited, and yields no proof.
-    pub async fn approve(
-        &self,
-        mut challenge: Challenge,
-        by: &str,
-        caller: &Caller,
-    ) -> Result<Challenge, Error> {
-        let (id, now) = (challenge.purpose.id, self.runtime.now());
+    pub async fn approve(&self, challenge: Challenge, by: &str, caller: &Caller) -> Result<Challenge, Error> {
         let audit = Audit {
             actor: Some(by.to_owned()),
-            subject: Some(id.to_string()),
-            ..Audit::new("approve", caller, now)
+            subject: Some(challenge.purpose.id.to_string()),
+            ..Audit::new("approve", caller, self.runtime.now())
         };
-        let writes = vec![challenges::approve(id, now), history::audit(&audit)];
-        self.store.transact(writes).await?.map_err(|_| Error::NotFound)?;
-        let mut additions = Additions::default();
-        if let Some(range) = guard::range(&self.runtime, &challenge.purpose.target, challenge.quota()) {
-            ranges::count_verified(&mut additions, &range, now);
-        }
-        if let Some(code) = challenge.codes.first() {
-            code.places.iter().for_each(|counted| places::count_verified(&mut additions, counted, now));
-            code.counted.iter().for_each(|count| {
-                counters::credit(&mut additions, count, &self.runtime.settings.limits.per_ip, now)
-            });
-        }
-        self.store.add_up(additions, now).await.unwrap_or_else(log::note_fault);
+        self.end_as_entered(challenge, caller, Some(history::audit(&audit))).await
+    }
+
+    /// Counts its latest code as a right one, and commits `also` with that. `NotFound` if it has ended.
+    pub(crate) async fn end_as_entered(
+        &self,
+        mut challenge: Challenge,
+        caller: &Caller,
+        also: Option<Write>,
+    ) -> Result<Challenge, Error> {
+        let (Purpose { id, context, target, .. }, now) = (&challenge.purpose, self.runtime.now());
+        log::note_target(target);
+        let event = Event {
+            verification: challenge
+                .codes
+                .first()
+                .map(|code| verification(&self.runtime, &challenge, code, None, now)),
+            ..Event::of(EventKind::Attempt, target, context, Some(*id), caller).ending("verified", now)
+        };
+        let writes = [challenges::approve(*id, now), history::event(&event)].into_iter().chain(also);
+        self.store.transact(writes.collect()).await?.map_err(|_| Error::NotFound)?;
+        log::note_metric(Metric::Verified, 1);
         challenge.verified_at = Some(now);
         self.make_way(challenge).await
     }

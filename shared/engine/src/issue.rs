@@ -4,7 +4,7 @@ use rules::adaptive::{SendPlaces, ToCount};
 use rules::challenge::{Challenge, IssuedCode, Purpose, SentBy};
 use rules::code::{Code, Shape};
 use rules::digest::fingerprint;
-use rules::history::Route;
+use rules::history::{Route, Trial};
 use rules::job::Task;
 use rules::owner::{Owner, slot_name};
 use rules::sending::{Sending, Slot};
@@ -59,6 +59,7 @@ pub(crate) struct Issue<'a> {
     pub code: Option<&'a Code>,
     /// The one that will be tried first.
     pub route: Option<&'a Route>,
+    pub trial: Option<&'a Trial>,
     pub counted: &'a Counted,
     pub now: Timestamp,
 }
@@ -84,7 +85,7 @@ impl Issue<'_> {
             Sending { replaced, slot_before: state.slots.get(&name).cloned(), ..self.sending(&slot) };
         let (stored_code, issued) = (self.stored_code(&sending, &slot), self.reply(&slot));
         // The first route nearly always takes the code, and then the challenge needs no second write.
-        let sent = SentBy { send_id: slot.send_id.clone(), route: self.route.cloned(), verification: None };
+        let sent = SentBy::first(&slot.send_id, self.route.cloned(), self.trial.cloned());
         let expected = (code.is_some() && !is_resend).then_some(sent);
 
         state.replays.splice(..0, self.replay(&issued, &slot));
@@ -152,6 +153,8 @@ impl Issue<'_> {
             places: counted.exact_places.clone(),
             to_count: (range || places.is_some()).then_some(ToCount::Send { range, places }),
             counted_at: Some(counted.at).filter(|at| *at != self.now),
+            trial: self.trial.filter(|_| slot.sends == 1).cloned(),
+            sent_before: None,
         }
     }
 
@@ -163,9 +166,13 @@ impl Issue<'_> {
         }
         IssuedCode {
             send_id: slot.send_id.clone(),
-            hash: self.code.map(|code| sending.purpose.hash(&self.runtime.keyring, code, ignore_case)),
+            hash: self
+                .code
+                .filter(|_| self.request.relayed.is_none())
+                .map(|code| sending.purpose.hash(&self.runtime.keyring, code, ignore_case)),
             ignore_case,
             channel: self.request.channel,
+            is_auto: self.request.is_auto,
             wording: self.request.wording.clone(),
             expires_at: slot.expires_at,
             asked_at: self.now,

@@ -16,13 +16,15 @@ use rules::history::{Dispatch, FailureKind, ProviderResult, Receipts, Route};
 use rules::job::Job;
 use rules::owner::Quota;
 use rules::sending::Sending;
+use rules::target_state::TargetState;
 use rules::time::{MINUTE, Timestamp};
-use runtime::settings::Context;
+use runtime::settings::{Context, RELAYED};
 use runtime::{Runtime, log};
 use store::{Key, Store, StoreError, Write, challenges, history, jobs, targets};
 
 use crate::gate::{Gate, Pass};
-use crate::records::{accepted, dispatches, mark_sent, records};
+use crate::records::{accepted, dispatches, records, sent_as, sent_by};
+use crate::route_choice::{KnownRoutes, RouteChoice, Wanted, remember_barred, remember_if_barred};
 use crate::settle::Settle;
 use crate::webhook;
 
@@ -56,11 +58,12 @@ pub struct QueuedSends {
     runtime: Arc<Runtime>,
     store: Store,
     sender: Arc<dyn Sender>,
+    known: KnownRoutes,
 }
 
 impl QueuedSends {
     pub fn new(runtime: &Arc<Runtime>, sender: Arc<dyn Sender>) -> Self {
-        Self { runtime: runtime.clone(), store: Store::of(runtime), sender }
+        Self { runtime: runtime.clone(), store: Store::of(runtime), sender, known: KnownRoutes::default() }
     }
 
     /// Gives a word for what happened.
@@ -109,14 +112,25 @@ impl QueuedSends {
             Ok(pass) => pass,
             Err(blocked) => return unsent(blocked.reason()).await,
         };
+        let ((choice, state), sent_before) = (self.choice(&current).await?, challenge.sent.clone());
+        let (routes, trial) = if challenge.codes.len() == 1 {
+            choice.first(&state)
+        } else {
+            (choice.after(sent_before.as_ref(), &state), None)
+        };
+        let sending = &Sending { trial, sent_before, ..sending.clone() };
         if !self.store_code(&current, false).await? {
             return self.leave(job).await;
         }
 
-        let results = self.sender.deliver(pass.clear(self.outgoing(&current, &[]))).await;
+        let results = self.sender.deliver(pass.clear(self.outgoing(&current, &routes))).await;
         let Err(error) = accepted(&results, target) else {
             let mut writes = records(sending, &results, "sent", self.runtime.now());
-            writes.push(mark_sent(purpose, &sending.send_id, current.policy, &results));
+            writes.push(challenges::mark_sent(
+                purpose.id,
+                &sent_as(sending, &results),
+                current.policy.codes_kept(),
+            ));
             return self.close(job, writes, "sent").await;
         };
         if let Some(at) = self.next_try(job, &results).filter(|at| *at < current.issued.expires_at) {
@@ -149,6 +163,7 @@ impl QueuedSends {
         reason: &'static str,
     ) -> Result<&'static str, StoreError> {
         let Self { runtime, store, .. } = self;
+        remember_if_barred(runtime, store, &sending.purpose.target, results).await;
         // Under `known_only`, a refund or a lifted cooldown would show that there was someone to send to.
         if runtime.settings.context(&sending.purpose.context).is_some_and(|policy| policy.known_only) {
             let mut writes = records(sending, results, reason, runtime.now());
@@ -182,6 +197,9 @@ impl QueuedSends {
         };
         log::note_challenge(dispatch.challenge_id);
         log::note_target(&dispatch.target);
+        if receipts.is_final {
+            remember_barred(&self.runtime, &self.store, &dispatch.target, &dispatch.result.route).await;
+        }
         let challenge: Option<Challenge> = self.store.get(&Key::challenge(dispatch.challenge_id)).await?;
         let current = challenge.as_ref().and_then(|challenge| self.current(challenge, &dispatch.send_id));
         let Some(current) = current.filter(|_| receipts.delivered_at.is_none()) else {
@@ -189,7 +207,6 @@ impl QueuedSends {
         };
         let purpose = &current.challenge.purpose;
         let skip = [dispatch.tried_before, vec![dispatch.result.route]].concat();
-        let outgoing = self.outgoing(&current, &skip);
         if recipients.is_withheld(purpose).await? {
             return self.close(job, Vec::new(), "undelivered").await;
         }
@@ -200,11 +217,16 @@ impl QueuedSends {
         let undelivered = async |why| {
             self.close(job, Vec::from_iter(webhook::undelivered(&self.runtime, purpose, why)), why).await
         };
-        let routes = self.sender.routes(&purpose.target, outgoing.channel, current.policy);
-        if receipts.is_final || current.issued.rerouted || routes.iter().all(|route| skip.contains(route)) {
+        let sent_before = current.challenge.sent.as_ref();
+        let (choice, state) = self.choice(&current).await?;
+        let mut routes = choice.after(sent_before, &state);
+        routes.retain(|route| !skip.contains(route));
+        // A relayed code is not kept, and one that we drew would be of no use.
+        if receipts.is_final || current.issued.rerouted || routes.is_empty() || purpose.context == RELAYED {
             return undelivered("undelivered").await;
         }
-        let gate = Gate::for_reroute(&self.runtime, current.challenge, outgoing.channel, self.runtime.now());
+        let gate =
+            Gate::for_reroute(&self.runtime, current.challenge, current.issued.channel, self.runtime.now());
         let pass = match gate.read_and_pass(&self.store).await {
             Ok(pass) => pass,
             Err(Error::Unavailable) => return Ok("unavailable"),
@@ -216,9 +238,12 @@ impl QueuedSends {
             return self.leave(job).await;
         }
 
-        let results = self.sender.deliver(pass.clear(outgoing)).await;
+        let results = self.sender.deliver(pass.clear(self.outgoing(&current, &routes))).await;
         let (result, outcome) = match accepted(&results, &purpose.target) {
-            Ok(_) => ("rerouted", Some(mark_sent(purpose, &dispatch.send_id, current.policy, &results))),
+            Ok(_) => {
+                let sent = sent_by(&dispatch.send_id, &results).following(sent_before);
+                ("rerouted", Some(challenges::mark_sent(purpose.id, &sent, current.policy.codes_kept())))
+            }
             Err(error) => (error.reason(), webhook::undelivered(&self.runtime, purpose, error.reason())),
         };
         let records = dispatches(purpose, &dispatch.send_id, &skip, &results, self.runtime.now());
@@ -262,21 +287,35 @@ impl QueuedSends {
         challenge.purpose.hash(&self.runtime.keyring, code, issued.ignore_case)
     }
 
-    fn outgoing<'a>(&self, current: &'a Current, skip: &'a [Route]) -> CodeToSend<'a> {
+    async fn choice<'a>(
+        &'a self,
+        Current { challenge, issued, policy, .. }: &Current<'a>,
+    ) -> Result<(RouteChoice<'a>, TargetState), StoreError> {
+        let wanted = Wanted::of(&challenge.purpose, policy, issued.channel, issued.is_auto);
+        let choice = RouteChoice::new(&self.runtime, self.sender.as_ref(), &self.known, &wanted);
+        let state_key = Key::target_state(&challenge.purpose.target);
+        let needed = Vec::from_iter(choice.is_learned().then(|| state_key.clone()));
+        let (read, has_counts) = self.store.read_with_optional(needed, Vec::from_iter(choice.key())).await?;
+        if has_counts {
+            choice.keep(&read);
+        }
+        Ok((choice, read.get(&state_key)?.unwrap_or_default()))
+    }
+
+    fn outgoing<'a>(&self, current: &'a Current, routes: &'a [Route]) -> CodeToSend<'a> {
         let Current { challenge, issued, policy, code } = current;
         // Rounded, so that the second spent in the queue does not turn "5 minutes" into "4".
         let left = self.runtime.now().seconds_until(issued.expires_at);
         let lasts_seconds = if left + 10 >= policy.ttl_seconds { policy.ttl_seconds } else { left };
-        let (channel, wording, attempts) = (issued.channel, &issued.wording, challenge.attempts_remaining());
+        let (wording, attempts) = (&issued.wording, challenge.attempts_remaining());
         CodeToSend {
             purpose: &challenge.purpose,
             policy,
             code,
-            channel,
+            routes,
             wording,
             lasts_seconds,
             attempts,
-            skip,
             is_queued: true,
         }
     }

@@ -7,8 +7,7 @@ use rules::history::{Dispatch, Event, EventKind, FailureKind, ProviderResult, Re
 use rules::sending::Sending;
 use rules::target::Target;
 use rules::time::Timestamp;
-use runtime::settings::Context;
-use store::{Write, challenges, history};
+use store::{Write, history};
 
 /// The try that a provider took, or what to tell the person.
 pub fn accepted<'a>(results: &'a [ProviderResult], target: &Target) -> Result<&'a ProviderResult, Error> {
@@ -23,19 +22,19 @@ pub fn accepted<'a>(results: &'a [ProviderResult], target: &Target) -> Result<&'
     }
 }
 
-pub fn sent_by(purpose: &Purpose, send_id: &str, results: &[ProviderResult]) -> SentBy {
-    let taken = accepted(results, &purpose.target).ok();
+/// `results` are those of the challenge's latest send, whose id is `send_id`.
+pub fn sent_by(send_id: &str, results: &[ProviderResult]) -> SentBy {
+    let taken = results.last().filter(|last| last.failure.is_none());
+    let approved = taken.filter(|result| result.route.wants_approval());
     SentBy {
-        send_id: send_id.to_owned(),
-        route: taken.map(|result| result.route.clone()),
-        verification: taken
-            .filter(|result| result.route.wants_approval())
-            .and_then(|result| result.message_id.clone()),
+        verification: approved.and_then(|result| result.message_id.clone()),
+        ..SentBy::first(send_id, taken.map(|result| result.route.clone()), None)
     }
 }
 
-pub fn mark_sent(purpose: &Purpose, send_id: &str, policy: &Context, results: &[ProviderResult]) -> Write {
-    challenges::mark_sent(purpose.id, &sent_by(purpose, send_id, results), policy.codes_kept())
+pub fn sent_as(sending: &Sending, results: &[ProviderResult]) -> SentBy {
+    let sent = SentBy { trial: sending.trial.clone(), ..sent_by(&sending.send_id, results) };
+    sent.following(sending.sent_before.as_ref())
 }
 
 /// `skipped` are the routes of an earlier message of the same send.
@@ -72,7 +71,8 @@ pub fn records(sending: &Sending, results: &[ProviderResult], result: &str, now:
     match tries.last_mut().filter(|last| last.result.failure.is_none()) {
         Some(taken) => {
             let (context, caller) = (context.clone(), caller.clone());
-            taken.request = Some(Requested { at: sending.at, context, to_count, caller })
+            taken.request =
+                Some(Requested { at: sending.at, context, to_count, trial: sending.trial.clone(), caller })
         }
         None => {
             let event = Event::of(EventKind::Request, target, context, Some(*id), caller);

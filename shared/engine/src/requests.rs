@@ -5,13 +5,14 @@
 use std::sync::Arc;
 
 use rules::Error;
+use rules::challenge::{Challenge, SentBy};
 use rules::code::Code;
 use rules::error::Problem;
 use rules::history::{Event, Human, ProviderResult};
 use rules::target_state::Issued;
 use runtime::settings::{Context, Puzzle};
 use runtime::{Runtime, log};
-use store::Store;
+use store::{Key, Store};
 
 use crate::adaptive::BusyCountries;
 use crate::gate;
@@ -20,6 +21,7 @@ use crate::records::accepted;
 use crate::refusal::refuse;
 use crate::request::Request;
 use crate::reserve::{Reserve, Reserved};
+use crate::route_choice::{KnownRoutes, RouteChoice, Wanted, remember_if_barred};
 use crate::sender::{BotToken, CodeToSend, Sender};
 use crate::settle::Settle;
 
@@ -34,11 +36,18 @@ pub struct Requests {
     store: Store,
     sender: Arc<dyn Sender>,
     busy: BusyCountries,
+    known: KnownRoutes,
 }
 
 impl Requests {
     pub fn new(runtime: &Arc<Runtime>, sender: Arc<dyn Sender>) -> Self {
-        Self { runtime: runtime.clone(), store: Store::of(runtime), sender, busy: BusyCountries::default() }
+        Self {
+            runtime: runtime.clone(),
+            store: Store::of(runtime),
+            sender,
+            busy: BusyCountries::default(),
+            known: KnownRoutes::default(),
+        }
     }
 
     /// Passes if there is no bot check, or it accepts the request's token. A refusal is recorded.
@@ -102,12 +111,15 @@ impl Requests {
             .or(request.code.clone())
             .or_else(|| (!policy.is_queued()).then(|| policy.draw_code()));
         let is_for_show = test_code.is_some() || request.withheld;
-        let routes = sender.routes(&request.target, request.channel, policy);
-        let Self { runtime, store, busy, .. } = self;
-        let route = routes.first().filter(|_| !is_for_show);
-        let reserve = Reserve { runtime, store, busy, request, policy, code: code.as_ref(), route };
-        let (reservation, pass) = match reserve.run().await? {
-            Reserved::Now(reservation, pass) => (reservation, pass),
+        let Self { runtime, store, busy, known, .. } = self;
+        let Request { target, channel, is_auto, bind, .. } = request;
+        let wanted =
+            Wanted { target, policy, channel: *channel, is_auto: *is_auto, has_bind: bind.is_some() };
+        let route_choice = RouteChoice::new(runtime, sender, known, &wanted);
+        let choice = (code.is_some() && !is_for_show).then_some(&route_choice);
+        let reserve = Reserve { runtime, store, busy, request, policy, code: code.as_ref(), choice };
+        let (mut reservation, pass, mut routes) = match reserve.run().await? {
+            Reserved::Now(reservation, pass, routes) => (reservation, pass, routes),
             Reserved::Before(issued) => {
                 log::note_challenge(issued.challenge_id);
                 return Ok(Sent { issued, dev_code: None });
@@ -120,19 +132,30 @@ impl Requests {
             self.settle(&reservation, &[]).confirm(&reservation, policy, result).await;
             return Ok(Sent { issued: reservation.issued, dev_code: None });
         }
+        let is_resend = reservation.expected.is_none();
+        if is_resend && (route_choice.is_learned() || (policy.keep_earlier_codes && target.is_phone())) {
+            reservation.sending.sent_before = self.sent_before(&reservation).await;
+            routes = route_choice.after(reservation.sending.sent_before.as_ref(), &reservation.state);
+        }
         let outgoing = CodeToSend {
             purpose: &reservation.sending.purpose,
             policy,
             code: &code,
-            channel: request.channel,
+            routes: &routes,
             wording: &request.wording,
-            lasts_seconds: reservation.issued.expires_in,
-            attempts: policy.max_attempts,
-            skip: &[],
+            lasts_seconds: request.relayed.map_or(reservation.issued.expires_in, |it| it.lasts_seconds),
+            attempts: if request.relayed.is_some() { 0 } else { policy.max_attempts },
             is_queued: false,
         };
         let results = sender.deliver(pass.clear(outgoing)).await;
         self.conclude_send(*reservation, policy, code, &results).await
+    }
+
+    /// How a resent challenge went so far. A fault loses that, and not the send.
+    async fn sent_before(&self, reservation: &Reservation) -> Option<SentBy> {
+        let key = Key::challenge(reservation.issued.challenge_id);
+        let read = self.store.read_briefly(vec![key.clone()]).await?;
+        read.get::<Challenge>(&key).map_err(log::note_fault).ok()??.sent
     }
 
     async fn conclude_send(
@@ -153,6 +176,8 @@ impl Requests {
                 ("fallback", Some(code))
             }
             Err(error) => {
+                remember_if_barred(&self.runtime, &self.store, &reservation.sending.purpose.target, results)
+                    .await;
                 // A fault in this is logged, and the provider's refusal is still the reply.
                 drop(self.settle(&reservation, results).release(error.reason(), None).await);
                 return Err(error);

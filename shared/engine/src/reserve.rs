@@ -13,6 +13,7 @@ use rules::code::Code;
 use rules::error::{Block, Limit};
 use rules::history::Route;
 use rules::owner::{Owner, Quota, slot_name};
+use rules::pumping::Prefix;
 use rules::target_state::{Issued, Replay, TargetState, refuse_if_waiting};
 use rules::time::Timestamp;
 use runtime::settings::Context;
@@ -25,6 +26,7 @@ use crate::guard;
 use crate::issue::{Counted, Issue, Reservation, Writes};
 use crate::refusal::refuse;
 use crate::request::Request;
+use crate::route_choice::RouteChoice;
 
 /// Longer than usual, because a repeated `Idempotency-Key` waits here for the first request's send.
 const TIME_LIMIT: Duration = Duration::from_secs(5);
@@ -32,7 +34,8 @@ const TIME_LIMIT: Duration = Duration::from_secs(5);
 const TIME_TO_STORE: Duration = Duration::from_millis(150);
 
 pub(crate) enum Reserved {
-    Now(Box<Reservation>, Pass),
+    /// With the routes for a first send.
+    Now(Box<Reservation>, Pass, Vec<Route>),
     /// By an earlier request with the same `Idempotency-Key`.
     Before(Issued),
 }
@@ -45,8 +48,8 @@ pub(crate) struct Reserve<'a> {
     pub policy: &'a Context,
     /// With none, the send is queued for the worker.
     pub code: Option<&'a Code>,
-    /// The one that will be tried first.
-    pub route: Option<&'a Route>,
+    /// `None` if this request will send nothing itself.
+    pub choice: Option<&'a RouteChoice<'a>>,
 }
 
 /// What one read showed.
@@ -103,13 +106,13 @@ impl<'a> Reserve<'a> {
             let guard = AdaptiveGuard::new(runtime, store, busy, request, quota, at);
             let mut keys = gate.keys();
             keys.push(Key::target_state(target));
-            keys.extend(
-                guard::range(runtime, target, quota).iter().flat_map(|range| ranges::keys(range, at)),
-            );
+            keys.extend(self.range(quota).iter().flat_map(|range| ranges::keys(range, at)));
             // Only a known address can have bounced, so under `known_only` the worker checks this, out of sight.
             keys.extend((!target.is_phone() && !policy.known_only).then(|| Key::suppression(target)));
-            let guards_keys = guard.as_ref().map(AdaptiveGuard::keys).unwrap_or_default();
-            let (read, has_counts) = store.read_with_optional(keys, guards_keys).await?;
+            let mut optional = guard.as_ref().map(AdaptiveGuard::keys).unwrap_or_default();
+            optional.extend(self.choice.and_then(RouteChoice::key));
+            let (read, has_counts) = store.read_with_optional(keys, optional).await?;
+            self.choice.iter().filter(|_| has_counts).for_each(|choice| choice.keep(&read));
             let state: TargetState = read.get(&Key::target_state(target))?.unwrap_or_default();
             Ok(match self.replay(&state, at) {
                 Some(Replay { sending_until: Some(_), .. }) => Decision::not_yet(Duration::ZERO),
@@ -122,7 +125,7 @@ impl<'a> Reserve<'a> {
     }
 
     async fn reserve(&self, seen: &Seen<'_>) -> Result<Reserved, Error> {
-        let Self { runtime, store, request, policy, code, route, .. } = *self;
+        let Self { runtime, store, request, policy, code, choice, .. } = *self;
         let Seen { owner, gate, guard, state, at, .. } = seen;
         if let Some(replay) = self.replay(state, *at) {
             return Ok(Reserved::Before(replay.issued.clone()));
@@ -135,14 +138,25 @@ impl<'a> Reserve<'a> {
             network: gate.network(),
             exact_places: exact.filter(|exact| !exact.places.is_empty()),
             later_places: later,
-            in_range: guard::range(runtime, &request.target, self.quota(*owner)).is_some(),
+            in_range: self.range(self.quota(*owner)).is_some(),
         };
         let mut allowances = Vec::new();
         if let Some(((guard, evidence), exact)) = judged.zip(counted.exact_places.as_ref()) {
             allowances.extend(exact.places.iter().map(|place| guard.take(evidence, exact, place)));
         }
-        let issue =
-            Issue { runtime, request, owner: *owner, policy, code, route, counted: &counted, now: *at };
+        let (routes, trial) = choice.map(|choice| choice.first(state)).unwrap_or_default();
+        let (route, trial) = (routes.first(), trial.as_ref().filter(|_| request.is_reported()));
+        let issue = Issue {
+            runtime,
+            request,
+            owner: *owner,
+            policy,
+            code,
+            route,
+            trial,
+            counted: &counted,
+            now: *at,
+        };
         let (writes, reservation) = issue.plan(state.clone());
 
         let (pass, is_stored) = self.count_and_store(seen, allowances, writes).await?;
@@ -152,7 +166,7 @@ impl<'a> Reserve<'a> {
             Err(error) => Err(error),
         };
         match stored {
-            Ok(Ok(reservation)) => Ok(Reserved::Now(reservation.into(), pass)),
+            Ok(Ok(reservation)) => Ok(Reserved::Now(reservation.into(), pass, routes)),
             // The job may have been stored, though the store did not say so.
             Err(Error::Unavailable) if code.is_none() => Err(Error::Unavailable),
             Ok(Err(replayed)) => {
@@ -184,7 +198,7 @@ impl<'a> Reserve<'a> {
             guard.judge(&evidence).await?;
             judged = Some(evidence);
         }
-        if let Some(range) = guard::range(self.runtime, target, quota)
+        if let Some(range) = self.range(quota)
             && self.runtime.settings.guard.prefix.blocks(&range, &ranges::traffic(read, &range, *at)?)
         {
             return Err(Error::Blocked(Block::Prefix));
@@ -290,6 +304,10 @@ impl<'a> Reserve<'a> {
 
     fn replay<'s>(&self, state: &'s TargetState, now: Timestamp) -> Option<&'s Replay> {
         state.replay(self.request.idempotency.as_ref()?, now)
+    }
+
+    fn range(&self, quota: Quota) -> Option<Prefix<'a>> {
+        guard::range(self.runtime, &self.request.target, quota).filter(|_| self.request.is_reported())
     }
 
     fn quota<'o>(&self, owner: Option<&'o Owner>) -> Quota<'o> {

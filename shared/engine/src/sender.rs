@@ -23,12 +23,12 @@ pub struct CodeToSend<'a> {
     pub purpose: &'a Purpose,
     pub policy: &'a Context,
     pub code: &'a Code,
-    pub channel: Channel,
+    /// In the order to try them.
+    pub routes: &'a [Route],
     pub wording: &'a Wording,
     pub lasts_seconds: u32,
+    /// 0 for a relayed code, whose attempts are another service's to count.
     pub attempts: u32,
-    /// Routes that have had their turn.
-    pub skip: &'a [Route],
     /// Whether nobody is waiting for a reply, so that a provider's "slow down" can be waited out.
     pub is_queued: bool,
 }
@@ -42,8 +42,11 @@ impl Cleared<CodeToSend<'_>> {
 
 #[async_trait]
 pub trait Sender: Send + Sync {
-    /// Those that a code would try, in order.
-    fn routes(&self, target: &Target, channel: Channel, policy: &Context) -> Vec<Route>;
+    /// A channel's routes to `target`, in the listed order.
+    fn routes(&self, target: &Target, channel: Channel) -> Vec<Route>;
+
+    /// Whether it has just failed several times in a row.
+    fn is_resting(&self, route: &Route) -> bool;
 
     /// Each provider's try, in order. Empty if no provider is set up.
     async fn deliver(&self, outgoing: Cleared<CodeToSend<'_>>) -> Vec<ProviderResult>;

@@ -12,7 +12,7 @@ use store::{Decision, Items, Key, Store, StoreError, Write, challenges, places, 
 
 use crate::gate::Gate;
 use crate::issue::Reservation;
-use crate::records::{records, sent_by};
+use crate::records::{records, sent_as};
 use crate::webhook;
 
 pub(crate) struct Settle<'a> {
@@ -28,7 +28,7 @@ impl Settle<'_> {
         let Self { store, sending, results, .. } = *self;
         // Dated as the request, so that an erasure which began during the send takes them in its last pass.
         let mut writes = records(sending, results, result, sending.at);
-        let sent = sent_by(&sending.purpose, &sending.send_id, results);
+        let sent = sent_as(sending, results);
         if reservation.expected.as_ref() != Some(&sent) {
             writes.push(challenges::mark_sent(sending.purpose.id, &sent, policy.codes_kept()));
         }

@@ -1,4 +1,4 @@
-//! The counting that can wait for the worker: the charts, and the sends and verified codes of ranges and places.
+//! The counting that can wait for the worker: the charts, and the sends and verified codes of ranges, places and routes.
 
 use std::sync::Arc;
 
@@ -6,9 +6,12 @@ use rules::adaptive::ToCount;
 use rules::history::Event;
 use rules::pumping::Prefix;
 use runtime::Runtime;
+use runtime::settings::RELAYED;
 use serde_json::Value;
 use store::stream::{Additions, Fact};
-use store::{Store, StoreError, counters, places, ranges, statistics};
+use store::{Store, StoreError, counters, places, ranges, relays, statistics};
+
+use crate::route_watch::RouteWatch;
 
 pub struct Tallies {
     runtime: Arc<Runtime>,
@@ -36,9 +39,13 @@ impl Tallies {
             }
         }
         for fact in &facts {
-            let Fact::Event(Event { verification: Some(verification), target, at, .. }) = fact else {
+            let Fact::Event(Event { verification: Some(verification), target, context, at, .. }) = fact
+            else {
                 continue;
             };
+            if context == RELAYED {
+                relays::count_report(&mut additions, *at);
+            }
             if let Some(range) = Prefix::of(target).filter(|_| verification.for_range) {
                 ranges::count_verified(&mut additions, &range, *at);
             }
@@ -47,6 +54,8 @@ impl Tallies {
                 counters::credit(&mut additions, count, &self.runtime.settings.limits.per_ip, *at);
             }
         }
-        self.store.add_up(additions, self.runtime.now()).await
+        let routes = RouteWatch::count(&mut additions, &facts, self.runtime.now());
+        self.store.add_up(additions, self.runtime.now()).await?;
+        routes.review(&self.runtime, &self.store).await
     }
 }

@@ -11,7 +11,7 @@ use rules::lock::Lock;
 use rules::tally::NetworkCount;
 use rules::target_state::TargetState;
 use rules::time::Timestamp;
-use runtime::Runtime;
+use runtime::{Runtime, log};
 use serde_json::json;
 use store::{Decision, Items, Key, Store, Write, challenges, history, jobs, targets};
 
@@ -28,6 +28,26 @@ pub(crate) struct Verdict<'a> {
     pub keyed: Option<&'a KeyedGuess>,
     /// What a guess by target cost its network.
     pub looked_up: Option<&'a NetworkCount>,
+}
+
+/// What the worker is to count of a right code.
+pub(crate) fn verification(
+    runtime: &Runtime,
+    challenge: &Challenge,
+    code: &IssuedCode,
+    looked_up: Option<&NetworkCount>,
+    now: Timestamp,
+) -> Verification {
+    let route = challenge.route_of(code).or(challenge.sent.as_ref().and_then(|sent| sent.route.as_ref()));
+    route.into_iter().for_each(log::note_route);
+    Verification {
+        route: route.cloned(),
+        seconds: code.asked_at.seconds_until(now),
+        for_range: guard::range(runtime, &challenge.purpose.target, challenge.quota()).is_some(),
+        credits: code.counted.iter().chain(looked_up).cloned().collect(),
+        places: code.places.clone(),
+        trial: challenge.trial_end(code),
+    }
 }
 
 impl Verdict<'_> {
@@ -66,7 +86,7 @@ impl Verdict<'_> {
         let mut writes = self.count_failures(right.is_some(), verdict.is_ok(), state, now);
         let mut event = record.ending(verdict.as_ref().map_or_else(Error::reason, |_| "verified"), now);
         let outcome = verdict.map(|(code, extra)| {
-            event.verification = Some(self.verification(code, now));
+            event.verification = Some(verification(self.runtime, challenge, code, self.looked_up, now));
             writes.push(challenges::consume(challenge, code, extra.verified_by, self.keyed, now));
             writes.extend(self.jobs(code, extra.user_id, now).chain(extra.writes));
             (Verified::of(challenge, code, extra.verified_by, now), extra.output)
@@ -128,17 +148,6 @@ impl Verdict<'_> {
             writes.extend(runtime.settings.accounts.enabled.then(|| jobs::create(task, now)));
         }
         writes
-    }
-
-    fn verification(&self, code: &IssuedCode, now: Timestamp) -> Verification {
-        let Challenge { purpose, sent, .. } = self.challenge;
-        Verification {
-            route: sent.as_ref().and_then(|sent| sent.route.clone()),
-            seconds: code.asked_at.seconds_until(now),
-            for_range: guard::range(self.runtime, &purpose.target, self.challenge.quota()).is_some(),
-            credits: code.counted.iter().chain(self.looked_up).cloned().collect(),
-            places: code.places.clone(),
-        }
     }
 
     /// Who must hear of a right code.

@@ -9,13 +9,16 @@ use crate::Error;
 use crate::adaptive::SendPlaces;
 use crate::code::Code;
 use crate::digest::short_fingerprint;
-use crate::history::Route;
+use crate::history::{Route, Trial, TrialEnd};
 use crate::keyring::Keyring;
 pub use crate::owner::Lane;
 use crate::owner::{Owner, Quota, slot_name};
 use crate::tally::NetworkCount;
 use crate::target::{Channel, Target};
 use crate::time::Timestamp;
+
+/// Bounds a challenge's size where the limits are turned off.
+const EARLIER_SENDS_KEPT: usize = 6;
 
 /// What a code is good for. All of it goes into the code's hash.
 #[derive(Clone, Serialize, Deserialize)]
@@ -81,6 +84,9 @@ pub struct IssuedCode {
     pub hash: Option<String>,
     pub ignore_case: bool,
     pub channel: Channel,
+    /// Whether any of `auto`'s channels may take the place of `channel`.
+    #[serde(default, rename = "auto", skip_serializing_if = "std::ops::Not::not")]
+    pub is_auto: bool,
     pub wording: Wording,
     pub asked_at: Timestamp,
     pub expires_at: Timestamp,
@@ -124,6 +130,34 @@ pub struct SentBy {
     pub route: Option<Route>,
     /// The message's id, if its provider expects to hear of its approval.
     pub verification: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trial: Option<Trial>,
+    /// The sends before it, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub earlier: Vec<(String, Route)>,
+}
+
+impl SentBy {
+    pub fn first(send_id: &str, route: Option<Route>, trial: Option<Trial>) -> Self {
+        Self { send_id: send_id.to_owned(), route, verification: None, trial, earlier: Vec::new() }
+    }
+
+    /// With what `before` knew. A reroute takes the place of the message that did not arrive.
+    pub fn following(self, before: Option<&Self>) -> Self {
+        let Some(before) = before else { return self };
+        let others = before.sends().filter(|(send_id, _)| *send_id != self.send_id);
+        let mut earlier = Vec::from_iter(others.map(|(send_id, route)| (send_id.to_owned(), route.clone())));
+        if earlier.len() > EARLIER_SENDS_KEPT {
+            earlier.remove(1);
+        }
+        Self { trial: before.trial.clone(), earlier, ..self }
+    }
+
+    /// Each send's id and route, oldest first.
+    pub fn sends(&self) -> impl Iterator<Item = (&str, &Route)> {
+        let earlier = self.earlier.iter().map(|(send_id, route)| (send_id.as_str(), route));
+        earlier.chain(self.route.iter().map(|route| (self.send_id.as_str(), route)))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, EnumString)]
@@ -211,10 +245,22 @@ impl Challenge {
         self.codes.first().map_or("", |code| &code.send_id)
     }
 
+    /// The route that carried `code`, if that is known.
+    pub fn route_of(&self, code: &IssuedCode) -> Option<&Route> {
+        self.sent.as_ref()?.sends().find(|(send_id, _)| *send_id == code.send_id).map(|(_, route)| route)
+    }
+
     /// The channel that `code` really went by.
     pub fn channel_of(&self, code: &IssuedCode) -> Channel {
-        let sent = self.sent.as_ref().filter(|sent| sent.send_id == code.send_id);
-        sent.and_then(|sent| sent.route.as_ref()).map_or(code.channel, |route| route.channel)
+        self.route_of(code).map_or(code.channel, |route| route.channel)
+    }
+
+    /// What routing learns from `code` being the right one.
+    pub fn trial_end(&self, code: &IssuedCode) -> Option<TrialEnd> {
+        let sent = self.sent.as_ref()?;
+        let (trial, first) = (sent.trial.clone()?, sent.sends().next()?.1.clone());
+        let was_rescued = *self.route_of(code)? != first;
+        Some(TrialEnd { trial, at: self.created_at, first, was_rescued })
     }
 
     /// The working code that `guess` matches, with the `bind` that the guesser gave.

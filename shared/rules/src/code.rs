@@ -37,6 +37,12 @@ impl Code {
         Self(text)
     }
 
+    /// A trusted caller's own. It is 4 to 10 letters or digits, so that it cannot carry words or a link.
+    pub fn chosen(text: &str) -> Option<Self> {
+        let is_code = (4..=10).contains(&text.len()) && text.bytes().all(|c| c.is_ascii_alphanumeric());
+        is_code.then(|| Self(text.to_owned()))
+    }
+
     /// Accepts spaces, dashes, invisible marks and any script's digits.
     pub fn typed(field: &'static str, text: &str) -> Result<Self, Error> {
         if text.chars().count() > MAX_TYPED_LENGTH {

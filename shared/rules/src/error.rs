@@ -117,6 +117,8 @@ pub enum Problem {
     NotANetwork,
     CountryNotAllowed,
     NotACredential,
+    NotACode,
+    NotALifetime,
     UnknownContext,
     UnknownChannel,
     UnsuitableChannel,

@@ -139,6 +139,31 @@ pub struct Verification {
     pub credits: Vec<NetworkCount>,
     #[serde(default, rename = "watched", skip_serializing_if = "Option::is_none")]
     pub places: Option<SendPlaces>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trial: Option<TrialEnd>,
+}
+
+/// A challenge's first send, which routing learns from. Short names keep a challenge within one write unit.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Trial {
+    /// The channels that it could have gone by.
+    #[serde(rename = "a")]
+    pub among: String,
+    /// The key of the route that was tried first.
+    #[serde(rename = "l")]
+    pub lead: String,
+}
+
+/// How a person who finished had fared with their first send.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct TrialEnd {
+    pub trial: Trial,
+    /// When that was asked for, and which route took it.
+    pub at: Timestamp,
+    pub first: Route,
+    /// Whether the right code came by another.
+    pub was_rescued: bool,
 }
 
 /// One provider's try at carrying one code.
@@ -167,6 +192,8 @@ pub struct Requested {
     pub context: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub to_count: Option<ToCount>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trial: Option<Trial>,
     #[serde(flatten)]
     pub caller: Caller,
 }
@@ -190,6 +217,7 @@ pub struct Receipts {
     pub delivered_at: Option<Timestamp>,
     pub undelivered_at: Option<Timestamp>,
     pub complained_at: Option<Timestamp>,
+    pub refunded_at: Option<Timestamp>,
     /// The provider's code for why it was not delivered.
     pub undelivered_because: Option<String>,
     /// Whether that reason rules out other providers too.
@@ -201,6 +229,8 @@ pub enum Receipt {
     Delivered,
     Undelivered(Failure),
     Complained,
+    /// The provider has given its fee back.
+    Refunded,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -210,6 +240,11 @@ pub struct Route {
 }
 
 impl Route {
+    /// A short name for counts, such as `s:sns`.
+    pub fn key(&self) -> String {
+        format!("{}:{}", self.channel.initial(), self.provider)
+    }
+
     pub fn is_twilio_verify(&self) -> bool {
         self.provider == "twilio_verify"
     }
@@ -238,6 +273,9 @@ pub struct Failure {
     pub detail: String,
     #[serde(skip)]
     pub retry: Retry,
+    /// The provider is sound, and cannot carry this one: the person is not on Telegram, say.
+    #[serde(skip)]
+    pub is_out_of_reach: bool,
 }
 
 /// Whether a provider that surely sent nothing may yet take the message.
@@ -289,7 +327,11 @@ pub enum FailureKind {
 
 impl Failure {
     pub fn new(kind: FailureKind, detail: impl ToString) -> Self {
-        Self { kind, detail: detail.to_string(), retry: Retry::No }
+        Self { kind, detail: detail.to_string(), retry: Retry::No, is_out_of_reach: false }
+    }
+
+    pub fn out_of_reach(detail: impl ToString) -> Self {
+        Self { is_out_of_reach: true, ..Self::new(FailureKind::Declined, detail) }
     }
 
     pub fn passing(retry: Retry, detail: impl ToString) -> Self {

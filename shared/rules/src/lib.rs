@@ -18,6 +18,8 @@ pub mod notice;
 pub mod owner;
 pub mod phone;
 pub mod pumping;
+pub mod route_counts;
+pub mod routing;
 pub mod rsa_key;
 pub mod rulings;
 pub mod sending;

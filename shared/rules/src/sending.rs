@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::adaptive::{SendPlaces, ToCount};
-use crate::challenge::Purpose;
-use crate::history::Caller;
+use crate::challenge::{Purpose, SentBy};
+use crate::history::{Caller, Trial};
 use crate::owner::{Lane, Owner, Quota, slot_name};
 use crate::target::Channel;
 use crate::time::Timestamp;
@@ -56,6 +56,11 @@ pub struct Sending {
     pub places: Option<SendPlaces>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub to_count: Option<ToCount>,
+    /// These two are known only once its routes are chosen: one for a first send, and the other for a resend.
+    #[serde(skip)]
+    pub trial: Option<Trial>,
+    #[serde(skip)]
+    pub sent_before: Option<SentBy>,
 }
 
 /// Whom a trusted caller counts a send for, under one of the context's own `rate_limits`.

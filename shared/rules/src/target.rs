@@ -41,6 +41,39 @@ pub enum Channel {
     Whatsapp,
     Email,
     Voice,
+    Telegram,
+}
+
+/// A channel, or `auto` to leave the choice to the service.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, EnumString, IntoStaticStr)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase", ascii_case_insensitive)]
+pub enum ChannelChoice {
+    Sms,
+    Whatsapp,
+    Email,
+    Voice,
+    Telegram,
+    Auto,
+}
+
+impl Channel {
+    pub fn initial(self) -> char {
+        char::from(<&str>::from(self).as_bytes()[0])
+    }
+}
+
+impl ChannelChoice {
+    /// `None` for `auto`.
+    pub fn channel(self) -> Option<Channel> {
+        <&str>::from(self).parse().ok()
+    }
+}
+
+impl From<Channel> for ChannelChoice {
+    fn from(channel: Channel) -> Self {
+        <&str>::from(channel).parse().unwrap_or(Self::Auto)
+    }
 }
 
 impl Target {

@@ -7,6 +7,7 @@ use uuid::Uuid;
 
 use crate::Error;
 use crate::error::Limit;
+use crate::history::Route;
 use crate::hold::{Hold, HoldReason};
 use crate::lock::Lock;
 use crate::owner::{Lane, Quota};
@@ -38,6 +39,9 @@ pub struct TargetState {
     #[serde(default)]
     pub device_locks: BTreeMap<String, Lock>,
     pub replays: Vec<Replay>,
+    /// The route that last refused this target for good, as for an opt-out, and until when that is remembered.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub barred_by: Option<(Route, Timestamp)>,
     #[serde(default, skip_serializing)]
     pub as_read: AsRead,
 }
@@ -76,6 +80,10 @@ impl TargetState {
         }
         .copied()
         .unwrap_or_default()
+    }
+
+    pub fn barring_route(&self, now: Timestamp) -> Option<&Route> {
+        self.barred_by.as_ref().filter(|(_, until)| *until > now).map(|(route, _)| route)
     }
 
     pub fn set_lock(&mut self, quota: Quota, lock: Lock) {

@@ -11,7 +11,7 @@ pub mod log;
 mod metrics;
 pub mod phrases;
 pub mod random;
-mod recent;
+pub mod recent;
 mod runtime;
 pub mod settings;
 mod start_error;

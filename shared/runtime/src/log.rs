@@ -10,6 +10,7 @@ use std::io::Write;
 use std::sync::OnceLock;
 use std::time::Instant;
 
+use rules::history::Route;
 use rules::target::Target;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
@@ -99,6 +100,16 @@ pub fn note_metric(metric: Metric, value: i64) {
 
 pub fn note_target(target: &Target) {
     note(|notes| notes.fields.insert("target".to_owned(), json!(target.masked())));
+    target.line().iter().for_each(|line| note_country(&line.country));
+}
+
+pub fn note_country(country: &str) {
+    note(|notes| notes.fields.insert("country".to_owned(), json!(country)));
+}
+
+pub fn note_route(Route { provider, channel }: &Route) {
+    note(|notes| notes.fields.insert("channel".to_owned(), json!(channel)));
+    note(|notes| notes.fields.insert("provider".to_owned(), json!(provider)));
 }
 
 pub fn note_challenge(id: Uuid) {

@@ -18,6 +18,8 @@ pub enum Metric {
     GuardStopped,
     /// It doubted a request, and let it go.
     GuardWatched,
+    /// A route takes codes, and few or none are entered.
+    RouteCollapsed,
 }
 
 #[derive(Serialize)]

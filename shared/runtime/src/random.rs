@@ -34,6 +34,11 @@ pub fn below(bound: u32) -> u32 {
     os().random_range(0..bound.max(1))
 }
 
+/// Uniform from 0 up to 1.
+pub fn fraction() -> f64 {
+    os().random()
+}
+
 fn encoded<const BYTES: usize>() -> String {
     BASE64_URL_SAFE_NO_PAD.encode(bytes::<BYTES>())
 }

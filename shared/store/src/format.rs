@@ -35,6 +35,8 @@ pub const FORMATS: Formats = Formats(&[
     kind("PREFIX#", "-", 1),
     kind("GUARD#", "-", 1),
     kind("RULINGS", "-", 1),
+    kind("ROUTES#", "-", 1),
+    kind("REPORTS#", "-", 1),
     kind("JOB#", "-", 1),
     kind("STATISTICS#seen#", "-", 1),
     kind("STATISTICS#", "", 1),

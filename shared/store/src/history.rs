@@ -45,6 +45,7 @@ pub fn receipt(dispatch: Key, receipt: &Receipt, now: Timestamp) -> Write {
     let (field, write) = match receipt {
         Receipt::InTransit => ("inTransitAt", write),
         Receipt::Delivered => ("deliveredAt", write),
+        Receipt::Refunded => ("refundedAt", write),
         Receipt::Complained => ("complainedAt", write),
         Receipt::Undelivered(failure) => (
             "undeliveredAt",

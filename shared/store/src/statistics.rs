@@ -8,6 +8,7 @@ use rules::pumping::{Prefix, period};
 use rules::target::Target;
 use rules::time::{DAY, HOUR, Timestamp};
 use runtime::random;
+use runtime::settings::Prices;
 
 use crate::format::FORMATS;
 use crate::stream::{Additions, Fact};
@@ -71,7 +72,21 @@ pub(crate) fn names(fact: &Fact) -> Vec<String> {
         Fact::Audit(audit) => Vec::from_iter(of_audit(audit)),
         Fact::Unrecorded { charts, .. } => charts.clone(),
         Fact::Sent(it) => vec![by_route("sent", &it.result.route, &it.target)],
+        Fact::Refunded(it) => vec![by_route("refunded", &it.result.route, &it.target)],
         Fact::Delivered(it) => vec![by_route("delivered", &it.result.route, &it.target)],
+    }
+}
+
+/// What one of the count called `name` costs. A refund's cost is negative, and a stopped request's is what it saved.
+pub fn price(name: &str, prices: &Prices) -> Option<f64> {
+    match name.split('|').collect::<Vec<_>>()[..] {
+        [what @ ("sent" | "refunded"), channel, country, provider] => {
+            let price = prices
+                .of(&Route { provider: provider.to_owned(), channel: channel.parse().ok()? }, country)?;
+            Some(if what == "sent" { price } else { -price })
+        }
+        ["stopped", country] => prices.of_a_text(country),
+        _ => None,
     }
 }
 
@@ -104,7 +119,13 @@ fn of_event(event: &Event) -> Vec<String> {
         }
         (_, reason, _) => {
             let prefix = Prefix::of(&event.target).filter(|_| reason == "prefix");
-            vec![Some(format!("refused|{reason}")), prefix.map(|prefix| format!("prefix|{}", prefix.wide))]
+            let by_guard = event.target.line().filter(|_| ["prefix", "unusual"].contains(&reason));
+            let stopped = by_guard.map(|line| format!("stopped|{}", line.country));
+            vec![
+                Some(format!("refused|{reason}")),
+                stopped,
+                prefix.map(|prefix| format!("prefix|{}", prefix.wide)),
+            ]
         }
     };
     names.into_iter().flatten().collect()

@@ -24,6 +24,7 @@ pub enum Fact {
     Audit(Audit),
     Sent(Dispatch),
     Delivered(Dispatch),
+    Refunded(Dispatch),
     /// A refusal that has no record of its own.
     Unrecorded {
         at: Timestamp,
@@ -48,7 +49,7 @@ impl Fact {
             Self::Event(Event { at, .. }) | Self::Audit(Audit { at, .. }) | Self::Unrecorded { at, .. } => {
                 *at
             }
-            Self::Sent(dispatch) | Self::Delivered(dispatch) => dispatch.at,
+            Self::Sent(dispatch) | Self::Delivered(dispatch) | Self::Refunded(dispatch) => dispatch.at,
         }
     }
 }
@@ -84,7 +85,9 @@ fn of_dispatch(item: &Value) -> Vec<(&'static str, Fact)> {
         return Vec::new();
     };
     let sent = dispatch.result.failure.is_none().then(|| ("sent", Fact::Sent(dispatch.clone())));
-    sent.into_iter().chain(receipts.delivered_at.map(|_| ("delivered", Fact::Delivered(dispatch)))).collect()
+    let refunded = receipts.refunded_at.map(|_| ("refunded", Fact::Refunded(dispatch.clone())));
+    let delivered = receipts.delivered_at.map(|_| ("delivered", Fact::Delivered(dispatch)));
+    [sent, delivered, refunded].into_iter().flatten().collect()
 }
 
 pub(crate) fn image<T: DeserializeOwned>(image: &Value) -> Option<T> {

@@ -1,6 +1,7 @@
 //! Writes to a target's state.
 
 use rules::challenge::Challenge;
+use rules::history::Route;
 use rules::lock::Lock;
 use rules::owner::Quota;
 use rules::tally::{self, Window};
@@ -22,6 +23,11 @@ pub fn replace(target: &Target, state: &mut TargetState, windows: &[Window], now
     let write = Write::replace(Key::target_state(target), state, &state.as_read, &names)
         .kept_until(now.plus(LONGEST_MEMORY.max(tally::longest(windows))));
     write.when_at_revision(&read).known_by("revision", &state.revision)
+}
+
+pub fn mark_barred(target: &Target, by: &Route, now: Timestamp) -> Write {
+    let write = Write::update(Key::target_state(target)).when_present().with("revision", random::id());
+    write.with("barredBy", (by, now.plus(LONGEST_MEMORY)))
 }
 
 const COMPLAINT: &str = "complaint";

@@ -4,6 +4,7 @@ mod aws_sms;
 mod ses;
 mod sns;
 mod telegram;
+mod telegram_gateway;
 
 use std::sync::Arc;
 
@@ -29,6 +30,7 @@ pub fn routes() -> Router<Arc<Dev>> {
         .route("/v2/email/suppression/addresses", put(ses::suppress))
         .route("/v2/email/suppression/addresses/{address}", get(ses::suppressed).delete(ses::lift))
         .route("/dev/telegram/bot{token}/{method}", post(telegram::call))
+        .route("/dev/telegram-gateway/sendVerificationMessage", post(telegram_gateway::send))
 }
 
 async fn by_headers(State(dev): State<Arc<Dev>>, headers: HeaderMap, body: Bytes) -> Response {

@@ -5,7 +5,6 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use api::{PROVIDER_BODY_LIMIT, Refusal, header_text, read_body};
-use aws_lc_rs::hmac;
 use axum::body::{Body, Bytes};
 use axum::extract::{RawQuery, State};
 use axum::http::{HeaderMap, StatusCode};
@@ -17,7 +16,7 @@ use runtime::{Runtime, log};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::ReceiptHooks;
+use super::{ReceiptHooks, hex_hmac};
 
 /// The most that Meta sends at once, in up to 1,000 updates.
 const BATCH_LIMIT: usize = 3 * 1024 * 1024;
@@ -123,6 +122,5 @@ fn receipt(Status { id, status, errors }: Status) -> Option<(String, Receipt)> {
 }
 
 fn signature(secret: &str, body: &[u8]) -> String {
-    let tag = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()), body);
-    tag.as_ref().iter().fold("sha256=".to_owned(), |text, byte| format!("{text}{byte:02x}"))
+    format!("sha256={}", hex_hmac(secret.as_bytes(), body))
 }

@@ -11,6 +11,8 @@ use serde::{Deserialize, Deserializer};
 use crate::random;
 
 const KEPT_CODES: usize = 5;
+/// The context of other services' codes. No settings file can name one so.
+pub const RELAYED: &str = "(relayed)";
 
 #[derive(Clone, Debug)]
 pub struct Context {
@@ -111,6 +113,11 @@ impl Context {
         !(has(u8::is_ascii_lowercase) && has(u8::is_ascii_uppercase))
     }
 
+    /// Telegram's Gateway takes up to eight digits.
+    pub fn suits_telegram(&self) -> bool {
+        self.code_length <= 8 && self.alphabet.bytes().all(|c| c.is_ascii_digit())
+    }
+
     fn with(self, changes: Changes) -> Self {
         Self {
             ttl_seconds: changes.ttl_seconds.unwrap_or(self.ttl_seconds),
@@ -143,6 +150,10 @@ pub static TWILIO_SERVICE: LazyLock<Context> = LazyLock::new(|| Context {
     private: true,
     ..Context::default()
 });
+
+/// The other service has its own cooldown and lifetime. For this long, another code is a resend, and a report counts.
+pub static RELAY: LazyLock<Context> =
+    LazyLock::new(|| Context { ttl_seconds: 600, cooldown_seconds: 0, private: true, ..Context::default() });
 
 /// Twilio's ids are two letters and 32 hex digits.
 pub fn is_sid(kind: &str, text: &str) -> bool {

@@ -3,6 +3,7 @@
 mod clients;
 mod context;
 mod providers;
+mod routing;
 mod service_url;
 mod sign_in;
 mod validate;
@@ -11,8 +12,9 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 pub use clients::{Client, HostedPage};
-pub use context::{Context, is_sid};
+pub use context::{Context, RELAYED, is_sid};
 pub use providers::*;
+pub use routing::{Prices, Relay, Routing, Strategy};
 use rules::code::Code;
 use rules::pumping::{Budget, PrefixRule};
 use rules::tally::Window;
@@ -38,6 +40,9 @@ pub struct Settings {
     pub contexts: BTreeMap<String, Context>,
     pub channels: Channels,
     pub providers: Providers,
+    pub routing: Routing,
+    pub prices: Prices,
+    pub relay: Relay,
     pub guard: Guard,
     pub sms: Sms,
     pub webhook: Option<Webhook>,
@@ -229,6 +234,9 @@ impl Default for Settings {
             contexts: context::built_in(),
             channels: Channels::default(),
             providers: Providers::default(),
+            routing: Routing::default(),
+            prices: Prices::default(),
+            relay: Relay::default(),
             guard: Guard::default(),
             sms: Sms::default(),
             webhook: None,
@@ -301,6 +309,9 @@ impl Settings {
 
     /// While no Twilio service is listed, any well-formed SID names one.
     pub fn context(&self, name: &str) -> Option<&Context> {
+        if name == RELAYED {
+            return Some(&context::RELAY);
+        }
         let any_service = || is_sid("VA", name) && !self.contexts.keys().any(|listed| is_sid("VA", listed));
         self.contexts.get(name).or_else(|| any_service().then(|| &*context::TWILIO_SERVICE))
     }
@@ -318,6 +329,7 @@ impl Settings {
         target.suits(channel)
             && !self.channels.providers(channel, target).is_empty()
             && (channel != Channel::Voice || policy.ignores_case())
+            && (channel != Channel::Telegram || policy.suits_telegram())
     }
 
     /// A target's quota, unless the context limits each challenge instead.

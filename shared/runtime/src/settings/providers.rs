@@ -19,6 +19,7 @@ pub enum ProviderName {
     Ses,
     Smtp,
     Sns,
+    TelegramGateway,
     Twilio,
     TwilioVerify,
 }
@@ -28,7 +29,10 @@ impl ProviderName {
         match self {
             Self::Http | Self::Log => true,
             Self::Ses | Self::Smtp => channel == Channel::Email,
-            Self::Twilio | Self::TwilioVerify => channel != Channel::Email,
+            Self::Twilio | Self::TwilioVerify => {
+                matches!(channel, Channel::Sms | Channel::Whatsapp | Channel::Voice)
+            }
+            Self::TelegramGateway => channel == Channel::Telegram,
             Self::AwsSms => matches!(channel, Channel::Sms | Channel::Voice),
             Self::Sns => channel == Channel::Sms,
             Self::Meta => channel == Channel::Whatsapp,
@@ -44,6 +48,7 @@ pub struct Channels {
     email: Vec<ProviderName>,
     whatsapp: Vec<ProviderName>,
     voice: Vec<ProviderName>,
+    telegram: Vec<ProviderName>,
     /// Lists that take the place of those above, for one country's phones.
     pub(super) countries: BTreeMap<String, BTreeMap<Channel, Vec<ProviderName>>>,
 }
@@ -55,6 +60,7 @@ impl Default for Channels {
             email: vec![ProviderName::Ses],
             whatsapp: Vec::new(),
             voice: Vec::new(),
+            telegram: Vec::new(),
             countries: BTreeMap::new(),
         }
     }
@@ -68,7 +74,7 @@ impl Channels {
 
     /// Every list, with the key that sets it.
     pub fn lists(&self) -> impl Iterator<Item = (String, Channel, &Vec<ProviderName>)> {
-        let general = [Channel::Sms, Channel::Email, Channel::Whatsapp, Channel::Voice]
+        let general = [Channel::Sms, Channel::Email, Channel::Whatsapp, Channel::Voice, Channel::Telegram]
             .map(|channel| (String::new(), channel, self.general(channel)));
         let own = self.countries.iter().flat_map(|(country, lists)| {
             lists.iter().map(move |(channel, list)| (format!("countries.{country}."), *channel, list))
@@ -93,6 +99,7 @@ impl Channels {
             Channel::Email => &self.email,
             Channel::Whatsapp => &self.whatsapp,
             Channel::Voice => &self.voice,
+            Channel::Telegram => &self.telegram,
         }
     }
 }
@@ -107,6 +114,7 @@ pub struct Providers {
     pub ses: SesSettings,
     pub smtp: SmtpSettings,
     pub sns: SnsSettings,
+    pub telegram_gateway: TelegramGatewaySettings,
     pub twilio: TwilioSettings,
     pub twilio_verify: TwilioVerifySettings,
 }
@@ -189,6 +197,14 @@ pub enum SmtpSecurity {
 pub struct SnsSettings {
     pub sender_id: Option<String>,
     pub origination_number: Option<String>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct TelegramGatewaySettings {
+    /// A verified channel of the token's owner, from which codes then come.
+    pub sender_username: Option<String>,
+    pub base_url: Option<ServiceUrl>,
 }
 
 #[derive(Default, Deserialize)]

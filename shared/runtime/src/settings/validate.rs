@@ -7,8 +7,11 @@ use std::ops::RangeInclusive;
 use rules::tally::Window;
 use rules::target::{Channel, Target, is_country};
 use rules::time::DAY;
+use serde::de::{DeserializeOwned, value};
 use url::Url;
 
+use super::ProviderName;
+use super::routing::ANY_COUNTRY;
 use super::{Context, Settings};
 use crate::StartError;
 
@@ -65,6 +68,7 @@ impl Settings {
         self.check_sms()?;
         self.check_turnstile()?;
         self.check_channels()?;
+        self.check_routing()?;
         self.check_templates()?;
         self.test_targets = self.normal_test_targets()?;
         Ok(self)
@@ -149,6 +153,34 @@ impl Settings {
         Ok(())
     }
 
+    fn check_routing(&mut self) -> Result<(), StartError> {
+        let auto = &self.routing.auto;
+        ensure(!auto.is_empty(), "routing.auto", "must list at least one channel")?;
+        ensure(
+            !auto.contains(&Channel::Email),
+            "routing.auto",
+            "is for phones: an address has one channel only",
+        )?;
+        ensure(BTreeSet::from_iter(auto).len() == auto.len(), "routing.auto", "lists a channel twice")?;
+        within("relay.supabase_expires_in", self.relay.supabase_expires_in, 1..=DAY)?;
+        for (channel, providers) in &mut self.prices.0 {
+            for (provider, prices) in providers {
+                let table = format!("prices.{channel}.{provider}");
+                let carries = named::<ProviderName>(&table, provider)?.carries(named(&table, channel)?);
+                ensure(carries, &table, "this provider does not carry this channel")?;
+                for (mut place, price) in std::mem::take(prices) {
+                    let key = format!("{table}.{place}");
+                    ensure(price.is_finite() && price >= 0.0, &key, "must be a price of 0 or more")?;
+                    if place != ANY_COUNTRY {
+                        country(&key, &mut place)?;
+                    }
+                    ensure(prices.insert(place, price).is_none(), &key, "is listed twice")?;
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// The templates themselves are checked by the code that renders each group.
     fn check_templates(&self) -> Result<(), StartError> {
         for (language, groups) in &self.templates {
@@ -203,7 +235,7 @@ fn context(name: &str, policy: &Context) -> Result<(), StartError> {
     ensure(
         is_for_phones,
         key("fallback_channel"),
-        "must be sms, whatsapp or voice: an address has one channel only",
+        "must be sms, whatsapp, telegram or voice: an address has one channel only",
     )?;
     ensure(
         name != "register" || !policy.is_queued(),
@@ -238,6 +270,11 @@ fn client_ip_header(name: &str) -> Result<String, StartError> {
         "a caller can add to that header; name one that your CDN overwrites, such as CloudFront-Viewer-Address",
     )?;
     Ok(name)
+}
+
+fn named<T: DeserializeOwned>(key: &str, name: &str) -> Result<T, StartError> {
+    T::deserialize(value::StrDeserializer::<value::Error>::new(name))
+        .map_err(|error| StartError::new(key, error))
 }
 
 pub(super) fn is_name(text: &str, longest: usize) -> bool {
