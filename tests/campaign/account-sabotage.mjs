@@ -52,6 +52,7 @@ export const ACCOUNT_SABOTAGE = {
   noVoiding: all(
     keepFirst(ACCOUNT, "generation"),
     keepFirst(ACCOUNT, "voidedAt"),
+    keepFirst(FACTORS, "changes"),
     lose((_, item) => sets(item, "#generation")),
   ),
   keptLinks: keepFirst(ACCOUNT, "telegramLink", ({ NULL }) => !NULL),

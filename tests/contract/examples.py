@@ -200,7 +200,9 @@ class Examples:
             case "secureUser":
                 user = self.sign_in()["user"]
                 return Example({"keep": user["email"]}, admin, user["id"])
-            case "trustPlace" | "blockPlace":
+            case "trustPlace":
+                return Example({"country": "GB"}, admin)
+            case "blockPlace":
                 return Example({"country": "FR"}, admin)
         return self.of_member(operation, self.sign_in()["accessToken"])
 

@@ -126,7 +126,7 @@ class LargeBodies(unittest.TestCase):
             (method.upper(), path, operation["operationId"])
             for path, methods in json.loads(OPENAPI.read_text())["paths"].items()
             for method, operation in methods.items()
-            if "requestBody" in operation
+            if "application/json" in operation.get("requestBody", {}).get("content", {})
         ]
         self.assertTrue(routes)
         for method, template, name in routes:

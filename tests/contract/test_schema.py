@@ -104,7 +104,9 @@ class Schema(unittest.TestCase):
                 example = self.examples.of(name)
                 parts = {"body": example.body} if example.body else {}
                 case = operation.Case(path_parameters=example.path_parameters, query=example.query, **parts)
-                reply = self.send(case, example)
+                # The schema describes only P-256 keys, and a client brings an RSA key.
+                url = Dev(self.cleanups).url if name == "getPublicKeys" else None
+                reply = self.send(case, example, url)
                 self.assertLess(reply.status_code, 300, reply.text)
 
     def test_generated_requests_get_no_5xx_and_no_reply_outside_the_schema(self):
