@@ -87,7 +87,8 @@ export const ACCOUNT_STORIES = {
     const answer = await owner.begin("login", owner.credentials());
     owner.tokens = await race(owner, "secondFactor", { ...answer, rememberDevice: true });
     const { trustedDevice } = owner.tokens;
-    await owner.byPassword({ trustedDevice });
+    // A sign-in that skips the second factor could not change the password.
+    await owner.tries("login", { ...owner.credentials(), trustedDevice });
     const halfway = await owner.begin("login", owner.credentials());
     await owner.changePassword();
     await owner.tries("secondFactor", halfway);

@@ -115,7 +115,8 @@ async function lastState(table) {
     target: item.target.M.address.S,
     context: item.context.S,
     used: Number(item.guessesUsed.N),
-    guessIds: item.guessIds?.SS.length ?? 0,
+    // A resend forgets the ids of older guesses, so only the calls can then show one that was counted twice.
+    guessIds: item.earlierGuessIds ? Number(item.guessesUsed.N) : (item.guessIds?.SS.length ?? 0),
     verified: "verifiedAt" in item,
   }));
   return { items, challenges, accounts: new Set(under("USER#").map(({ id }) => id.S)) };

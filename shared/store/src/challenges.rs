@@ -32,7 +32,10 @@ pub fn resend(
         .set("#codes = list_append(:code, #codes)")
         .value(":code", [code])
         .remove(KEYED_GUESSES)
-        // Resends can keep a challenge open for ever, so nothing in it may grow with each.
+        // Resends can keep a challenge open for ever, so nothing in it may grow with each. The ids of
+        // the last code's guesses stay, since one of those may yet be repeated after a lost reply.
+        .set("#earlierGuessIds = if_not_exists(#guessIds, :noGuessIds)")
+        .value(":noGuessIds", Vec::<String>::new())
         .remove("#guessIds")
         .with("codesKept", codes_kept)
         .with("expiresAt", code.expires_at)
