@@ -151,6 +151,20 @@ async fn one_account_spends_only_an_eighth_of_the_budget_for_second_factors_what
 }
 
 #[tokio::test]
+async fn a_phone_gets_no_new_share_with_a_new_account() {
+    let app = at_midnight("guard.countries.GB.per_day = 200").await;
+    let first = app.with_second_factor(EMAIL, PHONE).await;
+    for _ in 0..5 {
+        app.login(EMAIL, PASSWORD).await.ok();
+        app.advance(30).await;
+    }
+    app.as_member("DELETE", "/auth/me", &first).await.ok();
+    app.advance(3600).await;
+    app.with_second_factor(EMAIL, PHONE).await;
+    app.login(EMAIL, PASSWORD).await.refused(429, "OTP_RATE_LIMIT");
+}
+
+#[tokio::test]
 async fn one_member_spends_only_an_eighth_of_the_budget_for_adding_phones() {
     let app = at_midnight("guard.per_hour = 200").await;
     let (stranger, member) = (app.sign_in("stranger@example.com").await, app.sign_in(EMAIL).await);

@@ -363,3 +363,25 @@ async fn the_example_keeps_its_table_in_step_by_events_that_repeat_and_come_back
     app.as_backend("DELETE", &path(&users[2]), Value::Null).await.ok();
     assert_eq!(json_from(&mut example(&["reconcile"])).await, Ok(json!([users[1]["id"], users[2]["id"]])));
 }
+
+#[tokio::test]
+async fn metadata_comes_in_from_supabase_and_auth0_and_survives_an_export() {
+    use crate::transfer::{import, users};
+    let (app, other) = (TestApp::start().await, TestApp::start().await);
+    let supabase = r#"email,raw_app_meta_data,raw_user_meta_data
+ana@example.com,"{""provider"": ""email"", ""role"": ""editor""}","{""theme"": ""dark""}"
+"#;
+    assert_eq!(import(&app, supabase, &[]).await.1["imported"], 1);
+    let auth0 = json!({"email": "b@example.com", "email_verified": true, "locale": "de", "app_metadata": {"provider": "crm"}, "user_metadata": {"long": "x".repeat(5000)}});
+    assert!(import(&app, auth0.to_string(), &[]).await.1["problems"].to_string().contains("4096 bytes"));
+    assert_eq!(import(&other, users(&app, &["export"]).await.1, &[]).await.1["imported"], 2);
+    let expected = [
+        (EMAIL, json!([{"role": "editor"}, {"theme": "dark"}, null])),
+        ("b@example.com", json!([{"provider": "crm"}, {}, "de"])),
+    ];
+    for (email, kept) in expected {
+        let user = other.as_backend("POST", "/search", json!({"target": email})).await.ok();
+        assert_eq!(json!([user["appMetadata"], user["userMetadata"], user["locale"]]), kept);
+    }
+    assert_eq!(list(&other, 10).await.len(), 2);
+}

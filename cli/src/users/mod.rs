@@ -6,6 +6,7 @@ mod export;
 mod import;
 mod json_list;
 mod lines;
+mod metadata;
 mod passwords;
 mod protections;
 mod records;

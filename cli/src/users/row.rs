@@ -2,6 +2,7 @@
 
 use accounts::account::Account;
 use accounts::factors::MOST;
+use accounts::profile::nickname_from;
 use accounts::sign_in::{Exported, Hash, Origin, normal_passkey_id};
 use rules::digest::short_fingerprint;
 use rules::error::TargetProblem;
@@ -13,9 +14,7 @@ use uuid::Uuid;
 use super::cells::{Cells, EMAIL, PHONE, is_yes};
 use super::passwords::{self, FirebaseConfig};
 use super::records::Record;
-use super::{dates, protections};
-
-const NICKNAME_LENGTH: usize = 64;
+use super::{dates, metadata, protections};
 
 const EMAIL_VERIFIED: &[&str] = &["emailverified", "emailconfirmedat", "emailconfirmed", "emailverifiedat"];
 const PHONE_VERIFIED: &[&str] =
@@ -71,7 +70,9 @@ impl Reader<'_> {
         let given_id = id.map(|id| id.to_string()).unwrap_or_default();
         let content = account.targets().map(Target::address).chain(cells.first(&passwords::COLUMNS));
         account.imported_from = Some(short_fingerprint(&Vec::from_iter(content.chain([given_id.as_str()]))));
-        account.nickname = cells.first(&["nickname", "displayname", "name", "username"]).and_then(nickname);
+        account.nickname =
+            cells.first(&["nickname", "displayname", "name", "username"]).and_then(nickname_from);
+        metadata::carry(cells, &mut account, &mut notes);
         account.disabled = protections::is_banned(cells, self.now, &mut notes);
         match passwords::hash(cells, self.firebase.as_ref()) {
             Ok(Some(_)) if account.email.is_none() => {
@@ -205,11 +206,4 @@ fn phone(text: &str, default_region: Option<&str>) -> Result<Target, String> {
 
 fn cause(what: &str, problem: TargetProblem) -> String {
     format!("the {what} is not usable: {}", <&str>::from(problem).replace('_', " "))
-}
-
-/// On one line, and cut to the length that a nickname may have. It is not worth refusing an account for.
-fn nickname(cell: &str) -> Option<String> {
-    let words: Vec<&str> = cell.split(char::is_control).map(str::trim).filter(|it| !it.is_empty()).collect();
-    let name: String = words.join(" ").chars().take(NICKNAME_LENGTH).collect();
-    Some(name.trim_end().to_owned()).filter(|name| !name.is_empty())
 }

@@ -118,6 +118,9 @@ impl<'a> Gate<'a> {
         gate.shared.extend(limit_keys.iter().filter_map(keyed));
         gate.shared
             .extend(account.iter().flat_map(|it| guard::shares(runtime, target, Pool::Codes(lane), it)));
+        // A phone has a share too, or deleting the account and making it again would give a new one.
+        let phone = (lane == Lane::SecondFactor).then(|| Owner::person(target.address()));
+        gate.shared.extend(phone.iter().flat_map(|it| guard::shares(runtime, target, Pool::Codes(lane), it)));
         gate.network = network.map(|network| NetworkCount { what, network, at });
         gate
     }
