@@ -62,10 +62,9 @@ impl Users {
             // Read first, so that a twin which takes the targets meanwhile is known as one.
             let holders = store.read(targets.iter().map(keys::holder)).await?;
             let attempt = repeats.attempt(&self.0).await?;
-            if let Attempt::Repeat { key } = &attempt
-                && let Some(account) = self.0.get(id_of(key)).await?
-            {
-                return Ok(Decision::done(account));
+            if let Attempt::Repeat { key } = &attempt {
+                // A late repeat must not bring back a user who has been deleted since.
+                return Ok(Decision::done(self.0.get(id_of(key)).await?.ok_or(Error::NoSuchUser)?));
             }
             if !holders.is_empty() {
                 return Err(Error::Conflict(Conflict::TargetTaken));

@@ -84,6 +84,8 @@ async function signInByCode(page, email) {
   const count = (await server.messages(email)).length + 1;
   await page.locator("[name=target]").fill(email);
   await page.keyboard.press("Enter");
+  await page.locator("[name=password]").waitFor();
+  await page.getByRole("button", { name: /code/i }).first().click();
   await page.locator("[autocomplete=one-time-code]").waitFor();
   await page.keyboard.type(await server.code(email, count));
 }

@@ -168,6 +168,16 @@ async fn discovery_names_the_endpoints_only_where_there_is_a_client() {
         let path = text(&document[format!("{name}_endpoint")]).strip_prefix(&app.url).unwrap();
         assert_ne!(app.call("POST", path).await.status, 404, "{path}");
     }
+    let required = [
+        ("subject_types", "public"),
+        ("id_token_signing_alg_values", "RS256"),
+        ("grant_types", "authorization_code"),
+        ("claims", "sub"),
+        ("scopes", "openid"),
+    ];
+    for (list, member) in required {
+        assert!(document[format!("{list}_supported")].as_array().unwrap().contains(&json!(member)), "{list}");
+    }
     let keys = app.call("GET", "/.well-known/jwks.json").await.ok()["keys"].clone();
     assert_eq!(json!([keys[1]["kty"], keys[1]["alg"], keys[1]["d"]]), json!(["RSA", "RS256", null]));
 }
@@ -208,6 +218,14 @@ async fn one_sign_in_serves_every_client_and_each_learns_only_its_scopes() {
         json!({"sub": sub, "email": EMAIL, "email_verified": true})
     );
     assert!(claims(&tokens["access_token"])["phone"].is_null());
+    assert_eq!(
+        app.call("POST", "/oauth/userinfo").bearer(text(&tokens["access_token"])).await.ok()["sub"],
+        *sub
+    );
+    assert!(
+        answer(&browser.authorize(json!({"display": "page", "claims_locales": "se"})).await)["code"]
+            .is_string()
+    );
 
     app.advance(100).await;
     let wiki = json!({"client_id": "wiki", "redirect_uri": WIKI, "scope": "phone unknown profile openid", "prompt": "none", "nonce": null, "code_challenge": null, "code_challenge_method": null});
@@ -275,6 +293,7 @@ async fn a_browser_is_sent_only_to_an_address_that_matches_exactly() {
     ];
     let others = [
         json!({"client_id": "nobody"}),
+        json!({"redirect_uri": "https://evil.test", "request": "a.b."}),
         json!({"client_id": null}),
         json!({"client_id": "wiki", "redirect_uri": "http://127.0.0.1:8081/callback"}),
     ];
@@ -537,6 +556,8 @@ async fn confirming_who_you_are_keeps_the_clients_and_the_list_ends_one_alone() 
 async fn another_site_can_neither_sign_a_browser_in_nor_out() {
     let app = start("allowed_origins = [\"https://shop.example.com\"]").await;
     let own = app.sign_in(EMAIL).await;
+    let page = app.call("GET", "/oauth/authorize").header("origin", "https://shop.example.com").await;
+    assert_eq!(page.header("access-control-allow-origin"), None);
     for origin in ["https://evil.test", "https://shop.example.com", "null", "http:"] {
         let call = app.post("/oauth/session", json!({})).bearer(access(&own)).header("origin", origin);
         call.await.refused(403, "AUTH_FORBIDDEN");

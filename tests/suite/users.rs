@@ -67,6 +67,9 @@ async fn an_invited_user_signs_in_while_sign_up_is_closed() {
     let audit =
         app.call("GET", "/admin/audit").bearer(&app.variables["OTP_ADMIN_KEY"]).await.ok().to_string();
     assert!(audit.contains("find_user") && audit.contains("backend") && !audit.contains(EMAIL), "{audit}");
+    let invite = || create(&app, json!({"phone": OTHER_PHONE})).key("k");
+    app.as_backend("DELETE", &path(&invite().await.ok()), Value::Null).await.ok();
+    invite().await.refused(404, "OTP_NOT_FOUND");
 }
 
 #[tokio::test]
@@ -149,6 +152,7 @@ async fn metadata_past_a_limit_is_refused_with_that_limit() {
             patch(field, other).await.refused(400, "OTP_BAD_REQUEST");
         }
     }
+    patch("banned", json!(true)).await.refused(400, "OTP_BAD_REQUEST");
     patch("locale", json!("<b>")).await.refused(400, "OTP_BAD_REQUEST");
 }
 

@@ -267,16 +267,18 @@ fn edits(
 
 impl FromFields for OfferedChanges {
     fn from_fields(fields: &Fields) -> Result<Self, Error> {
-        let by_users_key = UserChanges::from_fields(fields);
-        let asks_for_more = by_users_key.as_ref().is_ok_and(|it| {
-            it.disabled.is_some()
+        let by_users_key = UserChanges::from_fields(fields).and_then(|it| {
+            let names_any = it.onboarding_status.is_some()
+                || it.disabled.is_some()
                 || it.nickname.is_some()
                 || it.locale.is_some()
                 || it.app_metadata.is_some()
-                || it.user_metadata.is_some()
+                || it.user_metadata.is_some();
+            // Or a ban under a mistyped name would look done.
+            if names_any { Ok(it) } else { Err(Error::bad("body", Problem::NothingToChange)) }
         });
         let by_api_key = match fields.get("onboardingStatus", usize::MAX) {
-            Err(Error::BadRequest { problem: Problem::Missing, .. }) if asks_for_more => {
+            Err(Error::BadRequest { problem: Problem::Missing, .. }) if by_users_key.is_ok() => {
                 Err(Error::InvalidToken)
             }
             status => status,

@@ -72,7 +72,7 @@ impl FromField for Patch {
     const EMPTY_IS_ABSENT: bool = false;
 
     fn from_field(name: &'static str, value: &Value) -> Result<Self, Error> {
-        value.as_object().cloned().map(Self).ok_or(Error::bad(name, Problem::NotAnObject))
+        value.as_object().cloned().map(Self).ok_or(Error::bad(name, Problem::FieldNotAnObject))
     }
 }
 

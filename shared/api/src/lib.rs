@@ -91,11 +91,13 @@ async fn answer(State(runtime): State<Arc<Runtime>>, mut request: Request, next:
 fn cors(settings: &Settings) -> CorsLayer {
     // A client's own pages may call the routes of OpenID Connect that take no cookie, and no others.
     const FOR_CLIENTS: [&str; 4] = ["/.well-known/", "/oauth/token", "/oauth/userinfo", "/oauth/revoke"];
+    const HOSTED_PAGES: [&str; 4] = ["/oauth/authorize", "/oauth/logout", "/oauth/session", "/account"];
     let allowed = settings.allowed_origins.clone();
     let clients: Vec<String> = settings.clients.values().flat_map(settings::Client::origins).collect();
     let is_allowed = move |origin: &HeaderValue, request: &axum::http::request::Parts| {
         let is_for_clients = FOR_CLIENTS.iter().any(|path| request.uri.path().starts_with(path));
-        allowed.iter().chain(clients.iter().filter(|_| is_for_clients)).any(|it| it == origin)
+        !HOSTED_PAGES.contains(&request.uri.path())
+            && allowed.iter().chain(clients.iter().filter(|_| is_for_clients)).any(|it| it == origin)
     };
     CorsLayer::new()
         .allow_origin(AllowOrigin::predicate(is_allowed))

@@ -95,6 +95,8 @@ pub enum ErrorCode {
 pub enum Problem {
     NotJson { line: usize, column: usize },
     NotAnObject,
+    FieldNotAnObject,
+    NothingToChange,
     Missing,
     NotText,
     NotBoolean,
