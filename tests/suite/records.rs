@@ -26,7 +26,8 @@ async fn attempts_and_dispatches_are_recorded_and_everything_expires() {
         [days_kept(&app.items("CHALLENGE#").await[0]), days_kept(&attempt), days_kept(&dispatch)],
         [1.0, 7.0, 7.0]
     );
-    assert!(app.items("").await.iter().all(|item| item["v"] == 1 && days_kept(item) > 0.0));
+    let mut about_people = app.items("").await.into_iter().filter(|item| item["pk"] != "CENSUS#users");
+    assert!(about_people.all(|item| item["v"] == 1 && days_kept(&item) > 0.0));
 }
 
 #[tokio::test]

@@ -75,7 +75,8 @@ impl Store {
                 .value(":mark", mark);
         }
         let (Ok(stored) | Err(stored)) = self.update(write).await?;
-        let counted_now = ["guessIds", "earlierGuessIds"].iter().any(|ids| stored.set_holds(&key, ids, &guess_id));
+        let counted_now =
+            ["guessIds", "earlierGuessIds"].iter().any(|ids| stored.set_holds(&key, ids, &guess_id));
         let counted_before = mark.is_some_and(|mark| stored.set_holds(&key, "keyedGuesses", mark));
         let Some(challenge) = stored.into_record(&key)?.filter(|challenge| scope.includes(challenge)) else {
             return Ok(Counted::NoSuchChallenge);
