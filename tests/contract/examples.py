@@ -128,6 +128,11 @@ class Examples:
                 return Example({"phone": new_phone(), "context": "signup"})
             case "verifyCode":
                 return Example(self.ask("signup", phone=new_phone()))
+            case "relayCode":
+                return Example({"phone": new_phone(), "code": "482913"}, backend)
+            case "reportRelayedCode":
+                sent = call("POST", "/api/v1/relay", {"phone": new_phone(), "code": "482913"}, backend)
+                return Example({"id": sent["id"]}, backend)
             case "register":
                 return Example({"email": new_email(), "password": PASSWORD})
             case "resendCode":
