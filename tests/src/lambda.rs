@@ -90,6 +90,7 @@ impl Lambda {
     }
 
     /// For a process that logs more than a pipe holds, and would stop until someone read it.
+    #[expect(clippy::disallowed_methods, reason = "a test is not frozen")]
     pub fn without_logs(mut self) -> Self {
         let mut logs = self.process.stdout.take().unwrap();
         tokio::spawn(async move { tokio::io::copy(&mut logs, &mut tokio::io::sink()).await });
