@@ -163,6 +163,9 @@ Globals:
         OTP_TELEGRAM_BOT: ""
         TELEGRAM_BOT_TOKEN: ""
         TELEGRAM_WEBHOOK_SECRET: ""
+        OTP_TELEGRAM_GATEWAY_URL: ""
+        TELEGRAM_GATEWAY_TOKEN: ""
+        SUPABASE_HOOK_SECRET: ""
 
 Resources:
   Table:

@@ -10,7 +10,7 @@ from deploy.revision import REPOSITORY
 
 LAYER = REPOSITORY / "config"
 # The issuer of tokens is a name, not a place to connect to, so OTP_PUBLIC_URL stays as it is.
-ENDPOINTS = ["AWS_ENDPOINT_URL", "OTP_TELEGRAM_URL"]
+ENDPOINTS = ["AWS_ENDPOINT_URL", "OTP_TELEGRAM_URL", "OTP_TELEGRAM_GATEWAY_URL"]
 
 
 def overrides(dev: dict[str, str]) -> dict[str, str]:

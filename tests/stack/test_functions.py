@@ -124,7 +124,8 @@ class Functions(unittest.TestCase):
         alarms = json.dumps(self.stack.of_type("AWS::CloudWatch::Alarm"))
         dashboard = json.dumps(json.loads(self.stack.properties("Dashboard")["DashboardBody"]))
         watched = set(re.findall(r'"Countersign", (?:"MetricName": )?"(\w+)"', alarms + dashboard))
-        self.assertEqual(written, watched)
+        # A collapse takes minutes of traffic, so tests/suite/routing.rs looks for this one, on its own clock.
+        self.assertEqual(written | {"RouteCollapsed"}, watched)
 
     def test_the_smoke_test_passes_and_sends_nothing(self):
         gateway = serve(self.cleanups, self.local.request)

@@ -16,7 +16,7 @@ SECRETS = {
     *["TWILIO_AUTH_TOKEN", "SMTP_PASSWORD", "TELEGRAM_BOT_TOKEN", "TELEGRAM_WEBHOOK_SECRET"],
     *["SMTP_CLIENT_SECRET", "OTP_TOTP_KEY", "OTP_TOTP_KEY_PREVIOUS", "OTP_USERS_KEY"],
     *["WHATSAPP_TOKEN", "WHATSAPP_APP_SECRET", "WHATSAPP_VERIFY_TOKEN", "OTP_PROXY_KEY"],
-    *["OTP_RSA_KEY", "OTP_RSA_KEY_PREVIOUS"],
+    *["OTP_RSA_KEY", "OTP_RSA_KEY_PREVIOUS", "TELEGRAM_GATEWAY_TOKEN", "SUPABASE_HOOK_SECRET"],
 }
 BY_LAMBDA = {
     "AWS_LAMBDA_RUNTIME_API",
@@ -26,7 +26,10 @@ BY_LAMBDA = {
     "AWS_SECRET_ACCESS_KEY",
     "AWS_SESSION_TOKEN",
 }
-OPTIONAL = {"AWS_ENDPOINT_URL", "OTP_FALLBACK_ENABLED", "OTP_TELEGRAM_URL", "OTP_TELEGRAM_BOT"}
+OPTIONAL = {
+    *["AWS_ENDPOINT_URL", "OTP_FALLBACK_ENABLED"],
+    *["OTP_TELEGRAM_URL", "OTP_TELEGRAM_BOT", "OTP_TELEGRAM_GATEWAY_URL"],
+}
 # A variable's name is given to the environment, or kept in a constant. Error codes are neither.
 READ = re.compile(
     r'(?:(?:get|require|key_matches|check_key|var)\(\s*(?:&?[\w.]+,\s*)?|: &str = )"([A-Z]+_[A-Z_]+)"'
