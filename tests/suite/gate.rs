@@ -159,6 +159,7 @@ async fn a_phone_gets_no_new_share_with_a_new_account() {
         app.advance(30).await;
     }
     app.as_member("DELETE", "/auth/me", &first).await.ok();
+    app.work().await;
     app.advance(3600).await;
     app.with_second_factor(EMAIL, PHONE).await;
     app.login(EMAIL, PASSWORD).await.refused(429, "OTP_RATE_LIMIT");
