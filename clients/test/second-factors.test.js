@@ -239,61 +239,6 @@ test("a sign-in that a remembered device shortened is not offered a passkey, whi
   await page.getByText("You are signed in.").waitFor();
 });
 
-test("an address that Google does not run is offered a code, and then signs in to the same account", async (t) => {
-  const page = await open(t, "mode=signin");
-  const handOver = async (email) =>
-    page.locator("countersign-form").evaluate((form, token) => form.signInWithIdToken(token), await googleToken(email));
-  const listen = () =>
-    page.evaluate(() => addEventListener("countersign-signed-in", ({ detail }) => Object.assign(window, { detail })));
-  const signedIn = async () => {
-    await page.getByText("You are signed in.").waitFor();
-    return page.evaluate(() => window.detail);
-  };
-  await listen();
-  await handOver("later@elsewhere.example");
-  await sees(page, "so that you can sign in with it too");
-  await press(page, "Not now");
-  assert.equal((await signedIn()).user.email, null);
-  assert.deepEqual(await server.messages("later@elsewhere.example"), []);
-  await handOver("halfway@elsewhere.example");
-  await press(page, "Send code");
-  await page.locator("#code").waitFor();
-  await press(page, "Not now");
-  assert.ok((await signedIn()).refreshToken);
-
-  const email = "gita@elsewhere.example";
-  await handOver(email);
-  await press(page, "Send code");
-  await page.locator("#code").waitFor();
-  await page.reload();
-  await listen();
-  await page.locator("#code").fill(await server.code(email));
-  const { user, accessToken } = await signedIn();
-  assert.deepEqual([user.email, typeof accessToken], [email, "string"]);
-  const [api, count] = [new Countersign(server), (await server.messages(email)).length];
-  const { challengeId } = await api.requestCode({ email, context: "login" });
-  const { proof } = await api.verifyCode({ challengeId, code: await server.code(email, count + 1) });
-  assert.equal((await api.signIn({ proof })).user.id, user.id);
-});
-
-test("a sign-in that a remembered device shortened is not offered a passkey, which it could not add", async (t) => {
-  const email = "shortened@example.com";
-  const { uri } = await addApp(await register(email));
-  const page = await open(t, "mode=signin code-only");
-  const byCode = async () => {
-    const count = (await server.messages(email)).length;
-    await enter(page, "target", email);
-    await page.locator("#code").fill(await server.code(email, count + 1));
-  };
-  await byCode();
-  await page.getByLabel("Remember this device").check();
-  await page.locator("#code").fill(await nextCode(uri));
-  await page.getByText("You are signed in.").waitFor();
-  await page.goto(address("mode=signin code-only passkeys"));
-  await byCode();
-  await page.getByText("You are signed in.").waitFor();
-});
-
 test("the client offers each account its own trusted device, and drops only one that is refused", async (t) => {
   const [ana, ben] = ["ana@example.com", "ben@example.com"];
   const api = new Countersign(server);
