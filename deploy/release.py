@@ -23,11 +23,20 @@ class Saved(NamedTuple):
     layers: list[str]
 
 
+def turn(function: str) -> int:
+    """Workers go first, so that no new kind of job meets an old worker.
+
+    `admin` serves the form. It goes last, so that a new form asks no old function for something new.
+    """
+    if function not in smoke.PROBES:
+        return 0
+    return 2 if function == "admin" else 1
+
+
 class Release:
     def __init__(self, stack: DeployedStack, binaries: Path, cancellation: Cancellation) -> None:
         self.stack, self.binaries, self.cancellation = stack, binaries, cancellation
-        # Workers go first, so that no new kind of job meets an old worker.
-        self.functions = sorted(stack.functions, key=lambda name: stack.short_name(name) in smoke.PROBES)
+        self.functions = sorted(stack.functions, key=lambda name: turn(stack.short_name(name)))
 
     def run(self) -> None:
         if self.stack.outputs.get("Revision") != revision(

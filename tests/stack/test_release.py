@@ -118,13 +118,18 @@ class Release(Deployed):
     def test_an_upload_that_fails_half_way_is_taken_back(self):
         self.function("hooks").refused_uploads = {1}
         # The first try to go back fails too.
-        self.function("admin").refused_uploads = {2}
+        self.function("auth").refused_uploads = {2}
         self.assert_fails(f"could not update {STACK}-hooks")
+
+    def test_the_form_is_replaced_only_after_every_function_that_it_calls(self):
+        self.function("twilio-compat").refused_uploads = {1}
+        self.assert_fails(f"could not update {STACK}-twilio-compat")
+        self.assertEqual((self.function("otp-request").uploads, self.function("admin").uploads), (2, 0))
 
     def test_a_function_that_cannot_go_back_is_named_and_the_others_go_back(self):
         self.function("hooks").refused_uploads = {1}
-        self.function("admin").refused_uploads = set(range(2, 100))
-        self.assert_fails(f"{STACK}-admin may still have the NEW code", still_new=[f"{STACK}-admin"])
+        self.function("auth").refused_uploads = set(range(2, 100))
+        self.assert_fails(f"{STACK}-auth may still have the NEW code", still_new=[f"{STACK}-auth"])
 
     def test_a_release_that_is_cancelled_during_an_update_goes_back(self):
         slow = self.function("admin")
