@@ -131,7 +131,7 @@ broken-builds:
 	node tests/campaign/broken-builds.mjs $(BROKEN)
 
 ## Upgrade from the last release under load, and roll back. That release is built in a scratch folder.
-PREVIOUS_COMMIT ?= 1093cc6
+PREVIOUS_COMMIT ?= 93036ae
 PREVIOUS = $(abspath $(TARGET))/previous-$(PREVIOUS_COMMIT)
 upgrade:
 	cargo build $(CARGO_FLAGS)

@@ -1,6 +1,6 @@
 // Several processes of each function. A call waits for a free one, as it would under reserved concurrency.
 import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { resolve } from "node:path";
 import { lambda } from "../peers/lambda.mjs";
 
 const PROCESSES = { "otp-request": 4, "otp-verify": 6, auth: 6, hooks: 2, "otp-worker": 4 };
@@ -10,7 +10,7 @@ const TIMEOUT_MS = 30_000;
 
 /** In Cargo's layout or cargo-lambda's. */
 export function binary(folder, name) {
-  const path = [join(folder, name, "bootstrap"), join(folder, name)].find(existsSync);
+  const path = [resolve(folder, name, "bootstrap"), resolve(folder, name)].find(existsSync);
   if (!path) throw new Error(`${name} is not in ${folder}: build it, or pass --binaries`);
   return path;
 }

@@ -19,8 +19,10 @@ export function readBody(message) {
   });
 }
 
-export async function startTable(binary) {
-  const server = spawn(binary, ["dev", "--port", "0", "--json"], { env: {}, stdio: ["ignore", "pipe", "inherit"] });
+export async function startTable(binary, folder) {
+  // In the checkout, an earlier release would find today's settings file and refuse its new keys.
+  const options = { cwd: folder, env: {}, stdio: ["ignore", "pipe", "inherit"] };
+  const server = spawn(binary, ["dev", "--port", "0", "--json"], options);
   const agent = new Agent({ keepAlive: true });
   const close = () => {
     agent.destroy();

@@ -24,7 +24,7 @@ export async function startWorld(setUp, cleanUp) {
   };
   const folder = await mkdtemp(join(tmpdir(), "campaign-"));
   cleanUp.push(() => rm(folder, { recursive: true }));
-  const table = await startTable(binary(binaries, "countersign"));
+  const table = await startTable(binary(binaries, "countersign"), folder);
   cleanUp.push(table.close);
   const send = async (action, input) => {
     const reply = await table.send(action, JSON.stringify(input));
