@@ -66,7 +66,7 @@ async fn no_proxy_header_is_a_fault_of_ours() {
 #[tokio::test]
 async fn no_event_from_aws_is_a_fault_of_ours() {
     let app = TestApp::start().await;
-    let mut hooks = Lambda::start("hooks", &app.variables).await;
+    let mut hooks = Lambda::start("hooks", &app.variables).await.without_logs();
     let sms = json!({"eventType": "TEXT_UNREACHABLE", "messageId": "862a8790"});
     let bounce = serde_json::from_str(text(&bounce_of(EMAIL)["Records"][0]["Sns"]["Message"])).unwrap();
     let of_bounce = ["/mail/messageId", "/mail/destination/0"];
